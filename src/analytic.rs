@@ -1,0 +1,84 @@
+//! Answers by queueing theory: a file for each method, registered in [`METHODS`].
+
+mod solution;
+
+pub(crate) use solution::{Detail, Solution};
+
+use crate::{
+    error::{Error, Result, unknown},
+    metric::Extras,
+    model::Model,
+};
+
+/// In order of preference. An exact method goes before any approximation, wherever it stands.
+pub(crate) const METHODS: &[&Method] = &[];
+
+pub(crate) struct Method {
+    /// As `--method` spells it.
+    pub name: &'static str,
+    /// Whether it is exact for the model, or else why it cannot be used: a clause in the model's
+    /// own names, such as "disk is FCFS with non-exponential service". Quick, even on a huge model.
+    pub applies: fn(&Model) -> Result<Accuracy, String>,
+    /// Called only on a model that it applies to, and that the traffic equations leave stable.
+    /// Of the extras, it gives those that it can.
+    pub solve: fn(&Model, &Extras) -> Result<Solution>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Accuracy {
+    Exact,
+    Approximate,
+    /// Limits on the answer, as details, and no estimate of it. Never chosen automatically.
+    Bounds,
+}
+
+/// A method that applies to a model.
+#[derive(Clone, Copy)]
+pub(crate) struct Choice {
+    pub method: &'static Method,
+    pub accuracy: Accuracy,
+}
+
+impl Choice {
+    /// Solves the model that the choice was made for, and checks the answer's consistency.
+    pub fn solve(self, model: &Model, extras: &Extras) -> Result<Solution> {
+        model.check_stable()?;
+        let solved =
+            (self.method.solve)(model, extras).and_then(|solution| solution.checked(model));
+        solved.map_err(|error| match error {
+            Error::Numerical(cause) => Error::Numerical(format!("{}: {cause}", self.method.name)),
+            other => other,
+        })
+    }
+}
+
+/// The methods that estimate the model's results, the best first; or the one that is named.
+pub(crate) fn choices(model: &Model, named: Option<&str>) -> Result<Vec<Choice>> {
+    let is_named =
+        |method: &&Method| named.is_none_or(|name| name.eq_ignore_ascii_case(method.name));
+    let (mut choices, mut reasons) = (Vec::new(), Vec::new());
+    for method in METHODS.iter().copied().filter(is_named) {
+        match (method.applies)(model) {
+            Ok(Accuracy::Bounds) if named.is_none() => {}
+            Ok(accuracy) => choices.push(Choice { method, accuracy }),
+            Err(reason) => reasons.push((method.name.to_owned(), reason)),
+        }
+    }
+    choices.sort_by_key(|choice| choice.accuracy);
+    match (named, &reasons[..]) {
+        _ if !choices.is_empty() => Ok(choices),
+        (Some(name), []) => {
+            Err(Error::usage(unknown("method", name, METHODS.iter().map(|method| method.name))))
+        }
+        (Some(_), [(name, reason)]) => {
+            Err(Error::usage(format!("{name} does not apply to this model: {reason}")))
+        }
+        // Overload is the more useful thing to say.
+        _ => model.check_stable().and(Err(Error::NoMethod { reasons })),
+    }
+}
+
+/// The best method for the model, or the one that is named.
+pub(crate) fn choose(model: &Model, named: Option<&str>) -> Result<Choice> {
+    Ok(choices(model, named)?[0])
+}

@@ -1,0 +1,211 @@
+//! The one shape of every method's answer, and the checks that each must pass.
+
+use crate::{
+    error::{Error, Result},
+    metric::{Dimension, Key, Metric, Scope, Values},
+    model::{Model, PerClass},
+};
+
+/// The relative error that the self-checks put down to rounding and iteration.
+const SLACK: f64 = 1e-6;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Solution {
+    /// What the simulator can measure too. A method leaves out what it cannot say.
+    pub values: Values,
+    /// The method's own quantities: iterations, roots, bounds.
+    pub details: Vec<Detail>,
+    /// For an approximation, the model that `values` are exact for, if there is one. It has the
+    /// same stations and classes in the same order.
+    pub simplified: Option<Model>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Detail {
+    pub scope: Scope,
+    /// For the `metric` column: lower case with underscores.
+    pub name: String,
+    pub value: f64,
+    pub dimension: Dimension,
+}
+
+/// The means for one class at one station, all its copies together.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Means {
+    pub throughput: f64,
+    pub jobs: f64,
+    /// Servers at work for this class.
+    pub busy: f64,
+    /// Jobs not yet in service, or put back. `None` means `jobs - busy`, which loses its digits
+    /// when waiting is rare and is wrong where one server holds several jobs.
+    pub waiting: Option<f64>,
+}
+
+impl Means {
+    fn waiting(&self) -> f64 {
+        self.waiting.unwrap_or((self.jobs - self.busy).max(0.0))
+    }
+
+    fn sum<'a>(parts: impl IntoIterator<Item = &'a Means>) -> Means {
+        parts.into_iter().fold(Means::default(), |sum, part| Means {
+            throughput: sum.throughput + part.throughput,
+            jobs: sum.jobs + part.jobs,
+            busy: sum.busy + part.busy,
+            waiting: Some(sum.waiting() + part.waiting()),
+        })
+    }
+}
+
+impl Solution {
+    /// Every mean value of the stations and the system, by Little's law, from the `means` of each
+    /// station and the `throughputs` of each chain (cycles or exits per unit time).
+    ///
+    /// `admission` has the means of each region's queue, with `busy` the memory in use; it is empty
+    /// for a model without regions.
+    pub fn from_means(
+        model: &Model,
+        means: &[PerClass<Means>],
+        admission: &[PerClass<Means>],
+        throughputs: &[f64],
+    ) -> Self {
+        let mut solution = Solution::default();
+        let by_class = model.classes.len() > 1;
+        for (index, (station, means)) in model.stations.iter().zip(means).enumerate() {
+            let servers = station.total_servers().map(|servers| servers as f64);
+            let classes =
+                station.classes().filter(|_| by_class).map(|class| (Some(class), means[class]));
+            for (class, means) in classes.chain([(None, Means::sum(means))]) {
+                solution.insert_means(
+                    Scope::Station(index),
+                    class,
+                    means,
+                    servers,
+                    station.has_wait_time(),
+                );
+            }
+        }
+        for (index, (region, means)) in model.regions.iter().zip(admission).enumerate() {
+            let classes = model
+                .classes_in(region)
+                .filter(|_| by_class)
+                .map(|class| (Some(class), means[class]));
+            for (class, means) in classes.chain([(None, Means::sum(means))]) {
+                solution.insert_means(
+                    Scope::Region(index),
+                    class,
+                    means,
+                    Some(region.limit),
+                    false,
+                );
+            }
+        }
+        let chains = model.chains.iter().zip(throughputs).enumerate().map(
+            |(index, (chain, &throughput))| {
+                let idle = model.idle_station(index);
+                let inside = means
+                    .iter()
+                    .chain(admission)
+                    .enumerate()
+                    .filter(|&(station, _)| Some(station) != idle);
+                let jobs = inside
+                    .flat_map(|(_, means)| chain.classes.iter().map(|&class| means[class].jobs))
+                    .sum();
+                Means { throughput, jobs, ..Means::default() }
+            },
+        );
+        let chains: Vec<Means> = chains.collect();
+        let named = model
+            .chains
+            .iter()
+            .zip(&chains)
+            .filter(|_| by_class)
+            .map(|(chain, &means)| (Some(chain.classes[0]), means));
+        for (class, means) in named.chain([(None, Means::sum(&chains))]) {
+            solution.insert_means(Scope::System, class, means, None, false);
+        }
+        solution
+    }
+
+    fn insert_means(
+        &mut self,
+        scope: Scope,
+        class: Option<usize>,
+        means: Means,
+        servers: Option<f64>,
+        waits: bool,
+    ) {
+        let per_job = |jobs: f64| (means.throughput > 0.0).then(|| jobs / means.throughput);
+        let values = [
+            (Metric::Utilization, servers.map(|servers| means.busy / servers)),
+            (Metric::Throughput, Some(means.throughput)),
+            (Metric::Jobs, Some(means.jobs)),
+            (Metric::ResponseTime, per_job(means.jobs)),
+            (Metric::WaitTime, per_job(means.waiting()).filter(|_| waits)),
+        ];
+        self.values.extend(
+            values
+                .into_iter()
+                .filter_map(|(metric, value)| Some((Key { scope, class, metric }, value?))),
+        );
+    }
+
+    /// Sets the probabilities of 0, 1 and so on jobs at a station.
+    pub fn set_distribution(&mut self, station: usize, probabilities: &[f64]) {
+        let keys = (0..).map(|jobs| Key::station(station, Metric::JobsProbability(jobs)));
+        self.values.extend(keys.zip(probabilities.iter().copied()));
+    }
+
+    pub fn add_detail(
+        &mut self,
+        scope: Scope,
+        name: impl Into<String>,
+        value: f64,
+        dimension: Dimension,
+    ) {
+        self.details.push(Detail { scope, name: name.into(), value, dimension });
+    }
+
+    /// The solution, if it is finite, not negative, conserves jobs and obeys Little's law.
+    pub(super) fn checked(mut self, model: &Model) -> Result<Self> {
+        let failed = |what: String| {
+            Err(Error::Numerical(format!("the answer failed a self-check and is withheld: {what}")))
+        };
+        for (key, value) in &mut self.values {
+            let most = if key.metric.dimension() == Dimension::Fraction { 1.0 } else { f64::MAX };
+            if !(-1e-12..=most + SLACK).contains(value) {
+                return failed(format!(
+                    "the {} of {} is {value}",
+                    key.metric,
+                    model.scope_name(key.scope)
+                ));
+            }
+            *value = value.clamp(0.0, most) + 0.0;
+        }
+        if let Some(detail) = self.details.iter().find(|detail| !detail.value.is_finite()) {
+            return failed(format!("{} is {}", detail.name, detail.value));
+        }
+        let get = |scope, metric| self.values.get(&Key { scope, class: None, metric }).copied();
+        let close = |one: f64, other: f64| (one - other).abs() <= SLACK * one.max(other);
+        let scopes = || {
+            (0..model.stations.len())
+                .map(Scope::Station)
+                .chain((0..model.regions.len()).map(Scope::Region))
+        };
+        let population = model.population() as f64;
+        if let Some(jobs) = scopes().map(|scope| get(scope, Metric::Jobs)).sum::<Option<f64>>()
+            && !(model.has_open_chain() || model.has_fork() || close(jobs, population))
+        {
+            return failed(format!("the stations hold {jobs} jobs of {population}"));
+        }
+        // Jobs that give up take time at a station without adding to its throughput.
+        for scope in scopes().filter(|&scope| !matches!(scope, Scope::Station(station) if model.stations[station].has_patience())) {
+            if let (Some(jobs), Some(throughput), Some(time)) = (get(scope, Metric::Jobs), get(scope, Metric::Throughput), get(scope, Metric::ResponseTime))
+                && !close(jobs, throughput * time)
+            {
+                return failed(format!("{} breaks Little's law", model.scope_name(scope)));
+            }
+        }
+        Ok(self)
+    }
+}

@@ -1,0 +1,176 @@
+//! A checked description of a system, and the file format that it is read from.
+
+mod distribution;
+mod expression;
+mod file;
+mod flow;
+mod read;
+mod route;
+mod station;
+mod structure;
+mod time_unit;
+
+pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
+pub use file::ModelFile;
+pub(crate) use file::{Case, Observations};
+pub(crate) use route::{Policy, Route, Rule, Target};
+pub(crate) use station::{
+    Capacity, Discipline, Disk, DiskOrder, Drum, Partition, Queue, Speed, Station, StationKind,
+    WhenFull,
+};
+pub(crate) use time_unit::TimeUnit;
+
+use crate::{error::Place, metric::Scope};
+
+/// One value for each class, in the order of [`Model::classes`].
+pub(crate) type PerClass<T> = Vec<T>;
+
+/// A queueing network with every parameter given a value.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    pub(crate) time_unit: TimeUnit,
+    pub(crate) classes: Vec<Class>,
+    pub(crate) chains: Vec<Chain>,
+    pub(crate) stations: Vec<Station>,
+    pub(crate) regions: Vec<Region>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Class {
+    pub name: String,
+    pub place: Place,
+    /// Higher goes first, where the discipline cares.
+    pub priority: f64,
+    pub origin: Origin,
+}
+
+/// Where the jobs of a class come from, besides switching from another class.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Origin {
+    Population(usize),
+    Arrivals { arrivals: Arrivals, enter: Route },
+    SwitchOnly,
+}
+
+/// Classes that jobs switch among. Without switching, each class is a chain.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Chain {
+    /// The first has jobs of its own, and names the chain in results.
+    pub classes: Vec<usize>,
+    /// `None` for an open chain.
+    pub closed: Option<Closed>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Closed {
+    pub population: usize,
+    /// The station at which jobs begin, and a departure from which starts a cycle.
+    pub reference: usize,
+    /// Visits to the reference in a cycle: 1, unless the model is given by `visits`.
+    pub reference_visits: f64,
+}
+
+/// A limit on the summed sizes of the jobs in a set of stations, with a FCFS admission queue.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Region {
+    pub name: String,
+    pub place: Place,
+    /// No station is in two regions.
+    pub stations: Vec<usize>,
+    pub limit: f64,
+    /// Drawn each time that a job asks to enter; never above the limit.
+    pub size: PerClass<Distribution>,
+}
+
+impl Model {
+    pub(crate) fn chain_of(&self, class: usize) -> usize {
+        let chain = self.chains.iter().position(|chain| chain.classes.contains(&class));
+        chain.expect("every class is in a chain")
+    }
+
+    /// The jobs of all closed chains.
+    pub(crate) fn population(&self) -> usize {
+        self.chains.iter().filter_map(|chain| chain.closed).map(|closed| closed.population).sum()
+    }
+
+    pub(crate) fn has_open_chain(&self) -> bool {
+        self.chains.iter().any(|chain| chain.closed.is_none())
+    }
+
+    /// The station at which the jobs of a chain are outside the system: a reference that is a
+    /// `delay` or `partitions`.
+    pub(crate) fn idle_station(&self, chain: usize) -> Option<usize> {
+        let reference = self.chains[chain].closed?.reference;
+        matches!(self.stations[reference].kind, StationKind::Delay(_) | StationKind::Partitions(_))
+            .then_some(reference)
+    }
+
+    pub(crate) fn has_fork(&self) -> bool {
+        self.stations.iter().any(|station| station.kind == StationKind::Fork)
+    }
+
+    /// The classes that come to some station of a region.
+    pub(crate) fn classes_in(&self, region: &Region) -> impl Iterator<Item = usize> {
+        let comes = |class: &usize| {
+            region.stations.iter().any(|&station| self.stations[station].routes[*class].is_some())
+        };
+        (0..self.classes.len()).filter(comes)
+    }
+
+    pub(crate) fn region_of(&self, station: usize) -> Option<usize> {
+        self.regions.iter().position(|region| region.stations.contains(&station))
+    }
+
+    /// Every route: those by which open classes enter, then those that leave stations.
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
+        let entries = self.classes.iter().filter_map(Class::enter);
+        entries.chain(self.stations.iter().flat_map(|station| station.routes.iter().flatten()))
+    }
+
+    pub(crate) fn routes_mut(&mut self) -> impl Iterator<Item = &mut Route> {
+        let entries = self.classes.iter_mut().filter_map(|class| match &mut class.origin {
+            Origin::Arrivals { enter, .. } => Some(enter),
+            _ => None,
+        });
+        entries
+            .chain(self.stations.iter_mut().flat_map(|station| station.routes.iter_mut().flatten()))
+    }
+
+    pub(crate) fn scope_name(&self, scope: Scope) -> &str {
+        match scope {
+            Scope::System => "system",
+            Scope::Station(station) => &self.stations[station].name,
+            Scope::Region(region) => &self.regions[region].name,
+        }
+    }
+
+    pub(crate) fn class_name(&self, class: Option<usize>) -> &str {
+        class.map_or("all", |class| &self.classes[class].name)
+    }
+}
+
+impl Class {
+    pub fn arrivals(&self) -> Option<&Arrivals> {
+        match &self.origin {
+            Origin::Arrivals { arrivals, .. } => Some(arrivals),
+            _ => None,
+        }
+    }
+
+    pub fn enter(&self) -> Option<&Route> {
+        match &self.origin {
+            Origin::Arrivals { enter, .. } => Some(enter),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+impl Model {
+    /// The first case of a model file that is known to be right.
+    pub(crate) fn from_text(text: &str) -> Model {
+        let file = ModelFile::parse(text).unwrap_or_else(|error| panic!("{error}"));
+        let case = file.case_names().next().expect("there is always a case");
+        file.model(case).unwrap_or_else(|error| panic!("{error}"))
+    }
+}

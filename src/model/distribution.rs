@@ -1,0 +1,238 @@
+//! Distributions of times, and processes of arrivals.
+
+use std::sync::Arc;
+
+use statrs::function::gamma::ln_gamma;
+
+/// A distribution on the numbers from 0 up, with a finite mean.
+///
+/// The reader writes any exponential distribution, such as an Erlang of one stage, as `Exponential`.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Distribution {
+    Exponential {
+        mean: f64,
+    },
+    Constant(f64),
+    Erlang {
+        stages: usize,
+        mean: f64,
+    },
+    /// One of the phases, chosen with its probability.
+    Hyperexponential(Vec<Phase>),
+    /// The phases in turn. A phase's probability is that of going on after it; the last has 0.
+    Coxian(Vec<Phase>),
+    Gamma {
+        shape: f64,
+        scale: f64,
+    },
+    Lognormal {
+        mu: f64,
+        sigma: f64,
+    },
+    Weibull {
+        shape: f64,
+        scale: f64,
+    },
+    /// `scale` is the least value, and `shape` is above 1.
+    Pareto {
+        shape: f64,
+        scale: f64,
+    },
+    Uniform {
+        min: f64,
+        max: f64,
+    },
+    /// Values with their probabilities.
+    Discrete(Arc<[(f64, f64)]>),
+    /// The sum of independent draws.
+    Sum(Vec<Distribution>),
+}
+
+/// An exponential time with a positive mean.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Phase {
+    pub mean: f64,
+    pub probability: f64,
+}
+
+/// The time to pass through a network of exponential phases, each leading only to later ones.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct PhaseType {
+    /// The phases in which it may start, with probabilities that sum to 1.
+    pub start: Vec<(usize, f64)>,
+    pub rates: Vec<f64>,
+    /// For each phase, those that may follow. With the probability that is left, the time is over.
+    pub next: Vec<Vec<(usize, f64)>>,
+}
+
+impl Distribution {
+    pub const ZERO: Distribution = Distribution::Constant(0.0);
+
+    /// The exponential distribution, or no time at all for a mean of 0.
+    pub fn exponential(mean: f64) -> Self {
+        if mean > 0.0 { Distribution::Exponential { mean } } else { Distribution::ZERO }
+    }
+
+    pub fn is_exponential(&self) -> bool {
+        matches!(self, Distribution::Exponential { .. })
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.mean_and_variance().0
+    }
+
+    /// Infinite for a Pareto distribution whose shape is 2 or less.
+    pub fn variance(&self) -> f64 {
+        self.mean_and_variance().1
+    }
+
+    fn mean_and_variance(&self) -> (f64, f64) {
+        match *self {
+            Distribution::Exponential { mean } => (mean, mean * mean),
+            Distribution::Constant(value) => (value, 0.0),
+            Distribution::Erlang { stages, mean } => (mean, mean * mean / stages as f64),
+            Distribution::Hyperexponential(ref phases) => {
+                let moment = |order| {
+                    phases
+                        .iter()
+                        .map(|phase| phase.probability * phase.mean.powi(order))
+                        .sum::<f64>()
+                };
+                (moment(1), 2.0 * moment(2) - moment(1).powi(2))
+            }
+            Distribution::Coxian(ref phases) => {
+                // The first two moments of the time from each phase on, from the last back.
+                let (first, second) = phases.iter().rfold((0.0, 0.0), |(first, second), phase| {
+                    let from_here = phase.mean + phase.probability * first;
+                    (from_here, 2.0 * phase.mean * from_here + phase.probability * second)
+                });
+                (first, second - first * first)
+            }
+            Distribution::Gamma { shape, scale } => (shape * scale, shape * scale * scale),
+            Distribution::Lognormal { mu, sigma } => {
+                let mean = (mu + sigma * sigma / 2.0).exp();
+                (mean, mean * mean * (sigma * sigma).exp_m1())
+            }
+            Distribution::Weibull { shape, scale } => {
+                let (first, second) = (ln_gamma(1.0 + 1.0 / shape), ln_gamma(1.0 + 2.0 / shape));
+                let mean = scale * first.exp();
+                (mean, mean * mean * (second - 2.0 * first).exp_m1())
+            }
+            Distribution::Pareto { shape, scale } => {
+                let mean = scale * shape / (shape - 1.0);
+                (
+                    mean,
+                    if shape > 2.0 { mean * mean / (shape * (shape - 2.0)) } else { f64::INFINITY },
+                )
+            }
+            Distribution::Uniform { min, max } => (min.midpoint(max), (max - min).powi(2) / 12.0),
+            Distribution::Discrete(ref atoms) => {
+                let mean: f64 = atoms.iter().map(|(value, probability)| value * probability).sum();
+                (
+                    mean,
+                    atoms
+                        .iter()
+                        .map(|(value, probability)| (value - mean).powi(2) * probability)
+                        .sum(),
+                )
+            }
+            Distribution::Sum(ref parts) => parts
+                .iter()
+                .map(Distribution::mean_and_variance)
+                .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1)),
+        }
+    }
+
+    /// The largest value that it can take.
+    pub fn maximum(&self) -> f64 {
+        match self {
+            Distribution::Constant(max) | Distribution::Uniform { max, .. } => *max,
+            Distribution::Discrete(atoms) => atoms.iter().map(|atom| atom.0).fold(0.0, f64::max),
+            Distribution::Sum(parts) => parts.iter().map(Distribution::maximum).sum(),
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// The same distribution as exponential phases, where it is exactly that.
+    pub fn phase_type(&self) -> Option<PhaseType> {
+        let in_turn = |phases: &[Phase]| PhaseType {
+            start: vec![(0, 1.0)],
+            rates: phases.iter().map(|phase| 1.0 / phase.mean).collect(),
+            next: (1..phases.len())
+                .map(|next| vec![(next, phases[next - 1].probability)])
+                .chain([Vec::new()])
+                .collect(),
+        };
+        let equal = |stages, mean| in_turn(&vec![Phase { mean, probability: 1.0 }; stages]);
+        match *self {
+            Distribution::Exponential { mean } => Some(equal(1, mean)),
+            Distribution::Erlang { stages, mean } => Some(equal(stages, mean / stages as f64)),
+            Distribution::Coxian(ref phases) => Some(in_turn(phases)),
+            Distribution::Hyperexponential(ref phases) => Some(PhaseType {
+                start: phases.iter().map(|phase| phase.probability).enumerate().collect(),
+                rates: phases.iter().map(|phase| 1.0 / phase.mean).collect(),
+                next: vec![Vec::new(); phases.len()],
+            }),
+            Distribution::Sum(ref parts) => {
+                let parts: Option<Vec<_>> = parts.iter().map(Distribution::phase_type).collect();
+                parts?.into_iter().reduce(PhaseType::followed_by)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl PhaseType {
+    /// The probability that the time is over when this phase ends.
+    pub fn ends_after(&self, phase: usize) -> f64 {
+        (1.0 - self.next[phase].iter().map(|next| next.1).sum::<f64>()).max(0.0)
+    }
+
+    fn followed_by(mut self, second: PhaseType) -> PhaseType {
+        let offset = self.rates.len();
+        let shifted = |steps: &[(usize, f64)], share: f64| -> Vec<_> {
+            steps
+                .iter()
+                .map(|&(phase, probability)| (offset + phase, share * probability))
+                .collect()
+        };
+        for phase in 0..offset {
+            let ends = self.ends_after(phase);
+            if ends > 0.0 {
+                self.next[phase].extend(shifted(&second.start, ends));
+            }
+        }
+        self.next.extend(second.next.iter().map(|steps| shifted(steps, 1.0)));
+        self.rates.extend(second.rates);
+        self
+    }
+}
+
+/// How the jobs of an open class arrive. The long-run rate is positive and finite.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Arrivals {
+    /// Independent times between arrivals.
+    Renewal(Distribution),
+    /// Poisson at each rate in turn, for an exponential time with the matching mean, round and round.
+    Modulated { rates: Vec<f64>, durations: Vec<f64> },
+    /// These times between arrivals, in order, over and over.
+    Trace(Arc<[f64]>),
+}
+
+impl Arrivals {
+    pub fn rate(&self) -> f64 {
+        match self {
+            Arrivals::Renewal(gap) => 1.0 / gap.mean(),
+            Arrivals::Modulated { rates, durations } => {
+                let arrivals: f64 =
+                    rates.iter().zip(durations).map(|(rate, stay)| rate * stay).sum();
+                arrivals / durations.iter().sum::<f64>()
+            }
+            Arrivals::Trace(gaps) => gaps.len() as f64 / gaps.iter().sum::<f64>(),
+        }
+    }
+
+    pub fn is_poisson(&self) -> bool {
+        matches!(self, Arrivals::Renewal(gap) if gap.is_exponential())
+    }
+}

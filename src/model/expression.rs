@@ -1,0 +1,113 @@
+//! Arithmetic over the state of the model. Parameters and units are folded away as it is parsed.
+
+mod parser;
+
+pub(super) use parser::{Names, parse};
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Expression {
+    Number(f64),
+    /// The jobs at the station with this index in a route; elsewhere the one variable, `n` or
+    /// `distance`, with index 0.
+    Variable(usize),
+    Apply(Function, Vec<Expression>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Function {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+    Min,
+    Max,
+    Floor,
+    Ceil,
+    Abs,
+    Sqrt,
+    Exp,
+    Ln,
+    If,
+}
+
+impl Expression {
+    /// Builds a call, and evaluates at once what does not depend on a variable.
+    fn apply(function: Function, mut arguments: Vec<Expression>) -> Expression {
+        if let (Function::If, Some(condition)) = (function, arguments[0].constant())
+            && !condition.is_nan()
+        {
+            return arguments.swap_remove(if condition != 0.0 { 1 } else { 2 });
+        }
+        let constant = arguments.iter().all(|argument| argument.constant().is_some());
+        let call = Expression::Apply(function, arguments);
+        if constant { Expression::Number(call.evaluate(&|_| f64::NAN)) } else { call }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        match self {
+            Expression::Number(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    /// The value, given each variable's. NaN spreads through every function, so that 0/0 is seen.
+    pub fn evaluate(&self, variable: &impl Fn(usize) -> f64) -> f64 {
+        let (function, arguments) = match self {
+            Expression::Number(value) => return *value,
+            Expression::Variable(index) => return variable(*index),
+            Expression::Apply(function, arguments) => (*function, arguments),
+        };
+        let first = arguments[0].evaluate(variable);
+        match function {
+            _ if first.is_nan() => first,
+            Function::If => arguments[if first != 0.0 { 1 } else { 2 }].evaluate(variable),
+            Function::Floor => first.floor(),
+            Function::Ceil => first.ceil(),
+            Function::Abs => first.abs(),
+            Function::Sqrt => first.sqrt(),
+            Function::Exp => first.exp(),
+            Function::Ln => first.ln(),
+            _ => arguments[1..]
+                .iter()
+                .fold(first, |left, right| combine(function, left, right.evaluate(variable))),
+        }
+    }
+
+    /// Adds the variables that occur in it to `found`.
+    pub fn variables(&self, found: &mut Vec<usize>) {
+        match self {
+            Expression::Number(_) => {}
+            Expression::Variable(index) => found.push(*index),
+            Expression::Apply(_, arguments) => {
+                arguments.iter().for_each(|argument| argument.variables(found));
+            }
+        }
+    }
+}
+
+fn combine(function: Function, left: f64, right: f64) -> f64 {
+    match function {
+        _ if left.is_nan() || right.is_nan() => f64::NAN,
+        Function::Add => left + right,
+        Function::Subtract => left - right,
+        Function::Multiply => left * right,
+        Function::Divide => left / right,
+        Function::Power => left.powf(right),
+        Function::Less => f64::from(left < right),
+        Function::LessOrEqual => f64::from(left <= right),
+        Function::Greater => f64::from(left > right),
+        Function::GreaterOrEqual => f64::from(left >= right),
+        Function::Equal => f64::from(left == right),
+        Function::NotEqual => f64::from(left != right),
+        Function::Min => left.min(right),
+        Function::Max => left.max(right),
+        _ => unreachable!("{function:?} does not take two arguments"),
+    }
+}

@@ -1,0 +1,119 @@
+//! A model file: one description, and the cases that give its parameters values.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use super::{
+    Model,
+    read::{self, Node},
+};
+use crate::{
+    error::{Error, Result, Source, unknown},
+    metric::Values,
+    text,
+};
+
+const MOST_MEGABYTES: u64 = 16;
+const DEFAULT_CASE: &str = "default";
+
+/// A parsed model file, from which each case's [`Model`] is built.
+#[derive(Debug, Clone)]
+pub struct ModelFile {
+    name: String,
+    /// What the paths of data files are relative to.
+    folder: PathBuf,
+    root: Node,
+    cases: Vec<String>,
+    overrides: Vec<(String, Node)>,
+}
+
+/// One case of a model file, with the figures that are shown beside its results.
+#[derive(Debug, Clone)]
+pub(crate) struct Case {
+    pub name: String,
+    pub model: Model,
+    pub measured: Values,
+    pub published: Vec<Observations>,
+}
+
+/// Figures from one publication.
+#[derive(Debug, Clone)]
+pub(crate) struct Observations {
+    pub source: Option<String>,
+    pub values: Values,
+}
+
+impl ModelFile {
+    /// Reads a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Self::new(path.display().to_string(), folder, text::read(path, MOST_MEGABYTES)?)
+    }
+
+    /// Reads the text of a model file. Its data files are relative to the current directory.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::new("model".to_owned(), PathBuf::new(), text.to_owned())
+    }
+
+    fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
+        let root = Node::parse(&Arc::new(Source { name: name.clone(), text }))?;
+        let mut cases = read::case_names(&root)?;
+        if cases.is_empty() {
+            cases.push(DEFAULT_CASE.to_owned());
+        }
+        Ok(ModelFile { name, folder, root, cases, overrides: Vec::new() })
+    }
+
+    /// Gives a parameter a value, a number or an expression, in every case.
+    pub fn set(&mut self, parameter: &str, value: &str) -> Result<()> {
+        let known = read::parameter_names(&self.root)?;
+        if !known.contains(&parameter) {
+            return Err(Error::usage(format!(
+                "{}: {}",
+                self.name,
+                unknown("parameter", parameter, known)
+            )));
+        }
+        self.overrides.push((parameter.to_owned(), Node::setting(parameter, value)));
+        Ok(())
+    }
+
+    /// The names of the cases, in the order of the file. A file without any has one, `default`.
+    pub fn case_names(&self) -> impl Iterator<Item = &str> {
+        self.cases.iter().map(String::as_str)
+    }
+
+    /// Builds and checks the model of one case.
+    pub fn model(&self, case: &str) -> Result<Model> {
+        self.case(case).map(|case| case.model)
+    }
+
+    pub(crate) fn case(&self, name: &str) -> Result<Case> {
+        if !self.case_names().any(|known| known == name) {
+            return Err(Error::usage(format!(
+                "{}: {}",
+                self.name,
+                unknown("case", name, self.case_names())
+            )));
+        }
+        read::case(&self.root, &self.folder, name, &self.overrides)
+            .map_err(|error| self.in_case(name, error))
+    }
+
+    /// Says which case a fault belongs to, if there is a choice.
+    pub(crate) fn in_case(&self, case: &str, error: Error) -> Error {
+        if self.cases.len() > 1 { error.during(&format!("in case {case}")) } else { error }
+    }
+
+    /// The path that it was loaded from.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn title(&self) -> Option<&str> {
+        read::title(&self.root)
+    }
+}

@@ -1,0 +1,116 @@
+//! Reads routes.
+
+use super::{Node, Scope, scope::Variables};
+use crate::{
+    error::{Place, Result, all_or_faults},
+    model::{
+        Policy, Route, Rule, Target,
+        route::{Share, evaluate, probability},
+    },
+};
+
+/// The route as jobs of `class` take it.
+pub(super) fn read(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
+    if let Ok(name) = node.text() {
+        return Ok(Route::fixed(
+            node.place.clone(),
+            [(target(scope, name, &node.place, class)?, 1.0)],
+        ));
+    }
+    if !node.is_table() {
+        return Err(node.expected("a station's name or a table of probabilities"));
+    }
+    let names_policy = ["policy", "among"]
+        .iter()
+        .any(|key| node.get(key).is_some() && !scope.stations.contains(key));
+    let route =
+        if names_policy { policy(scope, node, class)? } else { probabilities(scope, node, class)? };
+    let mut targets = route.targets.clone();
+    targets.sort_unstable();
+    if targets.windows(2).any(|pair| pair[0] == pair[1]) {
+        return Err(node.fault("the route names a target twice"));
+    }
+    Ok(route)
+}
+
+/// The branches of a fork.
+pub(super) fn branches(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
+    Ok(Route {
+        place: node.place.clone(),
+        targets: stations(scope, node.list()?, class)?,
+        rule: Rule::Fork,
+    })
+}
+
+fn probabilities(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
+    let branches = all_or_faults(node.entries()?.iter().map(|entry| {
+        Ok((target(scope, &entry.name, &entry.place, class)?, share(scope, &entry.node)?))
+    }))?;
+    let (targets, shares): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
+    if shares.iter().filter(|share| **share == Share::Rest).count() > 1 {
+        return Err(node.fault("only one target can take the `rest`"));
+    }
+    let varies =
+        |share: &Share| matches!(share, Share::Formula(formula, _) if formula.constant().is_none());
+    let rule = if shares.iter().any(varies) {
+        Rule::StateDependent(shares)
+    } else {
+        let mut probabilities = Vec::new();
+        evaluate(&shares, &node.place, &|_| f64::NAN, &mut probabilities)?;
+        Rule::Fixed(probabilities)
+    };
+    Ok(Route { place: node.place.clone(), targets, rule })
+}
+
+fn share(scope: &Scope<'_>, node: &Node) -> Result<Share> {
+    if node.text().is_ok_and(|text| text.trim().eq_ignore_ascii_case("rest")) {
+        return Ok(Share::Rest);
+    }
+    let formula = scope.expression(node, Variables::JobsAtStations)?;
+    if let Some(value) = formula.constant() {
+        probability(value, &node.place)?;
+    }
+    Ok(Share::Formula(formula, node.place.clone()))
+}
+
+fn policy(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
+    const POLICIES: &[(&str, Option<Policy>)] = &[
+        ("shortest_queue", Some(Policy::ShortestQueue)),
+        ("round_robin", Some(Policy::RoundRobin)),
+        ("best_of", None),
+    ];
+    let fields = node.fields(&["policy", "among", "choices"])?;
+    let policy = match fields.require("policy")?.keyword("policy", POLICIES)? {
+        Some(policy) => {
+            fields.forbid(&["choices"], "unless the policy is \"best_of\"").map(|()| policy)?
+        }
+        None => Policy::BestOf(
+            fields
+                .optional("choices", |node| scope.numbers().count(node, 1..=1_000_000))?
+                .unwrap_or(2),
+        ),
+    };
+    let targets = stations(scope, fields.require("among")?.one_or_more()?, class)?;
+    Ok(Route { place: node.place.clone(), targets, rule: Rule::Policy(policy) })
+}
+
+fn stations(scope: &Scope<'_>, names: &[Node], class: usize) -> Result<Vec<Target>> {
+    all_or_faults(names.iter().map(|name| match target(scope, name.text()?, &name.place, class)? {
+        Target::Exit => Err(name.fault("this must be a station, not `exit`")),
+        station => Ok(station),
+    }))
+}
+
+/// `exit`, `station` or `station:class`.
+fn target(scope: &Scope<'_>, name: &str, place: &Place, class: usize) -> Result<Target> {
+    if name.eq_ignore_ascii_case("exit") {
+        return Ok(Target::Exit);
+    }
+    let (station, class) = match name.split_once(':') {
+        Some((station, switched)) => {
+            (station.trim_end(), scope.class(switched.trim_start(), place)?)
+        }
+        None => (name, class),
+    };
+    Ok(Target::Station { station: scope.station(station, place)?, class })
+}

@@ -1,0 +1,179 @@
+//! Where a job goes next.
+
+use super::{Station, expression::Expression};
+use crate::error::{Place, Result};
+
+/// How far probabilities may miss their bounds or their sum by rounding alone.
+pub(super) const ROUNDING: f64 = 1e-9;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Target {
+    /// A station, and the class that the job has there.
+    Station {
+        station: usize,
+        class: usize,
+    },
+    Exit,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Route {
+    pub place: Place,
+    /// Each is named once, except by a fork. Some may have probability zero.
+    pub targets: Vec<Target>,
+    pub rule: Rule,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Rule {
+    /// The probability of each target.
+    Fixed(Vec<f64>),
+    /// The share of each target, as a function of the jobs at some stations.
+    StateDependent(Vec<Share>),
+    /// A choice among all the copies of the targets, none of which is the exit.
+    Policy(Policy),
+    /// One task to each target.
+    Fork,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Share {
+    Formula(Expression, Place),
+    Rest,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Policy {
+    /// The fewest jobs beyond the number of servers; ties are broken at random.
+    ShortestQueue,
+    RoundRobin,
+    /// The shortest of this many different queues, drawn at random.
+    BestOf(usize),
+}
+
+impl Target {
+    pub fn station(self) -> Option<usize> {
+        match self {
+            Target::Station { station, .. } => Some(station),
+            Target::Exit => None,
+        }
+    }
+}
+
+impl Route {
+    pub fn fixed(place: Place, branches: impl IntoIterator<Item = (Target, f64)>) -> Self {
+        let (targets, probabilities) = branches.into_iter().unzip();
+        Route { place, targets, rule: Rule::Fixed(probabilities) }
+    }
+
+    pub fn is_state_dependent(&self) -> bool {
+        matches!(self.rule, Rule::StateDependent(_))
+    }
+
+    /// The stations whose `jobs(...)` it reads, in order.
+    pub fn watched_stations(&self) -> Vec<usize> {
+        let mut watched = Vec::new();
+        if let Rule::StateDependent(shares) = &self.rule {
+            for share in shares {
+                if let Share::Formula(formula, _) = share {
+                    formula.variables(&mut watched);
+                }
+            }
+        }
+        watched.sort_unstable();
+        watched.dedup();
+        watched
+    }
+
+    /// Sets `probabilities` to those of the targets when `jobs` gives the number at each station.
+    /// A policy or a fork counts as a uniform choice among copies or branches.
+    pub fn probabilities(
+        &self,
+        stations: &[Station],
+        jobs: &impl Fn(usize) -> f64,
+        probabilities: &mut Vec<f64>,
+    ) -> Result<()> {
+        probabilities.clear();
+        match &self.rule {
+            Rule::Fixed(fixed) => probabilities.extend(fixed),
+            Rule::StateDependent(shares) => {
+                return evaluate(shares, &self.place, jobs, probabilities).map_err(|error| {
+                    let count = |station: usize| {
+                        format!("jobs({}) = {}", stations[station].name, jobs(station))
+                    };
+                    let counts: Vec<_> = self.watched_stations().into_iter().map(count).collect();
+                    error.during(&format!("when {}", counts.join(", ")))
+                });
+            }
+            Rule::Policy(_) => {
+                let targets = self.targets.iter().filter_map(|target| target.station());
+                probabilities.extend(targets.map(|station| stations[station].copies as f64));
+                normalise(probabilities);
+            }
+            Rule::Fork => probabilities.resize(self.targets.len(), 1.0 / self.targets.len() as f64),
+        }
+        Ok(())
+    }
+
+    /// The targets that a job may take in some state.
+    pub fn possible_targets(&self) -> impl Iterator<Item = Target> + '_ {
+        let possible = |index: usize| match &self.rule {
+            Rule::Fixed(probabilities) => probabilities[index] > 0.0,
+            Rule::StateDependent(shares) => {
+                !matches!(&shares[index], Share::Formula(formula, _) if formula.constant() == Some(0.0))
+            }
+            Rule::Policy(_) | Rule::Fork => true,
+        };
+        (0..self.targets.len())
+            .filter(move |&index| possible(index))
+            .map(|index| self.targets[index])
+    }
+}
+
+/// Appends the probability of each share, or says which is not a probability.
+pub(super) fn evaluate(
+    shares: &[Share],
+    route: &Place,
+    jobs: &impl Fn(usize) -> f64,
+    probabilities: &mut Vec<f64>,
+) -> Result<()> {
+    let mut rest = None;
+    for share in shares {
+        probabilities.push(match share {
+            Share::Formula(formula, place) => probability(formula.evaluate(jobs), place)?,
+            Share::Rest => {
+                rest = Some(probabilities.len());
+                0.0
+            }
+        });
+    }
+    let sum: f64 = probabilities.iter().sum();
+    let shown = (sum * 1e12).round() / 1e12;
+    match rest {
+        Some(_) if sum > 1.0 + ROUNDING => {
+            return Err(
+                route.fault(format!("the probabilities beside `rest` sum to {shown}, more than 1"))
+            );
+        }
+        // What rounding alone leaves over is no way to go.
+        Some(rest) if 1.0 - sum > 4.0 * f64::EPSILON => probabilities[rest] = 1.0 - sum,
+        None if (sum - 1.0).abs() > ROUNDING => {
+            return Err(route.fault(format!("the probabilities sum to {shown}, not 1")));
+        }
+        _ => normalise(probabilities),
+    }
+    Ok(())
+}
+
+pub(super) fn probability(value: f64, place: &Place) -> Result<f64> {
+    if (-ROUNDING..=1.0 + ROUNDING).contains(&value) {
+        Ok(value.clamp(0.0, 1.0))
+    } else {
+        Err(place.fault(format!("the probability is {value}, outside [0, 1]")))
+    }
+}
+
+pub(super) fn normalise(weights: &mut [f64]) {
+    let sum: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= sum);
+}

@@ -1,0 +1,53 @@
+//! Units of time.
+
+use crate::metric::Dimension;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct TimeUnit {
+    pub symbol: &'static str,
+    /// Whole numbers, so that `28ms` converts with a single rounding.
+    nanoseconds: f64,
+}
+
+/// Each unit's symbol, its length, and its other spellings (which may add an `s`).
+const UNITS: [(&str, f64, &[&str]); 6] = [
+    ("ns", 1.0, &["nsec", "nanosecond"]),
+    ("us", 1e3, &["µs", "μs", "usec", "µsec", "microsecond"]),
+    ("ms", 1e6, &["msec", "millisecond"]),
+    ("s", 1e9, &["sec", "second"]),
+    ("min", 60e9, &["mins", "minute"]),
+    ("h", 3600e9, &["hr", "hour"]),
+];
+
+impl TimeUnit {
+    pub const SECOND: TimeUnit = TimeUnit { symbol: "s", nanoseconds: 1e9 };
+
+    pub fn parse(word: &str) -> Result<Self, String> {
+        let lowered = word.trim().to_lowercase();
+        let singular = lowered.strip_suffix('s').unwrap_or(&lowered);
+        UNITS
+            .into_iter()
+            .find(|(symbol, _, others)| {
+                *symbol == lowered
+                    || others.iter().any(|&other| other == lowered || other == singular)
+            })
+            .map(|(symbol, nanoseconds, _)| TimeUnit { symbol, nanoseconds })
+            .ok_or_else(|| {
+                format!("unknown time unit `{word}`; the choices are ns, us, ms, s, min, h")
+            })
+    }
+
+    /// An amount of this unit, in another.
+    pub fn convert(self, amount: f64, to: TimeUnit) -> f64 {
+        if self == to { amount } else { amount * self.nanoseconds / to.nanoseconds }
+    }
+
+    /// The unit of a result, empty for a pure number.
+    pub fn of(self, dimension: Dimension) -> String {
+        match dimension {
+            Dimension::Time => self.symbol.to_owned(),
+            Dimension::Rate => format!("1/{}", self.symbol),
+            Dimension::Number | Dimension::Fraction => String::new(),
+        }
+    }
+}
