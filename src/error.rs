@@ -54,6 +54,15 @@ pub enum Error {
     /// A method applies but could not reach an answer that it can vouch for.
     #[error("{0}")]
     Numerical(String),
+    /// An error in one of several cases.
+    #[error("{circumstances}: {error}")]
+    #[non_exhaustive]
+    During {
+        /// Which case.
+        circumstances: String,
+        /// What went wrong in it.
+        error: Box<Error>,
+    },
 }
 
 impl Error {
@@ -66,14 +75,18 @@ impl Error {
         Error::File { path: path.into(), source }
     }
 
-    /// Adds the circumstances, such as the case, to every fault in the input.
-    pub(crate) fn during(mut self, circumstances: &str) -> Self {
-        if let Error::Input(faults) = &mut self {
-            for fault in faults {
-                fault.message = format!("{} ({circumstances})", fault.message);
-            }
+    /// Adds the circumstances, such as "in case 3".
+    pub(crate) fn during(self, circumstances: &str) -> Self {
+        let Error::Input(mut faults) = self else {
+            return Error::During {
+                circumstances: circumstances.to_owned(),
+                error: Box::new(self),
+            };
+        };
+        for fault in &mut faults {
+            fault.message = format!("{} ({circumstances})", fault.message);
         }
-        self
+        Error::Input(faults)
     }
 }
 

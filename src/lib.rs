@@ -1,13 +1,46 @@
 //! Queueing networks by theory and by simulation.
+//!
+//! Describe a system in the model format, build one of its cases, and ask for both answers:
+//!
+//! ```
+//! let mut file = qsim::ModelFile::parse(r#"
+//!     params.users = 10
+//!     class.jobs = { population = "users", reference = "terminals" }
+//!     station.terminals = { kind = "delay", service = "5s", route = "cpu" }
+//!     station.cpu = { service = "200ms", route = "terminals" }
+//! "#)?;
+//! file.set("users", "20")?;
+//! let model = file.model("default")?;
+//!
+//! let theory = qsim::solve(&model, None)?;
+//! let exact = theory.get("system", "response_time").unwrap().value;
+//!
+//! let mut options = qsim::SimulationOptions::default();
+//! options.confidence = 0.999;
+//! let simulation = qsim::simulate(&model, &options)?;
+//! let (low, high) = simulation.get("system", "response_time").unwrap().interval.unwrap();
+//!
+//! assert!(low <= exact && exact <= high);
+//! # Ok::<(), qsim::Error>(())
+//! ```
 
 #![deny(missing_docs)]
 
 mod analytic;
+mod answer;
+mod cli;
 mod data;
 mod error;
 mod metric;
 mod model;
+mod report;
+mod sim;
+mod stats;
 mod text;
+mod validate;
 
+pub use answer::{Answer, Row, SimulationOptions, simulate, solve};
+#[doc(hidden)] // For the binary alone.
+pub use cli::main;
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};

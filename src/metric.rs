@@ -151,3 +151,18 @@ pub(crate) struct Extras {
     /// The distribution of the number of jobs at each station.
     pub distributions: bool,
 }
+
+impl Extras {
+    /// The names of those that were asked for and are nowhere among the values.
+    pub fn missing_from(&self, values: &Values) -> impl Iterator<Item = &'static str> + use<> {
+        let lacks = |is: fn(&Metric) -> bool| !values.keys().any(|key| is(&key.metric));
+        let percentiles = !self.percentiles.is_empty()
+            && lacks(|metric| matches!(metric, Metric::ResponsePercentile(_)));
+        let distributions =
+            self.distributions && lacks(|metric| matches!(metric, Metric::JobsProbability(_)));
+        percentiles
+            .then_some("percentiles")
+            .into_iter()
+            .chain(distributions.then_some("distributions"))
+    }
+}

@@ -36,6 +36,7 @@ pub(crate) struct Case {
     pub model: Model,
     pub measured: Values,
     pub published: Vec<Observations>,
+    pub data_files: Vec<PathBuf>,
 }
 
 /// Figures from one publication.
@@ -106,6 +107,15 @@ impl ModelFile {
     /// Says which case a fault belongs to, if there is a choice.
     pub(crate) fn in_case(&self, case: &str, error: Error) -> Error {
         if self.cases.len() > 1 { error.during(&format!("in case {case}")) } else { error }
+    }
+
+    /// This file, and the data files that these of its cases read.
+    pub(crate) fn inputs(&self, cases: &[Case]) -> Vec<PathBuf> {
+        cases
+            .iter()
+            .flat_map(|case| case.data_files.clone())
+            .chain([PathBuf::from(&self.name)])
+            .collect()
     }
 
     /// The path that it was loaded from.

@@ -75,5 +75,6 @@ pub(super) fn case(
         measured: observations::measured(figures("measured"), &scope, &model)?,
         published: observations::published(figures("published"), &scope, &model)?,
         model,
+        data_files: scope.data_files.take(),
     })
 }

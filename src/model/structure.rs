@@ -171,6 +171,9 @@ pub(super) fn enclosing_forks(model: &Model) -> Result<BTreeMap<Step, Vec<Fork>>
     let mut pending: Vec<(Step, Vec<Fork>)> = starts.map(|step| (step, Vec::new())).collect();
     while let Some(((station, class), mut forks)) = pending.pop() {
         let (at, route) = (&model.stations[station], model.route(station, class));
+        if at.kind == StationKind::Fork {
+            forks.push(Fork { station, branches: route.targets.len() });
+        }
         let widths = |forks: &[Fork]| forks.iter().map(|fork| fork.branches).collect::<Vec<_>>();
         match enclosing.entry((station, class)) {
             Entry::Occupied(known) if widths(known.get()) == widths(&forks) => continue,
@@ -182,14 +185,10 @@ pub(super) fn enclosing_forks(model: &Model) -> Result<BTreeMap<Step, Vec<Fork>>
             }
             Entry::Vacant(unknown) => unknown.insert(forks.clone()),
         };
-        match at.kind {
-            StationKind::Fork => forks.push(Fork { station, branches: route.targets.len() }),
-            StationKind::Join if forks.pop().is_none() => {
-                return Err(at
-                    .place
-                    .fault(format!("jobs reach the join `{}` without passing a fork", at.name)));
-            }
-            _ => {}
+        if at.kind == StationKind::Join && forks.pop().is_none() {
+            return Err(at
+                .place
+                .fault(format!("jobs reach the join `{}` without passing a fork", at.name)));
         }
         if !forks.is_empty() && route.possible_targets().any(|target| target == Target::Exit) {
             return Err(route.place.fault("a task cannot go to `exit` before its join"));

@@ -284,6 +284,7 @@ fn times(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Vec<f64>> {
     }
     let file = fields.get("file").ok_or_else(|| fields.fault("give either `values` or `file`"))?;
     let path = numbers.scope.folder.join(file.text()?);
+    numbers.scope.data_files.borrow_mut().push(path.clone());
     match data::read_times(&path, fields.optional("column", Node::text)?) {
         Ok(times) if times.is_empty() => Err(file.fault("the file has no values")),
         other => other.map_err(|error: Error| file.fault(error.to_string())),

@@ -1,9 +1,10 @@
 //! The names that a model file defines, and the reading of numbers in their light.
 
 use std::{
+    cell::RefCell,
     collections::{BTreeMap, BTreeSet},
     ops::RangeInclusive,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use super::{Entry, Fields, Node, node::Value};
@@ -22,6 +23,8 @@ const MOST_CLASSES: usize = 200;
 pub(super) struct Scope<'a> {
     pub time_unit: TimeUnit,
     pub folder: &'a Path,
+    /// Those read so far.
+    pub data_files: RefCell<Vec<PathBuf>>,
     pub stations: Vec<&'a str>,
     pub classes: Vec<&'a str>,
     station_numbers: BTreeMap<&'a str, usize>,
@@ -73,6 +76,7 @@ impl<'a> Scope<'a> {
         let mut scope = Scope {
             time_unit,
             folder,
+            data_files: RefCell::default(),
             classes: names(top, "class", MOST_CLASSES, &["all"])?,
             station_numbers: stations.iter().copied().zip(0..).collect(),
             stations,

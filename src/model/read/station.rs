@@ -17,6 +17,7 @@ const MOST_SERVERS: usize = 10_000_000;
 const MOST_SECTORS: usize = 100_000;
 const MOST_CYLINDERS: usize = 1_000_000;
 const MOST_IN_BATCH: usize = 10_000;
+const MOST_QUANTA: f64 = 10_000.0;
 
 /// A kind's own keys, those of them that a class may override, and its reader.
 type Kind =
@@ -141,6 +142,13 @@ fn queue(table: &Table<'_>) -> Result<StationKind> {
         return Err(
             fields.fault("`patience` has no meaning under processor sharing, where no job waits")
         );
+    }
+    if let Discipline::RoundRobin { quantum, .. } = queue.discipline
+        && queue.service.iter().any(|service| service.mean() > MOST_QUANTA * quantum)
+    {
+        return Err(fields.require("quantum")?.fault(format!(
+            "a mean service is over {MOST_QUANTA} of these quanta; use the discipline \"ps\""
+        )));
     }
     if let Some(node) = fields.get("speed") {
         queue.speed = speed(*numbers, node)?;

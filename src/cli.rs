@@ -1,0 +1,79 @@
+//! The command line: a file for each command.
+
+mod arguments;
+mod check;
+mod output;
+mod progress;
+mod simulate;
+mod solve;
+mod trace;
+mod validate;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+
+/// Queueing networks by theory and by simulation, and whether the two agree.
+#[derive(Parser)]
+#[command(name = "qsim", version, max_term_width = 100, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Threads to use; the results do not depend on it [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  qsim validate configs/pdp10.toml
+  qsim solve configs/pdp10.toml --case 3 --set users=50
+  qsim simulate configs/pdp10.toml --precision 0.005 -o results.csv
+
+Exit codes:
+  0  done, and no check failed
+  1  a check failed
+  2  bad input, an unstable or deadlocked model, or no method applies
+  3  the budget ended before the precision was reached; results are still written";
+
+#[derive(Subcommand)]
+enum Command {
+    Solve(solve::Solve),
+    Simulate(simulate::Simulate),
+    Validate(validate::Validate),
+    Check(check::Check),
+    Trace(trace::Trace),
+}
+
+/// How a command ended, as its exit code.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Status {
+    Done = 0,
+    CheckFailed = 1,
+    NoAnswer = 2,
+    Imprecise = 3,
+}
+
+/// The whole of the `qsim` program.
+pub fn main() -> ExitCode {
+    let status = run(Arguments::parse()).unwrap_or_else(|error| {
+        output::note(format_args!("error: {error}"));
+        Status::NoAnswer
+    });
+    ExitCode::from(status as u8)
+}
+
+fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).build();
+    pool.map_err(|error| crate::Error::usage(format!("cannot start the threads: {error}")))?
+        .install(|| match command {
+            Command::Solve(command) => command.run(),
+            Command::Simulate(command) => command.run(),
+            Command::Validate(command) => command.run(),
+            Command::Check(command) => command.run(),
+            Command::Trace(command) => command.run(),
+        })
+}

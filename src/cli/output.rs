@@ -1,0 +1,123 @@
+//! Where results and messages go.
+
+use std::{
+    fmt, fs,
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use clap::{Args, ValueEnum};
+
+use crate::{
+    error::{Error, Result},
+    report::{Format, Report},
+};
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputFlags {
+    /// [default: from the extension of the output file, or else table]
+    #[arg(long, value_enum, ignore_case = true)]
+    format: Option<Format>,
+
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Show every row in a table
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+/// A destination that has been checked, before the work whose results go there.
+pub(super) struct Output {
+    pub format: Format,
+    file: Option<PathBuf>,
+    verbose: bool,
+}
+
+impl OutputFlags {
+    pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
+        self.output.iter().try_for_each(|file| check_writable(file, inputs))?;
+        let extension =
+            self.output.as_ref().and_then(|file| Some((file, file.extension()?.to_string_lossy())));
+        let format = match (self.format, extension) {
+            (Some(format), _) => format,
+            (None, Some((file, extension))) if !extension.eq_ignore_ascii_case("txt") => Format::from_str(&extension, true)
+                .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json or .txt, or give --format", file.display())))?,
+            (None, _) => Format::Table,
+        };
+        Ok(Output { format, file: self.output.clone(), verbose: self.verbose })
+    }
+}
+
+impl Output {
+    pub fn write(&self, report: &impl Report) -> Result<()> {
+        write(self.file.as_deref(), &report.render(self.format, self.verbose))
+    }
+
+    /// The CSV has no place for the seed, and it is always reported.
+    pub fn report_seed(&self, seed: u64) {
+        if self.format == Format::Csv {
+            note(format_args!("seed {seed}"));
+        }
+    }
+}
+
+/// Fails if the file is an input, or plainly cannot be made.
+pub(super) fn check_writable(file: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
+    if inputs.iter().any(|input| same_file::is_same_file(input, file).unwrap_or(false)) {
+        return Err(Error::usage(format!(
+            "{}: this is an input, and will not be overwritten",
+            file.display()
+        )));
+    }
+    if file.is_dir() {
+        return Err(Error::file(file, io::ErrorKind::IsADirectory.into()));
+    }
+    fs::metadata(folder(file)).map(drop).map_err(|source| Error::file(file, source))
+}
+
+/// Writes a file whole or not at all, or else to standard output.
+pub(super) fn write(file: Option<&Path>, text: &str) -> Result<()> {
+    let written = match file {
+        None => io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()),
+        // A device or a pipe cannot be replaced.
+        Some(file) if file.metadata().is_ok_and(|metadata| !metadata.is_file()) => {
+            fs::write(file, text)
+        }
+        Some(file) => replace(&file.canonicalize().unwrap_or(file.to_owned()), text),
+    };
+    match written {
+        // The reader has seen all that it wants.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other
+            .map_err(|source| Error::file(file.unwrap_or(Path::new("standard output")), source)),
+    }
+}
+
+fn replace(file: &Path, text: &str) -> io::Result<()> {
+    // Made as any new file is, so that it has the usual permissions.
+    let mut draft = tempfile::Builder::new()
+        .prefix(".qsim")
+        .make_in(folder(file), |path| fs::File::create_new(path))?;
+    draft.write_all(text.as_bytes())?;
+    draft.as_file().sync_all()?;
+    draft.persist(file).map(drop).map_err(|error| error.error)
+}
+
+fn folder(file: &Path) -> &Path {
+    file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A line on standard error. If that is closed, there is nobody to tell.
+pub(super) fn note(message: fmt::Arguments<'_>) {
+    writeln!(io::stderr(), "{message}").ok();
+}
+
+pub(super) fn warn(case: &str, warnings: &[String], precise: bool) {
+    let imprecise = (!precise).then_some("the budget ended before the precision was reached");
+    for warning in warnings.iter().map(String::as_str).chain(imprecise) {
+        note(format_args!("warning: case {case}: {warning}"));
+    }
+}

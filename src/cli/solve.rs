@@ -1,0 +1,45 @@
+//! `qsim solve`.
+
+use std::path::PathBuf;
+
+use super::{
+    Status,
+    arguments::{ExtraResults, Selection},
+    output::{self, OutputFlags},
+};
+use crate::{answer::Answer, error::Result, report::Answers};
+
+/// Give the analytic answer, by the best method that applies
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  qsim solve configs/pdp10.toml --method fixed-point --case 3")]
+pub(super) struct Solve {
+    /// The model file
+    model: PathBuf,
+
+    /// Use this method; `qsim check` lists them
+    #[arg(long, value_name = "NAME")]
+    method: Option<String>,
+
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    extra: ExtraResults,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+impl Solve {
+    pub fn run(self) -> Result<Status> {
+        let (file, cases) = self.selection.load(&self.model)?;
+        let output = self.output.prepare(&file.inputs(&cases))?;
+        let answers = cases.into_iter().map(|case| {
+            let answer =
+                Answer::by_theory(&case.model, self.method.as_deref(), &self.extra.extras());
+            let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
+            output::warn(&case.name, &answer.warnings, true);
+            Ok((case.name, answer))
+        });
+        output.write(&Answers::new(&file, answers.collect::<Result<_>>()?, None))?;
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,118 @@
+//! Tables and numbers as a person reads them.
+
+use comfy_table::{CellAlignment, Table, presets};
+
+/// A column's title, and whether it holds numbers.
+pub(super) struct Column(pub String, pub CellAlignment);
+
+pub(super) fn words(title: impl Into<String>) -> Column {
+    Column(title.into(), CellAlignment::Left)
+}
+
+pub(super) fn figures(title: impl Into<String>) -> Column {
+    Column(title.into(), CellAlignment::Right)
+}
+
+/// Lays out rows, leaving out the columns that are empty in all of them.
+pub(super) fn table(columns: &[Column], rows: &[Vec<String>]) -> String {
+    let used: Vec<usize> = (0..columns.len())
+        .filter(|&column| rows.iter().any(|row| !row[column].is_empty()))
+        .collect();
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).set_header(used.iter().map(|&column| &columns[column].0));
+    table.add_rows(rows.iter().map(|row| used.iter().map(|&column| &row[column])));
+    for (column, &index) in table.column_iter_mut().zip(&used) {
+        column.set_cell_alignment(columns[index].1);
+        column.set_padding((2, 0));
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// Blanks the first `columns` cells of each row as far as they repeat the row above.
+pub(super) fn without_repeats(mut rows: Vec<Vec<String>>, columns: usize) -> Vec<Vec<String>> {
+    for index in (1..rows.len()).rev() {
+        let same = (0..columns)
+            .take_while(|&column| rows[index][column] == rows[index - 1][column])
+            .count();
+        rows[index][..same].fill(String::new());
+    }
+    rows
+}
+
+/// To five significant digits.
+pub(super) fn number(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        1e-4..1e9 => format!("{value:.*}", decimals(value, 5)),
+        _ => format!("{value:.3e}"),
+    }
+}
+
+/// A figure that someone wrote down, with the digits that they gave it.
+pub(super) fn given(value: f64) -> String {
+    std::cmp::min_by_key(value.to_string(), number(value), String::len)
+}
+
+/// To the digits that the interval supports. A lopsided interval shows its longer side.
+pub(super) fn estimate(value: f64, interval: Option<(f64, f64)>) -> String {
+    match interval.map(|(low, high)| (high - value).max(value - low)) {
+        Some(reach @ 1e-7..) => {
+            let decimals = decimals(reach, 2).min(decimals(value.abs().max(reach), 6));
+            format!("{value:.decimals$} ± {reach:.decimals$}")
+        }
+        Some(reach) if reach > 0.0 => format!("{} ± {reach:.0e}", number(value)),
+        _ => number(value),
+    }
+}
+
+fn decimals(value: f64, significant: i32) -> usize {
+    (significant - 1 - value.abs().log10().floor() as i32).max(0) as usize
+}
+
+/// 0.05 is "5%".
+pub(super) fn percent(fraction: f64) -> String {
+    format!("{}%", (fraction * 1e8).round() / 1e6)
+}
+
+/// 12,345,678 is "12.3 million".
+pub(super) fn count(count: u64) -> String {
+    match count {
+        ..1_000_000 => count.to_string(),
+        1_000_000..1_000_000_000 => format!("{:.1} million", count as f64 / 1e6),
+        _ => format!("{:.1} billion", count as f64 / 1e9),
+    }
+}
+
+/// A class's name, or nothing for all of them.
+pub(super) fn class(name: &str) -> String {
+    if name == "all" { String::new() } else { name.to_owned() }
+}
+
+pub(super) fn heading(file: &str, title: Option<&str>) -> String {
+    title.map_or(format!("{file}\n"), |title| format!("{title} ({file})\n"))
+}
+
+/// Breaks a paragraph into lines that fit a terminal, each after `indent`.
+pub(super) fn paragraph(indent: &str, text: &str) -> String {
+    textwrap::fill(
+        text,
+        textwrap::Options::new(100).initial_indent(indent).subsequent_indent(indent),
+    ) + "\n"
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_show_the_digits_that_they_have() {
+        assert_eq!(
+            [0.0, 3.551_86, 1234.56, 0.012_345_6, 7.811e-11].map(number),
+            ["0", "3.5519", "1234.6", "0.012346", "7.811e-11"]
+        );
+        assert_eq!([3.23, 1.0 / 3.0].map(given), ["3.23", "0.33333"]);
+        assert_eq!(estimate(2.649_12, Some((2.6, 2.698_24))), "2.649 ± 0.049");
+        assert_eq!(estimate(1500.4, Some((1400.0, 1700.0))), "1500 ± 200");
+        assert_eq!(percent(0.07), "7%");
+    }
+}

@@ -1,0 +1,89 @@
+//! Rows of named cells, as CSV or JSON.
+
+use serde_json::{Map, Value};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Records {
+    pub columns: Vec<String>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Cell {
+    Text(String),
+    Number(f64),
+    /// Does not apply.
+    Empty,
+}
+
+impl From<&str> for Cell {
+    fn from(text: &str) -> Self {
+        if text.is_empty() { Cell::Empty } else { Cell::Text(text.to_owned()) }
+    }
+}
+
+impl From<f64> for Cell {
+    fn from(number: f64) -> Self {
+        Cell::Number(number)
+    }
+}
+
+impl From<Option<f64>> for Cell {
+    fn from(number: Option<f64>) -> Self {
+        number.map_or(Cell::Empty, Cell::Number)
+    }
+}
+
+impl Cell {
+    fn csv(&self) -> String {
+        match self {
+            // A spreadsheet would run such a name as a formula.
+            Cell::Text(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+                format!("'{text}")
+            }
+            Cell::Text(text) => text.clone(),
+            Cell::Number(number) if *number != 0.0 && !(1e-7..1e16).contains(&number.abs()) => {
+                format!("{number:e}")
+            }
+            Cell::Number(number) => number.to_string(),
+            Cell::Empty => String::new(),
+        }
+    }
+
+    fn json(self) -> Value {
+        match self {
+            Cell::Text(text) => text.into(),
+            Cell::Number(number) => number.into(),
+            Cell::Empty => Value::Null,
+        }
+    }
+}
+
+impl Records {
+    /// `header` is the first line of the CSV.
+    pub fn new(header: &str, rows: impl IntoIterator<Item = Vec<Cell>>) -> Self {
+        Records {
+            columns: header.split(',').map(str::to_owned).collect(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+
+    pub fn csv(&self) -> String {
+        const IN_MEMORY: &str = "rows of equal length are written to memory";
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record(&self.columns).expect(IN_MEMORY);
+        for row in &self.rows {
+            writer.write_record(row.iter().map(Cell::csv)).expect(IN_MEMORY);
+        }
+        String::from_utf8(writer.into_inner().expect(IN_MEMORY)).expect("the cells are text")
+    }
+
+    /// The `circumstances`, an object, with these as its `rows`.
+    pub fn json(self, mut circumstances: Value) -> String {
+        let object = |row: Vec<Cell>| {
+            self.columns.iter().cloned().zip(row.into_iter().map(Cell::json)).collect::<Map<_, _>>()
+        };
+        circumstances["rows"] = self.rows.into_iter().map(object).collect();
+        format!("{circumstances:#}\n")
+    }
+}

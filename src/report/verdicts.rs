@@ -1,0 +1,332 @@
+//! The report of `validate`.
+
+mod summary;
+
+use serde_json::json;
+
+use super::{
+    Cell, Records, Report,
+    layout::{self, Column, figures, words},
+};
+use crate::{
+    metric::{Key, Metric, Scope},
+    validate::{Check, Comparison, Judged, Validation},
+};
+
+/// So many methods have a column each beside the simulated utilizations.
+const MOST_METHOD_COLUMNS: usize = 3;
+
+impl Report for Validation {
+    fn table(&self, verbose: bool) -> String {
+        let mut text = String::new();
+        for cases in self.cases.chunk_by(|one, next| one.subject.file == next.subject.file) {
+            let (subject, page) = (&cases[0].subject, Page::new(cases));
+            let failed = |comparison: &Comparison| self.is_failure(comparison);
+            let sections = [
+                (
+                    format!("System response time ({})", subject.case.model.time_unit.symbol),
+                    page.headline(Metric::ResponseTime),
+                ),
+                ("System throughput".to_owned(), page.headline(Metric::Throughput)),
+                (
+                    "Utilization".to_owned(),
+                    page.side_by_side(|_, key| {
+                        key.metric == Metric::Utilization && key.class.is_none()
+                    }),
+                ),
+                (
+                    "Other measured and published figures".to_owned(),
+                    page.side_by_side(has_other_figure),
+                ),
+                if verbose {
+                    ("Every check".to_owned(), page.listing(|_| true))
+                } else {
+                    ("Failed checks".to_owned(), page.listing(failed))
+                },
+            ];
+            text += &layout::heading(&subject.file, subject.title.as_deref());
+            text.extend(
+                sections
+                    .into_iter()
+                    .filter_map(|(title, table)| Some(format!("\n{title}\n{}", table?))),
+            );
+            text += "\n";
+        }
+        text + &summary::of(self)
+    }
+
+    fn records(&self) -> Records {
+        let rows = self.cases.iter().flat_map(|judged| {
+            judged.comparisons.iter().map(|comparison| record(judged, comparison))
+        });
+        Records::new(
+            "model,case,method,check,station,class,metric,analytic,simulated,ci_low,ci_high,rel_error,verdict,measured,published,unit",
+            rows,
+        )
+    }
+
+    fn circumstances(&self) -> serde_json::Value {
+        let cases = self.cases.iter().map(|Judged { subject, efforts, precise, .. }| {
+            json!({ "model": subject.file, "case": subject.case.name, "efforts": efforts, "reached_precision": precise, "warnings": subject.warnings })
+        });
+        json!({
+            "seed": self.seed,
+            "confidence": self.confidence,
+            "intervals": self.intervals,
+            "tolerance": self.tolerance,
+            "failed": self.failed(),
+            "cases": cases.collect::<Vec<_>>(),
+        })
+    }
+}
+
+fn record(judged: &Judged, comparison: &Comparison) -> Vec<Cell> {
+    let (case, key) = (&judged.subject.case, comparison.key);
+    vec![
+        judged.subject.file.as_str().into(),
+        case.name.as_str().into(),
+        comparison.method.into(),
+        comparison.check.name().into(),
+        case.model.scope_name(key.scope).into(),
+        case.model.class_name(key.class).into(),
+        key.metric.to_string().as_str().into(),
+        comparison.analytic.into(),
+        comparison.simulated.into(),
+        comparison.interval.map(|interval| interval.low).into(),
+        comparison.interval.map(|interval| interval.high).into(),
+        comparison.relative_error().into(),
+        comparison.verdict.name().into(),
+        case.measured.get(&key).copied().into(),
+        case.published.iter().find_map(|published| published.values.get(&key).copied()).into(),
+        case.model.time_unit.of(key.metric.dimension()).as_str().into(),
+    ]
+}
+
+fn has_other_figure(judged: &Judged, key: Key) -> bool {
+    let case = &judged.subject.case;
+    let shown = matches!(
+        (key.scope, key.class, key.metric),
+        (Scope::System, _, Metric::ResponseTime) | (_, None, Metric::Utilization)
+    );
+    !shown
+        && (case.measured.contains_key(&key)
+            || case.published.iter().any(|published| published.values.contains_key(&key)))
+}
+
+/// The tables of one model file.
+struct Page<'a> {
+    cases: &'a [Judged],
+    /// Of the published figures; each has a column.
+    sources: Vec<Option<&'a str>>,
+}
+
+impl<'a> Page<'a> {
+    fn new(cases: &'a [Judged]) -> Self {
+        let published = cases.iter().flat_map(|judged| &judged.subject.case.published);
+        Page { cases, sources: distinct(published.map(|published| published.source.as_deref())) }
+    }
+
+    /// Each method's value of a system metric. The throughput stands in only where a method has no
+    /// response time.
+    fn headline(&self, metric: Metric) -> Option<String> {
+        let mut rows = Vec::new();
+        for judged in self.cases {
+            let of_system = |metric| {
+                against_model(judged)
+                    .filter(move |row| row.key.scope == Scope::System && row.key.metric == metric)
+            };
+            for row in of_system(metric) {
+                if metric == Metric::Throughput
+                    && of_system(Metric::ResponseTime).any(|other| other.method == row.method)
+                {
+                    continue;
+                }
+                let solver = judged.comparisons.iter().filter(|other| {
+                    other.check == Check::Solver
+                        && other.method == row.method
+                        && other.key == row.key
+                });
+                let names = [
+                    self.case_name(judged),
+                    row.method.to_owned(),
+                    layout::class(judged.subject.case.model.class_name(row.key.class)),
+                ];
+                let solver = solver.map(|solver| solver.verdict.name()).collect();
+                rows.push(
+                    [&names[..], &self.given(judged, row.key), &outcome(row), &[solver]].concat(),
+                );
+            }
+        }
+        let columns = [words("case"), words("method"), words("class")]
+            .into_iter()
+            .chain(self.given_columns());
+        laid_out(columns.chain(outcome_columns()).chain([words("solver")]), rows, 2)
+    }
+
+    /// One line for each quantity, with a column for each of the best methods.
+    fn side_by_side(&self, wanted: impl Fn(&Judged, Key) -> bool) -> Option<String> {
+        // Exact methods agree to the last digit shown, so the first speaks for all.
+        let speakers = self.cases.iter().flat_map(|judged| {
+            let first_exact =
+                against_model(judged).find(|row| row.check == Check::Exact).map(|row| row.method);
+            let speaks = move |row: &&Comparison| {
+                row.check != Check::Exact || Some(row.method) == first_exact
+            };
+            distinct(against_model(judged).filter(speaks).map(|row| row.method))
+                .into_iter()
+                .take(MOST_METHOD_COLUMNS)
+        });
+        let methods = distinct(speakers);
+        let mut rows = Vec::new();
+        for judged in self.cases {
+            let mut shown: Vec<&Comparison> = against_model(judged)
+                .filter(|row| methods.contains(&row.method) && wanted(judged, row.key))
+                .collect();
+            shown.sort_by_key(|row| row.key);
+            for line in shown.chunk_by(|one, next| one.key == next.key) {
+                let key = line[0].key;
+                let mut names = self.names(judged, key);
+                names[3].retain(|_| key.metric != Metric::Utilization);
+                let analytic = methods.iter().map(|&method| {
+                    line.iter()
+                        .filter(|row| row.method == method)
+                        .map(|row| layout::number(row.analytic))
+                        .collect()
+                });
+                let verdicts = distinct(line.iter().map(|row| row.verdict.name())).join(", ");
+                rows.push(
+                    [
+                        &names[..],
+                        &self.given(judged, key),
+                        &analytic.collect::<Vec<_>>(),
+                        &[simulated(line[0]), verdicts],
+                    ]
+                    .concat(),
+                );
+            }
+        }
+        let columns = name_columns()
+            .into_iter()
+            .chain(self.given_columns())
+            .chain(methods.into_iter().map(figures));
+        laid_out(columns.chain([figures("simulated"), words("verdict")]), rows, 1)
+    }
+
+    /// One line for each comparison, under a line for each method and check.
+    fn listing(&self, wanted: impl Fn(&Comparison) -> bool) -> Option<String> {
+        let mut tables = Vec::new();
+        for judged in self.cases {
+            for trial in judged
+                .comparisons
+                .chunk_by(|one, next| (one.method, one.check) == (next.method, next.check))
+            {
+                let rows = trial
+                    .iter()
+                    .filter(|row| wanted(row))
+                    .map(|row| [&self.names(judged, row.key)[1..], &outcome(row)].concat());
+                let table = laid_out(
+                    name_columns().into_iter().skip(1).chain(outcome_columns()),
+                    rows.collect(),
+                    2,
+                );
+                let title = format!(
+                    "  Case {}: {}, {} check\n",
+                    judged.subject.case.name,
+                    trial[0].method,
+                    trial[0].check.name()
+                );
+                tables.extend(table.map(|table| title + &table));
+            }
+        }
+        (!tables.is_empty()).then(|| tables.join("\n"))
+    }
+
+    fn case_name(&self, judged: &Judged) -> String {
+        let name = &judged.subject.case.name;
+        if self.cases.len() == 1 && name == "default" { String::new() } else { name.clone() }
+    }
+
+    fn names(&self, judged: &Judged, key: Key) -> [String; 4] {
+        let model = &judged.subject.case.model;
+        [
+            self.case_name(judged),
+            model.scope_name(key.scope).to_owned(),
+            layout::class(model.class_name(key.class)),
+            key.metric.to_string(),
+        ]
+    }
+
+    fn given_columns(&self) -> impl Iterator<Item = Column> {
+        // A source's name may be long, and its figures are short.
+        let published =
+            self.sources.iter().map(|source| textwrap::fill(source.unwrap_or("published"), 10));
+        [figures("measured")].into_iter().chain(published.map(figures))
+    }
+
+    /// The measured figure, then each source's.
+    fn given(&self, judged: &Judged, key: Key) -> Vec<String> {
+        let case = &judged.subject.case;
+        let published = self.sources.iter().map(|&source| {
+            case.published
+                .iter()
+                .filter(|published| published.source.as_deref() == source)
+                .find_map(|published| published.values.get(&key))
+        });
+        [case.measured.get(&key)]
+            .into_iter()
+            .chain(published)
+            .map(|figure| figure.copied().map(layout::given).unwrap_or_default())
+            .collect()
+    }
+}
+
+/// The comparisons with the simulation of the model itself.
+fn against_model(judged: &Judged) -> impl Iterator<Item = &Comparison> {
+    judged.comparisons.iter().filter(|row| row.check != Check::Solver)
+}
+
+fn name_columns() -> [Column; 4] {
+    ["case", "station", "class", "metric"].map(words)
+}
+
+fn outcome_columns() -> [Column; 4] {
+    [figures("analytic"), figures("simulated"), figures("error"), words("verdict")]
+}
+
+fn outcome(row: &Comparison) -> [String; 4] {
+    [
+        layout::number(row.analytic),
+        simulated(row),
+        row.relative_error().map(signed_percent).unwrap_or_default(),
+        row.verdict.name().to_owned(),
+    ]
+}
+
+fn simulated(row: &Comparison) -> String {
+    layout::estimate(row.simulated, row.interval.map(|interval| (interval.low, interval.high)))
+}
+
+fn signed_percent(error: f64) -> String {
+    format!("{:+.1}%", (error * 1000.0).round() / 10.0 + 0.0)
+}
+
+fn laid_out(
+    columns: impl Iterator<Item = Column>,
+    rows: Vec<Vec<String>>,
+    grouping: usize,
+) -> Option<String> {
+    (!rows.is_empty()).then(|| {
+        layout::table(&columns.collect::<Vec<_>>(), &layout::without_repeats(rows, grouping))
+    })
+}
+
+/// In the order in which they first occur.
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut found = Vec::new();
+    for item in items {
+        if !found.contains(&item) {
+            found.push(item);
+        }
+    }
+    found
+}

@@ -1,0 +1,217 @@
+//! A first run, which finds how long the model takes to forget its start and how noisy it is.
+//!
+//! The run is cut into a fixed number of batches, and doubles in length until their means look
+//! independent and the transient is a small part of it. None of its measurements go into the results.
+
+use super::{
+    engine::{self, Run, Window},
+    plan::Plan,
+};
+use crate::{
+    error::Result,
+    metric::Scope,
+    model::{Arrivals, Model},
+    stats::{Estimate, Ratio, lag_one_autocorrelation, truncation_point},
+};
+
+const BATCHES: usize = 128;
+const LEAST_BATCH: u64 = 1000;
+/// The lag-one autocorrelation of independent batches has a standard error of about 0.1. Stations get
+/// more slack than the system, because there may be thousands and one would fail by chance.
+const SYSTEM_CORRELATION: f64 = 0.2;
+const STATION_CORRELATION: f64 = 0.4;
+/// A queue this long that has grown steadily from the start is not coming back.
+const RUNAWAY_BACKLOG: f64 = 20_000.0;
+
+pub(super) struct Findings {
+    /// False if the budget ended first; the other figures are then too small.
+    pub settled: bool,
+    pub events: u64,
+    pub warmup: u64,
+    /// The shortest replication that is long beside the model's memory.
+    pub least_length: u64,
+    /// The squared relative standard error of the system's noisier metric, times the events behind it.
+    pub noise: f64,
+    pub events_per_cycle: f64,
+}
+
+#[derive(Clone)]
+struct Batch {
+    /// The response time and the throughput of each chain in turn.
+    system: Vec<Ratio>,
+    /// The mean jobs at each place.
+    jobs: Vec<Ratio>,
+    served: Vec<u64>,
+}
+
+pub(super) fn run(
+    plan: &Plan<'_>,
+    run: &mut dyn Run,
+    budget: u64,
+    advanced: &dyn Fn(u64),
+) -> Result<Findings> {
+    let model = plan.model;
+    let least = LEAST_BATCH.max(model.population() as u64 / 8).max(4 * plan.nodes() as u64);
+    let mut size = least.min(budget / BATCHES as u64).max(1);
+    let mut batches: Vec<Batch> = Vec::new();
+    loop {
+        let mut present = Vec::new();
+        while batches.len() < BATCHES {
+            run.advance(size)?;
+            advanced(size);
+            let window = run.take_window();
+            batches.push(Batch::new(plan, &window));
+            present = window.present;
+        }
+        let last_round = 2 * size * BATCHES as u64 > budget;
+        check_growth(plan, &batches, &present)?;
+        let findings = assess(model, &batches, size);
+        if findings.settled || last_round {
+            return Ok(findings);
+        }
+        batches = batches.chunks(2).map(|pair| pair[0].joined(&pair[1])).collect();
+        size *= 2;
+    }
+}
+
+impl Batch {
+    fn new(plan: &Plan<'_>, window: &Window) -> Self {
+        let (mut jobs, mut served) =
+            (vec![Ratio::new(0.0, window.elapsed); plan.places()], vec![0; plan.places()]);
+        for (stop, tally) in plan.stops.iter().zip(&window.stops) {
+            jobs[stop.place].numerator += tally.stay + tally.other_stay;
+            served[stop.place] += tally.served;
+        }
+        let system = window.chains.iter().flat_map(|chain| {
+            let completions = chain.completions as f64;
+            [Ratio::new(chain.response, completions), Ratio::new(completions, window.elapsed)]
+        });
+        Batch { system: system.collect(), jobs, served }
+    }
+
+    fn joined(&self, next: &Batch) -> Batch {
+        fn sums<T: Copy + std::ops::Add<Output = T>>(first: &[T], second: &[T]) -> Vec<T> {
+            first.iter().zip(second).map(|(&first, &second)| first + second).collect()
+        }
+        Batch {
+            system: sums(&self.system, &next.system),
+            jobs: sums(&self.jobs, &next.jobs),
+            served: sums(&self.served, &next.served),
+        }
+    }
+}
+
+fn values(series: &[Ratio]) -> Vec<f64> {
+    let overall = series.iter().copied().sum::<Ratio>().value().unwrap_or(0.0);
+    series.iter().map(|ratio| ratio.value().unwrap_or(overall)).collect()
+}
+
+fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
+    let columns = |of: fn(&Batch) -> &[Ratio]| -> Vec<Vec<Ratio>> {
+        (0..of(&batches[0]).len())
+            .map(|column| batches.iter().map(|batch| of(batch)[column]).collect())
+            .collect()
+    };
+    let (system, mut jobs) = (columns(|batch| &batch.system), columns(|batch| &batch.jobs));
+    // A station that is seldom used has too few episodes to judge.
+    jobs.retain(|series| {
+        series.iter().filter(|ratio| ratio.numerator <= 0.0).count() < BATCHES / 4
+    });
+    let transient =
+        system.iter().map(|series| truncation_point(&values(series))).max().unwrap_or(0);
+    let independent = |all: &[Vec<Ratio>], limit| {
+        all.iter().all(|series| {
+            lag_one_autocorrelation(&values(&series[transient.min(BATCHES / 4)..])) < limit
+        })
+    };
+
+    let events = size * BATCHES as u64;
+    let totals: Vec<Ratio> =
+        system.iter().skip(1).step_by(2).map(|series| series.iter().copied().sum()).collect();
+    let cycles = totals.iter().map(|total| total.numerator).fold(f64::INFINITY, f64::min);
+    let enough_cycles = model.chains.iter().zip(&totals).all(|(chain, total)| {
+        total.numerator
+            >= chain.closed.map_or(0.0, |closed| 4.0 * closed.population as f64).max(1000.0)
+    });
+    let spans_arrivals = totals[0].denominator / BATCHES as f64 >= longest_period(model) / 4.0;
+
+    let noise = system.iter().filter_map(|series| {
+        let groups: Vec<Ratio> =
+            series[transient..].chunks_exact(2).map(|pair| pair[0] + pair[1]).collect();
+        let estimate =
+            Estimate::of_ratios(&groups, f64::INFINITY).filter(|estimate| estimate.value > 0.0)?;
+        // Neighbouring batches share a little, which the replications will show in full.
+        Some(
+            1.1 * (estimate.standard_error / estimate.value).powi(2)
+                * (2 * groups.len()) as f64
+                * size as f64,
+        )
+    });
+    let warmup = (2 * transient as u64 + 4) * size;
+    Findings {
+        settled: enough_cycles
+            && spans_arrivals
+            && transient <= BATCHES / 4
+            && independent(&system, SYSTEM_CORRELATION)
+            && independent(&jobs, STATION_CORRELATION),
+        events,
+        warmup,
+        least_length: warmup.max(16 * size),
+        noise: noise.fold(0.0, f64::max),
+        events_per_cycle: events as f64 / cycles.max(1.0),
+    }
+}
+
+/// The time that the slowest pattern of arrivals takes to come round.
+fn longest_period(model: &Model) -> f64 {
+    let periods = model.classes.iter().filter_map(|class| match class.arrivals()? {
+        Arrivals::Renewal(_) => None,
+        Arrivals::Modulated { durations, .. } => Some(durations.iter().sum()),
+        Arrivals::Trace(gaps) => Some(gaps.iter().sum()),
+    });
+    periods.fold(0.0, f64::max)
+}
+
+/// Fails if some queue is long, and in each eighth of the run was about where steady growth would put it.
+fn check_growth(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Result<()> {
+    let model = plan.model;
+    let elapsed: f64 = batches.iter().map(|batch| batch.jobs[0].denominator).sum();
+    if elapsed < 20.0 * longest_period(model) {
+        return Ok(());
+    }
+    for (place, &at_end) in present.iter().enumerate() {
+        let servers = match plan.scope(place) {
+            Scope::Station(station)
+                if model.stations[station].capacity().is_some()
+                    || model.stations[station].has_patience() =>
+            {
+                None
+            }
+            Scope::Station(station) => model.stations[station].total_servers(),
+            _ => Some(0),
+        };
+        let is_long = |servers: usize| {
+            f64::from(at_end) > RUNAWAY_BACKLOG + (10 * servers + model.population()) as f64
+        };
+        let steady = || {
+            batches.chunks(BATCHES / 8).zip(0..).all(|(eighth, index)| {
+                let mean = eighth
+                    .iter()
+                    .map(|batch| batch.jobs[place])
+                    .sum::<Ratio>()
+                    .value()
+                    .unwrap_or(0.0);
+                (mean / f64::from(at_end) - (f64::from(index) + 0.5) / 8.0).abs() < 0.1
+            })
+        };
+        if servers.is_some_and(is_long) && steady() {
+            return Err(engine::unstable(
+                plan,
+                place,
+                at_end,
+                batches.iter().map(|batch| batch.served[place]).sum(),
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,99 @@
+//! The replications so far, and the estimates that they give.
+
+use std::collections::BTreeMap;
+
+use super::measures::{Measures, Subject};
+use crate::{
+    metric::{Dimension, Key, Metric, Percentile},
+    stats::{Estimate, Ratio, Sketch},
+};
+
+/// A replication that starts and ends in mid-stay may be out by about this many visits. It matters
+/// only where replications do not differ, as in a model without randomness.
+const EDGE_VISITS: f64 = 4.0;
+/// Rare events, such as losses at a nearly always free station, are allowed to come this many at a time.
+const CLUSTER: f64 = 10.0;
+
+#[derive(Default)]
+pub(crate) struct Sample {
+    elapsed: Vec<f64>,
+    /// One for each replication.
+    ratios: BTreeMap<Key, Vec<Ratio>>,
+    counts: BTreeMap<Subject, u64>,
+    sketches: BTreeMap<Subject, Sketch>,
+}
+
+impl Sample {
+    pub(super) fn add(&mut self, mut measures: Measures, percentiles: &[Percentile]) {
+        for (&(scope, class), sketch) in &measures.sketches {
+            for &percentile in percentiles {
+                let quantile =
+                    sketch.quantile(percentile.fraction()).map(|value| Ratio::new(value, 1.0));
+                measures.ratios.insert(
+                    Key { scope, class, metric: Metric::ResponsePercentile(percentile) },
+                    quantile.unwrap_or_default(),
+                );
+            }
+            self.sketches.entry((scope, class)).or_default().merge(sketch);
+        }
+        for (subject, count) in measures.counts {
+            *self.counts.entry(subject).or_default() += count;
+        }
+        // A number of jobs that a replication never reached had none of its time.
+        let absent = |key: &Key, elapsed: f64| {
+            Ratio::new(
+                0.0,
+                if matches!(key.metric, Metric::JobsProbability(_)) { elapsed } else { 0.0 },
+            )
+        };
+        for key in measures.ratios.keys() {
+            self.ratios.entry(*key).or_insert_with(|| {
+                self.elapsed.iter().map(|&elapsed| absent(key, elapsed)).collect()
+            });
+        }
+        for (key, ratios) in &mut self.ratios {
+            ratios.push(measures.ratios.get(key).copied().unwrap_or(absent(key, measures.elapsed)));
+        }
+        self.elapsed.push(measures.elapsed);
+    }
+
+    pub fn replications(&self) -> usize {
+        self.elapsed.len()
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = Key> + '_ {
+        self.ratios.keys().copied()
+    }
+
+    /// What each replication measured, in order.
+    pub fn ratios(&self, key: Key) -> &[Ratio] {
+        self.ratios.get(&key).map_or(&[], Vec::as_slice)
+    }
+
+    /// The visits or cycles that an estimate rests on, in all replications.
+    pub fn observations(&self, key: Key) -> u64 {
+        self.counts.get(&(key.scope, key.class)).copied().unwrap_or(0)
+    }
+
+    /// `None` for what was not measured, such as the response time of a station that no job came to.
+    pub fn estimate(&self, key: Key) -> Option<Estimate> {
+        let is_fraction = key.metric.dimension() == Dimension::Fraction;
+        let mut estimate =
+            Estimate::of_ratios(self.ratios(key), if is_fraction { 1.0 } else { f64::INFINITY })?;
+        let observations = self.observations(key).max(1) as f64;
+        estimate.resolution =
+            estimate.value * EDGE_VISITS * self.replications() as f64 / observations;
+        if let Metric::ResponsePercentile(percentile) = key.metric {
+            // The replications give the spread, and all their values together the less biased centre.
+            estimate.value =
+                self.sketches.get(&(key.scope, key.class))?.quantile(percentile.fraction())?;
+            estimate.resolution = estimate.resolution.max(estimate.value * Sketch::RELATIVE_ERROR);
+        }
+        let per_visit = match key.metric {
+            Metric::WaitTime => self.estimate(Key { metric: Metric::ResponseTime, ..key })?.value,
+            _ => f64::from(is_fraction),
+        };
+        estimate.cluster = per_visit * CLUSTER / observations;
+        Some(estimate)
+    }
+}

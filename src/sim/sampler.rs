@@ -1,0 +1,182 @@
+//! Draws from the model's distributions.
+
+use rand::RngExt;
+use rand_distr::{Distribution as _, Exp1, Gamma, StandardNormal, weighted::WeightedAliasIndex};
+
+use super::random::{self, Stream};
+use crate::model::{Arrivals, Distribution};
+
+/// A distribution, with whatever is worth computing once.
+pub(super) enum Sampler {
+    Direct(Distribution),
+    Gamma(Gamma<f64>),
+    Discrete(Vec<f64>, WeightedAliasIndex<f64>),
+    Sum(Vec<Sampler>),
+}
+
+impl Sampler {
+    pub fn new(distribution: &Distribution) -> Self {
+        const CHECKED: &str = "the model's reader checks the parameters";
+        match *distribution {
+            Distribution::Erlang { stages, mean } => {
+                Sampler::Gamma(Gamma::new(stages as f64, mean / stages as f64).expect(CHECKED))
+            }
+            Distribution::Gamma { shape, scale } => {
+                Sampler::Gamma(Gamma::new(shape, scale).expect(CHECKED))
+            }
+            Distribution::Discrete(ref atoms) => {
+                let (values, weights) = atoms.iter().copied().unzip();
+                Sampler::Discrete(values, WeightedAliasIndex::new(weights).expect(CHECKED))
+            }
+            Distribution::Sum(ref parts) => Sampler::Sum(parts.iter().map(Sampler::new).collect()),
+            _ => Sampler::Direct(distribution.clone()),
+        }
+    }
+
+    pub fn sample(&self, stream: &mut Stream) -> f64 {
+        let mut one = [0.0];
+        self.fill(&mut one, stream);
+        one[0]
+    }
+
+    fn fill(&self, times: &mut [f64], stream: &mut Stream) {
+        match self {
+            Sampler::Direct(distribution) => fill_directly(distribution, times, stream),
+            Sampler::Gamma(gamma) => times.fill_with(|| gamma.sample(stream)),
+            Sampler::Discrete(values, index) => times.fill_with(|| values[index.sample(stream)]),
+            Sampler::Sum(parts) => {
+                times.fill_with(|| parts.iter().map(|part| part.sample(stream)).sum())
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn exponential(stream: &mut Stream) -> f64 {
+    Exp1.sample(stream)
+}
+
+fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut Stream) {
+    match *distribution {
+        Distribution::Exponential { mean } => {
+            for time in times {
+                *time = mean * exponential(stream);
+            }
+        }
+        Distribution::Constant(value) => times.fill(value),
+        Distribution::Hyperexponential(ref phases) => times.fill_with(|| {
+            let mean = random::weighted(
+                phases.iter().map(|phase| (phase.mean, phase.probability)),
+                stream,
+            );
+            mean.unwrap_or(0.0) * exponential(stream)
+        }),
+        Distribution::Coxian(ref phases) => times.fill_with(|| {
+            let mut time = 0.0;
+            for phase in phases {
+                time += phase.mean * exponential(stream);
+                if stream.random::<f64>() >= phase.probability {
+                    break;
+                }
+            }
+            time
+        }),
+        Distribution::Lognormal { mu, sigma } => {
+            times.fill_with(|| (mu + sigma * stream.sample::<f64, _>(StandardNormal)).exp())
+        }
+        Distribution::Weibull { shape, scale } => {
+            times.fill_with(|| scale * exponential(stream).powf(1.0 / shape))
+        }
+        Distribution::Pareto { shape, scale } => {
+            times.fill_with(|| scale * (exponential(stream) / shape).exp())
+        }
+        Distribution::Uniform { min, max } => {
+            times.fill_with(|| min + (max - min) * stream.random::<f64>())
+        }
+        Distribution::Erlang { .. }
+        | Distribution::Gamma { .. }
+        | Distribution::Discrete(_)
+        | Distribution::Sum(_) => {
+            unreachable!("these have samplers of their own")
+        }
+    }
+}
+
+/// What a run of times comes from.
+#[derive(Clone, Copy)]
+pub(super) enum Process<'p> {
+    Independent(&'p Sampler),
+    Modulated { rates: &'p [f64], durations: &'p [f64], phase: usize },
+    Trace { gaps: &'p [f64], next: usize },
+}
+
+impl<'p> Process<'p> {
+    /// `sampler` draws the gaps of a renewal process.
+    pub fn of_arrivals(arrivals: &'p Arrivals, sampler: &'p Sampler, stream: &mut Stream) -> Self {
+        match arrivals {
+            Arrivals::Renewal(_) => Process::Independent(sampler),
+            Arrivals::Modulated { rates, durations } => {
+                let phase =
+                    random::weighted(durations.iter().copied().enumerate(), stream).unwrap_or(0);
+                Process::Modulated { rates, durations, phase }
+            }
+            Arrivals::Trace(gaps) => Process::Trace { gaps, next: 0 },
+        }
+    }
+
+    fn fill(&mut self, times: &mut [f64], stream: &mut Stream) {
+        match self {
+            Process::Independent(sampler) => sampler.fill(times, stream),
+            Process::Modulated { rates, durations, phase } => times.fill_with(|| {
+                // The next arrival races the next change of phase.
+                let mut gap = 0.0;
+                loop {
+                    let either = rates[*phase] + 1.0 / durations[*phase];
+                    gap += exponential(stream) / either;
+                    if stream.random::<f64>() * either < rates[*phase] {
+                        return gap;
+                    }
+                    *phase = (*phase + 1) % rates.len();
+                }
+            }),
+            Process::Trace { gaps, next } => times.fill_with(|| {
+                let gap = gaps[*next];
+                *next = (*next + 1) % gaps.len();
+                gap
+            }),
+        }
+    }
+}
+
+const BLOCK: usize = 64;
+
+/// Times drawn a block ahead, so that the event loop is the same for every distribution.
+pub(super) struct Times<'p> {
+    used: usize,
+    block: [f64; BLOCK],
+    process: Process<'p>,
+    stream: Stream,
+}
+
+impl<'p> Times<'p> {
+    pub fn new(process: Process<'p>, stream: Stream) -> Self {
+        Times { used: BLOCK, block: [0.0; BLOCK], process, stream }
+    }
+
+    #[inline(always)]
+    pub fn draw(&mut self) -> f64 {
+        if self.used >= BLOCK {
+            self.refill();
+        }
+        self.used += 1;
+        self.block[(self.used - 1) % BLOCK]
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        // A local copy of the stream stays in registers.
+        let mut stream = self.stream.clone();
+        self.process.fill(&mut self.block, &mut stream);
+        (self.stream, self.used) = (stream, 0);
+    }
+}

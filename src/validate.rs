@@ -1,0 +1,307 @@
+//! Every applicable method against the simulation, with a verdict on each number.
+
+mod verdict;
+
+use rayon::prelude::*;
+pub(crate) use verdict::{Check, RESOLUTION, Verdict};
+
+use crate::{
+    analytic::{self, Accuracy, Solution},
+    error::{Error, Result},
+    metric::{Extras, Key, Metric, Scope},
+    model::{Case, Model, ModelFile},
+    sim::{Effort, Experiment, Sample, Settings, Simulation},
+    stats::{Interval, critical_value},
+};
+
+const DEFAULT_TOLERANCE: f64 = 0.05;
+
+pub(crate) fn default_settings() -> Settings {
+    Settings { confidence: 0.99, precision: Some(0.02), ..Settings::default() }
+}
+
+/// A case, with what theory says of it.
+pub(crate) struct Subject {
+    /// The name of its file, and that file's title.
+    pub file: String,
+    pub title: Option<String>,
+    pub case: Case,
+    /// The best method first.
+    pub claims: Vec<Claim>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Claim {
+    pub method: &'static str,
+    pub accuracy: Accuracy,
+    pub solution: Solution,
+}
+
+pub(crate) struct Validation {
+    pub cases: Vec<Judged>,
+    pub seed: u64,
+    /// That all the intervals hold at once, and how many they are.
+    pub confidence: f64,
+    pub intervals: usize,
+    pub tolerance: f64,
+    /// Whether the user set the tolerance, so that an approximation outside it is a failure.
+    pub strict: bool,
+}
+
+pub(crate) struct Judged {
+    pub subject: Subject,
+    pub comparisons: Vec<Comparison>,
+    /// Of the model's own simulation, then of each simplified model's.
+    pub efforts: Vec<Effort>,
+    pub precise: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Comparison {
+    pub method: &'static str,
+    pub check: Check,
+    pub key: Key,
+    pub analytic: f64,
+    pub simulated: f64,
+    pub interval: Option<Interval>,
+    pub verdict: Verdict,
+}
+
+/// One claim against one of its subject's simulations.
+struct Trial<'a> {
+    claim: &'a Claim,
+    check: Check,
+    simulation: usize,
+}
+
+impl Subject {
+    /// Solves a case by the named methods, or by all that apply. A method that fails is a warning, as
+    /// long as another answers.
+    pub fn new(file: &ModelFile, case: Case, methods: &[String], extras: &Extras) -> Result<Self> {
+        let model = &case.model;
+        let mut choices =
+            if methods.is_empty() { analytic::choices(model, None)? } else { Vec::new() };
+        for name in methods {
+            match analytic::choose(model, Some(name))? {
+                choice if choice.accuracy == Accuracy::Bounds => {
+                    return Err(Error::usage(format!("{name} gives no estimate to validate")));
+                }
+                choice => choices.push(choice),
+            }
+        }
+        model.check_stable()?;
+        let (mut claims, mut failures, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+        for choice in choices {
+            let method = choice.method.name;
+            match choice.solve(model, extras) {
+                Ok(solution) => {
+                    warnings.extend(
+                        solution.warnings.iter().map(|warning| format!("{method}: {warning}")),
+                    );
+                    claims.push(Claim { method, accuracy: choice.accuracy, solution });
+                }
+                Err(error @ Error::Numerical(_)) => failures.push(error),
+                // An approximation may see an overload that the model does not have.
+                Err(error) if choice.accuracy == Accuracy::Approximate && !claims.is_empty() => {
+                    failures.push(Error::Numerical(format!("{method}: {error}")))
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        if claims.is_empty() {
+            return Err(failures.swap_remove(0));
+        }
+        warnings.extend(failures.iter().map(|failure| format!("not checked: {failure}")));
+        Ok(Subject {
+            file: file.name().to_owned(),
+            title: file.title().map(str::to_owned),
+            case,
+            claims,
+            warnings,
+        })
+    }
+
+    /// The models to simulate, the real one first, and the checks to make against them.
+    fn trials(&self) -> (Vec<&Model>, Vec<Trial<'_>>) {
+        let (mut models, mut trials) = (vec![&self.case.model], Vec::new());
+        for claim in &self.claims {
+            let check =
+                if claim.accuracy == Accuracy::Exact { Check::Exact } else { Check::Approximation };
+            trials.push(Trial { claim, check, simulation: 0 });
+            if let (Check::Approximation, Some(simplified)) = (check, &claim.solution.simplified) {
+                let simulation =
+                    models.iter().position(|&model| model == simplified).unwrap_or_else(|| {
+                        models.push(simplified);
+                        models.len() - 1
+                    });
+                trials.push(Trial { claim, check: Check::Solver, simulation });
+            }
+        }
+        (models, trials)
+    }
+
+    /// Methods that are compared with the same interval count it once.
+    fn intervals(&self) -> usize {
+        let trials = self.trials().1;
+        let mut rows: Vec<_> = trials
+            .iter()
+            .flat_map(|trial| trial.claim.solution.values.keys().map(|key| (trial.simulation, key)))
+            .collect();
+        rows.sort_unstable();
+        rows.dedup();
+        rows.len()
+    }
+
+    fn judge(mut self, settings: &Settings, tolerance: f64) -> Result<Judged> {
+        let (models, trials) = self.trials();
+        let simulations: Vec<Result<Simulation>> = (models.par_iter().enumerate())
+            .map(|(index, model)| {
+                let exacting = trials
+                    .iter()
+                    .any(|trial| trial.simulation == index && trial.check != Check::Approximation);
+                let settings =
+                    Settings { resolution: exacting.then_some(RESOLUTION), ..settings.clone() };
+                let stream = if index == 0 {
+                    self.case.name.clone()
+                } else {
+                    format!("{} simplified {index}", self.case.name)
+                };
+                Experiment::new(model, &stream, &settings)?.run()
+            })
+            .collect();
+        let simulations = simulations.into_iter().collect::<Result<Vec<_>>>()?;
+        let comparisons = trials.iter().flat_map(|trial| {
+            trial.compare(
+                models[trial.simulation],
+                &self.case.model,
+                &simulations[trial.simulation].sample,
+                settings.confidence,
+                tolerance,
+            )
+        });
+        let comparisons = comparisons.collect();
+        for warning in simulations.iter().flat_map(|simulation| &simulation.warnings) {
+            if !self.warnings.contains(warning) {
+                self.warnings.push(warning.clone());
+            }
+        }
+        Ok(Judged {
+            subject: self,
+            comparisons,
+            efforts: simulations.iter().map(|simulation| simulation.effort).collect(),
+            precise: simulations.iter().all(|simulation| simulation.precise),
+        })
+    }
+}
+
+impl Trial<'_> {
+    fn compare(
+        &self,
+        simulated: &Model,
+        real: &Model,
+        sample: &Sample,
+        confidence: f64,
+        tolerance: f64,
+    ) -> Vec<Comparison> {
+        let critical =
+            (sample.replications() > 1).then(|| critical_value(confidence, sample.replications()));
+        let values = self
+            .claim
+            .solution
+            .values
+            .iter()
+            .filter(|(key, _)| means_the_same(**key, simulated, real));
+        let comparisons = values.filter_map(|(&key, &analytic)| {
+            let estimate = sample.estimate(key)?;
+            let interval = critical.map(|critical| estimate.interval_with(critical, confidence));
+            let verdict = verdict::judge(
+                self.check,
+                analytic,
+                estimate.value,
+                interval,
+                sample.observations(key),
+                tolerance,
+            );
+            Some(Comparison {
+                method: self.claim.method,
+                check: self.check,
+                key,
+                analytic,
+                simulated: estimate.value,
+                interval,
+                verdict,
+            })
+        });
+        comparisons.collect()
+    }
+}
+
+/// A station that a simplified model replaces has other servers, or none: its utilization and its
+/// waiting are then other quantities than the real station's.
+fn means_the_same(key: Key, simulated: &Model, real: &Model) -> bool {
+    match (key.scope, key.metric) {
+        (Scope::Station(station), Metric::Utilization | Metric::WaitTime) => {
+            simulated.stations[station].total_servers() == real.stations[station].total_servers()
+        }
+        _ => true,
+    }
+}
+
+impl Comparison {
+    /// Of the analytic value, relative to the simulated one.
+    pub fn relative_error(&self) -> Option<f64> {
+        (self.simulated > 0.0).then(|| self.analytic / self.simulated - 1.0)
+    }
+}
+
+impl Validation {
+    /// `settings.confidence` is that of all the intervals together. `tolerance` is the user's, if any.
+    pub fn run(
+        subjects: Vec<Subject>,
+        settings: &Settings,
+        tolerance: Option<f64>,
+    ) -> Result<Self> {
+        let intervals = subjects.iter().map(Subject::intervals).sum::<usize>().max(1);
+        // Bonferroni's inequality: it holds however the rows depend on each other.
+        let each = Settings {
+            confidence: 1.0 - (1.0 - settings.confidence) / intervals as f64,
+            ..settings.clone()
+        };
+        let (strict, tolerance) = (tolerance.is_some(), tolerance.unwrap_or(DEFAULT_TOLERANCE));
+        let several = subjects.len() > 1;
+        let judged: Vec<Result<Judged>> = (subjects.into_par_iter().with_max_len(1))
+            .map(|subject| {
+                let circumstances = format!("in case {} of {}", subject.case.name, subject.file);
+                subject
+                    .judge(&each, tolerance)
+                    .map_err(|error| if several { error.during(&circumstances) } else { error })
+            })
+            .collect();
+        let cases = judged.into_iter().collect::<Result<_>>()?;
+        Ok(Validation {
+            cases,
+            seed: settings.seed,
+            confidence: settings.confidence,
+            intervals,
+            tolerance,
+            strict,
+        })
+    }
+
+    pub fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
+        self.cases.iter().flat_map(|case| &case.comparisons)
+    }
+
+    pub fn is_failure(&self, comparison: &Comparison) -> bool {
+        comparison.verdict == Verdict::Disagree
+            || (self.strict && comparison.verdict == Verdict::Outside)
+    }
+
+    pub fn failed(&self) -> bool {
+        self.comparisons().any(|comparison| self.is_failure(comparison))
+    }
+
+    pub fn reached_precision(&self) -> bool {
+        self.cases.iter().all(|case| case.precise)
+    }
+}
