@@ -53,7 +53,9 @@ impl WaitingRoom {
     pub fn remove(&mut self, job: JobId) {
         match self {
             WaitingRoom::Line(line) => {
-                drop(line.iter().position(|&other| other == job).and_then(|at| line.remove(at)))
+                if let Some(position) = line.iter().position(|&other| other == job) {
+                    line.remove(position);
+                }
             }
             WaitingRoom::Lottery(jobs) => jobs.retain(|&other| other != job),
             WaitingRoom::Ranked(heap) => heap.retain(|&Reverse((_, other))| other != job),
