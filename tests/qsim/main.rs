@@ -1,3 +1,9 @@
 //! The program and the library as their users see them: a file for each behaviour.
 
+mod bad_models;
+mod exact;
+mod mechanics;
+mod output;
+mod pdp10;
+mod stopping;
 mod support;

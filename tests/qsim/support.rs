@@ -60,13 +60,19 @@ impl Outcome {
     }
 
     pub fn records(&self) -> Vec<Record> {
-        csv::Reader::from_reader(self.stdout.as_bytes()).deserialize().map(|record| Record(record.unwrap())).collect()
+        csv::Reader::from_reader(self.stdout.as_bytes())
+            .deserialize()
+            .map(|record| Record(record.unwrap()))
+            .collect()
     }
 
     /// The records that match a filter such as `station=cpu metric=jobs`.
     pub fn select(&self, filter: &str) -> Vec<Record> {
         let wanted = || filter.split_whitespace().map(|pair| pair.split_once('=').unwrap());
-        self.records().into_iter().filter(|record| wanted().all(|(column, value)| record.text(column) == value)).collect()
+        self.records()
+            .into_iter()
+            .filter(|record| wanted().all(|(column, value)| record.text(column) == value))
+            .collect()
     }
 
     /// The one record that matches a filter.
@@ -92,7 +98,8 @@ impl Record {
     /// Asserts that the interval holds a value that is itself known to within `margin`.
     #[track_caller]
     pub fn covers(&self, value: f64, margin: f64) {
-        let holds = self.number("ci_low") - margin <= value && value <= self.number("ci_high") + margin;
+        let holds =
+            self.number("ci_low") - margin <= value && value <= self.number("ci_high") + margin;
         assert!(holds, "{value} ± {margin} is outside {self:?}");
     }
 }
