@@ -5,6 +5,7 @@
 
 mod agenda;
 mod calendar;
+mod draws;
 mod engine;
 mod experiment;
 mod floor;

@@ -17,16 +17,13 @@ pub(super) trait Calendar {
     fn earliest(&self) -> (f64, usize);
 }
 
-/// For a few clocks: look at them all, without a branch.
-pub(super) struct Scan(Vec<u64>);
+/// For a few clocks: look at them all, without a branch. `SLOTS` is a multiple of four.
+pub(super) struct Scan<const SLOTS: usize>([u64; SLOTS]);
 
-impl Scan {
-    pub const MOST_SLOTS: usize = 16;
-}
-
-impl Calendar for Scan {
+impl<const SLOTS: usize> Calendar for Scan<SLOTS> {
     fn new(slots: usize) -> Self {
-        Scan(vec![NEVER.to_bits(); slots])
+        assert!(slots <= SLOTS);
+        Scan([NEVER.to_bits(); SLOTS])
     }
 
     #[inline(always)]
@@ -36,11 +33,14 @@ impl Calendar for Scan {
 
     #[inline(always)]
     fn earliest(&self) -> (f64, usize) {
-        let mut best = (NEVER.to_bits(), 0);
-        for (slot, &time) in self.0.iter().enumerate() {
-            best = select_unpredictable(time < best.0, (time, slot), best);
-        }
-        (f64::from_bits(best.0), best.1)
+        type Clock = (u64, usize);
+        let earlier =
+            |first: Clock, second: Clock| select_unpredictable(second.0 < first.0, second, first);
+        let pair = |slot: usize| earlier((self.0[slot], slot), (self.0[slot + 1], slot + 1));
+        // In fours, so that few comparisons wait for each other.
+        let four = |index: usize| earlier(pair(4 * index), pair(4 * index + 2));
+        let (time, slot) = (1..SLOTS / 4).map(four).fold(four(0), earlier);
+        (f64::from_bits(time), slot)
     }
 }
 
@@ -98,9 +98,9 @@ mod tests {
 
     #[test]
     fn the_earliest_clock_rings_and_the_lowest_slot_wins_a_tie() {
-        for slots in [1, 2, 7, 16] {
-            rings_in_order::<Scan>(slots);
-        }
+        rings_in_order::<Scan<4>>(1);
+        rings_in_order::<Scan<8>>(7);
+        rings_in_order::<Scan<12>>(12);
         for slots in [1, 17, 100] {
             rings_in_order::<Tournament>(slots);
         }

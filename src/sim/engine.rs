@@ -18,11 +18,11 @@ pub(super) use window::{ChainTally, Window, unstable};
 
 use super::{
     calendar::{Calendar, Scan, Tournament},
-    floor::{Floor, JobId, Role},
+    draws::Draws,
+    floor::{Floor, Job, JobId, Role},
     plan::Plan,
-    random::{Seed, Stream},
-    router::{Lookup, Way},
-    sampler::Times,
+    random::Seed,
+    router::Way,
     station::{Outcome, Station, line::Line},
 };
 use crate::{
@@ -52,10 +52,12 @@ pub(super) fn start<'p>(
 ) -> Result<Box<dyn Run + 'p>> {
     let observer = observer::Observer::new(plan, extras, logged);
     let general = observer.is_active() || traffic::is_needed(plan.model);
-    Ok(match (plan.nodes() + plan.sources.len() <= Scan::MOST_SLOTS, general) {
-        (true, false) => Box::new(Engine::<Scan, false>::new(plan, seed, observer)?),
-        (false, false) => Box::new(Engine::<Tournament, false>::new(plan, seed, observer)?),
-        (_, true) => Box::new(Engine::<Tournament, true>::new(plan, seed, observer)?),
+    Ok(match plan.nodes() + plan.sources.len() {
+        _ if general => Box::new(Engine::<Tournament, true>::new(plan, seed, observer)?),
+        ..=4 => Box::new(Engine::<Scan<4>, false>::new(plan, seed, observer)?),
+        5..=8 => Box::new(Engine::<Scan<8>, false>::new(plan, seed, observer)?),
+        9..=12 => Box::new(Engine::<Scan<12>, false>::new(plan, seed, observer)?),
+        _ => Box::new(Engine::<Tournament, false>::new(plan, seed, observer)?),
     })
 }
 
@@ -85,10 +87,8 @@ struct Node {
 
 /// The arrivals of one open class.
 struct Source<'p> {
-    route: Lookup,
-    route_stream: Stream,
     chain: usize,
-    gaps: Times<'p>,
+    draws: Draws<'p>,
 }
 
 /// Whose route a job takes.
@@ -142,7 +142,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 "the clock went back from {} to {now}",
                 self.floor.now
             );
-            if now == super::NEVER {
+            if now.to_bits() == super::NEVER.to_bits() {
                 return Err(self.standstill());
             }
             self.floor.now = now;
@@ -154,7 +154,9 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 None => node.line.first,
                 Some(Outcome::Served(job)) => job,
                 Some(Outcome::Abandoned(job)) => {
-                    self.abandon(job)?;
+                    if GENERAL {
+                        self.abandon(job)?;
+                    }
                     continue;
                 }
                 Some(Outcome::Continuing) => {
@@ -166,7 +168,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 self.reset_clock(slot);
                 self.forward(job)?;
             } else {
-                let way = self.choose(Origin::Stop(self.floor.jobs[job].stop))?;
+                let way = self.way_of(job)?;
                 let chain = self.leave(job, slot);
                 self.enter(job, way, chain);
             }
@@ -181,11 +183,12 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
     #[inline(always)]
     fn arrive_from_outside(&mut self, index: usize) -> Result<()> {
         let (source, now) = (&mut self.sources[index], self.floor.now);
-        let chain = source.chain;
-        self.calendar.set(self.nodes.len() + index, now + source.gaps.draw());
+        let (chain, (gap, way)) = (source.chain, source.draws.draw());
+        self.calendar.set(self.nodes.len() + index, now + gap);
         self.chains[chain].arrivals += 1;
         let job = self.floor.jobs.create(now);
-        let way = self.choose(Origin::Source(index))?;
+        let way =
+            if way.node == Way::UNDECIDED.node { self.decide(Origin::Source(index))? } else { way };
         if GENERAL {
             return self.admit_from_outside(job, way, index);
         }
@@ -194,19 +197,20 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
     }
 
     #[inline(always)]
-    fn choose(&mut self, origin: Origin) -> Result<Way> {
-        let (route, stream) = match origin {
-            Origin::Stop(stop) => {
-                let stop = &mut self.floor.stops[stop as usize];
-                (stop.route, &mut stop.route_stream)
-            }
-            Origin::Source(source) => {
-                let source = &mut self.sources[source];
-                (source.route, &mut source.route_stream)
-            }
+    fn way_of(&mut self, job: JobId) -> Result<Way> {
+        let Job { way, stop, .. } = self.floor.jobs[job];
+        if way.node == Way::UNDECIDED.node { self.decide(Origin::Stop(stop)) } else { Ok(way) }
+    }
+
+    /// Draws from a route that depends on the state.
+    #[inline(always)]
+    fn decide(&mut self, origin: Origin) -> Result<Way> {
+        let draws = match origin {
+            Origin::Stop(stop) => &mut self.floor.stops[stop as usize].draws,
+            Origin::Source(source) => &mut self.sources[source].draws,
         };
-        let way = self.plan.router.choose(route, &self.present, stream);
-        if way.node == Way::UNTABLED.node { self.work_out_way(origin) } else { Ok(way) }
+        let way = self.plan.router.choose(draws.route, &self.present, &mut draws.route_stream);
+        if way.node == Way::UNDECIDED.node { self.work_out_way(origin) } else { Ok(way) }
     }
 
     /// Takes a served job out of its node and counts its visit. Returns its chain.
@@ -252,11 +256,11 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         };
         let floor = &mut self.floor;
         let (stop, now) = (&mut floor.stops[way.stop as usize], floor.now);
-        let (work, role) = (stop.times.draw(), stop.role);
+        let ((work, onward), role) = (stop.draws.draw(), stop.role);
         self.present[stop.place as usize] += 1;
         node.jobs += 1;
         let record = &mut floor.jobs[job];
-        (record.stop, record.arrived, record.work) = (way.stop, now, work);
+        (record.stop, record.arrived, record.work, record.way) = (way.stop, now, work, onward);
         match &mut node.station {
             None => self
                 .calendar

@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::{NEVER, random::Stream, router::Lookup, sampler::Times};
+use super::{NEVER, draws::Draws, random::Stream, router::Way, sampler::Sampler};
 use crate::error::Error;
 
 pub(super) type JobId = u32;
@@ -27,8 +27,8 @@ pub(super) struct Job {
     pub since: f64,
     /// The length of its past spells of waiting.
     pub waited: f64,
-    /// When it will abandon.
-    pub deadline: f64,
+    /// Where it will go from its stop, if that does not depend on the state.
+    pub way: Way,
     /// Its place in the order of arrival at its station.
     pub order: u64,
     /// The job behind it in a list.
@@ -49,7 +49,7 @@ impl Jobs {
         work: NEVER,
         since: 0.0,
         waited: 0.0,
-        deadline: NEVER,
+        way: Way::UNDECIDED,
         order: 0,
         next: NOBODY,
         stop: NOWHERE,
@@ -106,19 +106,17 @@ impl IndexMut<JobId> for Jobs {
 }
 
 /// One class at one station, or in the admission queue of one region.
-#[repr(C)] // What every event touches stays together, ahead of the block of times.
+#[repr(C)] // What every event touches stays together, ahead of the blocks of draws.
 pub(super) struct Stop<'p> {
-    pub route: Lookup,
-    pub route_stream: Stream,
     /// The station's index, or the region's after those of all stations.
     pub place: u32,
     pub chain: u32,
     pub class: u32,
     pub role: Role,
     pub tally: Tally,
-    /// Service times; at a region, sizes.
-    pub times: Times<'p>,
-    pub patience: Option<Box<Times<'p>>>,
+    /// At a region, the times are sizes.
+    pub draws: Draws<'p>,
+    pub patience: Option<(&'p Sampler, Stream)>,
 }
 
 /// What a stop means for the cycles of its chain.

@@ -14,8 +14,9 @@ pub(super) struct Way {
 
 impl Way {
     pub const EXIT: Way = Way { node: u32::MAX, stop: 0 };
-    /// The tables have no answer: the route must be worked out from the model.
-    pub const UNTABLED: Way = Way { node: u32::MAX - 1, stop: 0 };
+    /// The way depends on the state when the job leaves. From the tables, it means that they have no
+    /// answer, and the route must be worked out from the model.
+    pub const UNDECIDED: Way = Way { node: u32::MAX - 1, stop: 0 };
 }
 
 /// Where a route's rows are.
@@ -47,7 +48,7 @@ impl Router {
     const MOST_CELLS: usize = 1 << 21;
 
     pub fn new() -> Self {
-        Router { cells: vec![Cell { threshold: 0, ways: [Way::UNTABLED; 2] }] }
+        Router { cells: vec![Cell { threshold: 0, ways: [Way::UNDECIDED; 2] }] }
     }
 
     /// Adds a route with `rows` rows, one for each count at `watched` if there are several. `row`
@@ -79,15 +80,39 @@ impl Router {
         }
     }
 
+    /// Where a route leads, if it has no choice.
+    pub fn only_way(&self, route: Lookup) -> Option<Way> {
+        (route.stride == 0 && route.width == 1).then(|| self.cells[route.first as usize].ways[0])
+    }
+
+    /// Draws ways for a route that has a choice and does not depend on the state. Any other leaves
+    /// them as they are.
+    pub fn fill(&self, route: Lookup, ways: &mut [Way], stream: &mut Stream) {
+        if route.stride == 0 && route.width > 1 {
+            let (row, mut local) = (self.row(route, 0), stream.clone());
+            ways.fill_with(|| pick(row, &mut local));
+            *stream = local;
+        }
+    }
+
     /// `present` has the jobs at each station.
     #[inline(always)]
     pub fn choose(&self, route: Lookup, present: &[u32], stream: &mut Stream) -> Way {
-        let row = route.first + route.stride * present[route.watched as usize];
-        // The whole part of the product picks a cell, and the fraction one of its two ways.
-        let point = u128::from(stream.next_u64()) * u128::from(route.width);
-        let cell = &self.cells[row as usize + (point >> 64) as usize];
-        cell.ways[usize::from(point as u64 >= cell.threshold)]
+        pick(self.row(route, present[route.watched as usize]), stream)
     }
+
+    #[inline(always)]
+    fn row(&self, route: Lookup, jobs: u32) -> &[Cell] {
+        &self.cells[(route.first + route.stride * jobs) as usize..][..route.width as usize]
+    }
+}
+
+#[inline(always)]
+fn pick(row: &[Cell], stream: &mut Stream) -> Way {
+    // The whole part of the product picks a cell, and the fraction one of its two ways.
+    let point = u128::from(stream.next_u64()) * row.len() as u128;
+    let cell = &row[(point >> 64) as usize];
+    cell.ways[usize::from(point as u64 >= cell.threshold)]
 }
 
 /// Walker's alias method, by Vose's construction.

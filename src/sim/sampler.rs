@@ -59,9 +59,12 @@ fn exponential(stream: &mut Stream) -> f64 {
 fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut Stream) {
     match *distribution {
         Distribution::Exponential { mean } => {
+            // A local copy of the stream stays in registers.
+            let mut local = stream.clone();
             for time in times {
-                *time = mean * exponential(stream);
+                *time = mean * exponential(&mut local);
             }
+            *stream = local;
         }
         Distribution::Constant(value) => times.fill(value),
         Distribution::Hyperexponential(ref phases) => times.fill_with(|| {
@@ -124,7 +127,7 @@ impl<'p> Process<'p> {
         }
     }
 
-    fn fill(&mut self, times: &mut [f64], stream: &mut Stream) {
+    pub fn fill(&mut self, times: &mut [f64], stream: &mut Stream) {
         match self {
             Process::Independent(sampler) => sampler.fill(times, stream),
             Process::Modulated { rates, durations, phase } => times.fill_with(|| {
@@ -145,38 +148,5 @@ impl<'p> Process<'p> {
                 gap
             }),
         }
-    }
-}
-
-const BLOCK: usize = 64;
-
-/// Times drawn a block ahead, so that the event loop is the same for every distribution.
-pub(super) struct Times<'p> {
-    used: usize,
-    block: [f64; BLOCK],
-    process: Process<'p>,
-    stream: Stream,
-}
-
-impl<'p> Times<'p> {
-    pub fn new(process: Process<'p>, stream: Stream) -> Self {
-        Times { used: BLOCK, block: [0.0; BLOCK], process, stream }
-    }
-
-    #[inline(always)]
-    pub fn draw(&mut self) -> f64 {
-        if self.used >= BLOCK {
-            self.refill();
-        }
-        self.used += 1;
-        self.block[(self.used - 1) % BLOCK]
-    }
-
-    #[inline(never)]
-    fn refill(&mut self) {
-        // A local copy of the stream stays in registers.
-        let mut stream = self.stream.clone();
-        self.process.fill(&mut self.block, &mut stream);
-        (self.stream, self.used) = (stream, 0);
     }
 }

@@ -1,6 +1,7 @@
 //! The kinds of station: a file for each, registered in [`prototype`].
 
 mod batch;
+mod deadlines;
 mod delay;
 mod disk;
 mod drum;

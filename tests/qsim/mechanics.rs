@@ -249,7 +249,8 @@ fn every_statistic_leaves_out_the_warm_up() {
         qsim_on(model, &format!("simulate --replications 1 --events 40 --warmup {warmup} --percentiles=99 --distributions --format csv")).exits(0)
     };
     let (cold, warm) = (run(0), run(20));
-    assert!(cold.record("station=server metric=wait_time").number("value") > 2.0);
+    // Of the first 40 services 25 are the server's, and the first ten of those waited 0 to 9.
+    assert_eq!(cold.record("station=server metric=wait_time").number("value"), 45.0 / 25.0);
     for (metric, value) in [
         ("utilization", 0.5),
         ("throughput", 0.5),

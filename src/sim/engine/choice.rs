@@ -122,13 +122,13 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 let stop = stop as usize;
                 (
                     plan.route_of(stop).expect("a station's stop has a route"),
-                    &mut self.floor.stops[stop].route_stream,
+                    &mut self.floor.stops[stop].draws.route_stream,
                     stop,
                 )
             }
             Origin::Source(source) => (
                 plan.sources[source].enter,
-                &mut self.sources[source].route_stream,
+                &mut self.sources[source].draws.route_stream,
                 plan.stops.len() + source,
             ),
         };

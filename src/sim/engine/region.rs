@@ -52,7 +52,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
             .plan
             .stop(place, class)
             .expect("a class that comes to a station comes to its region");
-        let size = self.floor.stops[stop as usize].times.draw();
+        let size = self.floor.stops[stop as usize].draws.draw().0;
         let traveller = self.traveller(job);
         (traveller.position, traveller.way, traveller.size, traveller.class) =
             (Position::AdmissionQueue, way, size, class);

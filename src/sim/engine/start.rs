@@ -8,10 +8,11 @@ use crate::{
     model::{Origin, Target},
     sim::{
         calendar::Calendar,
+        draws::Draws,
         floor::{Floor, Jobs, Stop, Tally},
         plan::{Plan, SourcePlan, StopPlan},
         random::Seed,
-        sampler::{Process, Times},
+        sampler::Process,
         station::line::Line,
     },
 };
@@ -48,7 +49,7 @@ impl<'p, C: Calendar, const GENERAL: bool> Engine<'p, C, GENERAL> {
             observer,
         };
         for (index, source) in engine.sources.iter_mut().enumerate() {
-            engine.calendar.set(plan.nodes() + index, source.gaps.draw());
+            engine.calendar.set(plan.nodes() + index, source.draws.draw().0);
         }
         for (class, of_class) in model.classes.iter().enumerate() {
             if let Origin::Population(jobs) = of_class.origin {
@@ -100,33 +101,27 @@ impl<'p, C: Calendar, const GENERAL: bool> Engine<'p, C, GENERAL> {
 // Every use of randomness has a stream of its own, found by name. Two variants of a model then see
 // the same service times and choices wherever they are alike.
 
-fn stop<'p>(plan: &Plan<'_>, planned: &'p StopPlan, seed: Seed) -> Stop<'p> {
+fn stop<'p>(plan: &'p Plan<'_>, planned: &'p StopPlan, seed: Seed) -> Stop<'p> {
     let seed = seed
         .named(plan.model.scope_name(plan.scope(planned.place)))
         .named(&plan.model.classes[planned.class].name);
-    let times =
-        |sampler, purpose| Times::new(Process::Independent(sampler), seed.named(purpose).stream());
     Stop {
-        route: planned.route,
-        route_stream: seed.named("route").stream(),
         place: planned.place as u32,
         chain: planned.chain as u32,
         class: planned.class as u32,
         role: planned.role,
         tally: Tally::default(),
-        times: times(&planned.times, "service"),
-        patience: planned.patience.as_ref().map(|sampler| Box::new(times(sampler, "patience"))),
+        draws: Draws::new(Process::Independent(&planned.times), &plan.router, planned.route, seed),
+        patience: planned
+            .patience
+            .as_ref()
+            .map(|patience| (patience, seed.named("patience").stream())),
     }
 }
 
-fn source<'p>(plan: &Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> Source<'p> {
+fn source<'p>(plan: &'p Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> Source<'p> {
     let seed = seed.named("").named(&plan.model.classes[planned.class].name);
-    let mut stream = seed.named("arrivals").stream();
-    let process = Process::of_arrivals(planned.arrivals, &planned.gaps, &mut stream);
-    Source {
-        route: planned.route,
-        route_stream: seed.named("route").stream(),
-        chain: planned.chain,
-        gaps: Times::new(process, stream),
-    }
+    let process =
+        Process::of_arrivals(planned.arrivals, &planned.gaps, &mut seed.named("phase").stream());
+    Source { chain: planned.chain, draws: Draws::new(process, &plan.router, planned.route, seed) }
 }

@@ -131,7 +131,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
             StationKind::Fork => self.fork(job)?,
             StationKind::Join if !self.join(job) => {}
             _ => {
-                let way = self.choose(Origin::Stop(stop))?;
+                let way = self.way_of(job)?;
                 self.send(job, way, Some(Origin::Stop(stop)))?;
             }
         }

@@ -1,9 +1,10 @@
 //! A queue before any number of servers, under any discipline that gives a job a server of its own.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::sync::Arc;
 
 use super::{
     Outcome, Station,
+    deadlines::Deadlines,
     waiting_room::{Rank, WaitingRoom},
     work_clock::{self, WorkClock},
 };
@@ -34,8 +35,7 @@ pub(super) struct Servers {
     /// By the reading of `clock` at which each finishes.
     serving: Agenda,
     clock: WorkClock,
-    /// The time, order and job of each waiting job that may abandon.
-    deadlines: BTreeSet<(u64, u64, JobId)>,
+    deadlines: Deadlines,
     next_finish: f64,
 }
 
@@ -82,19 +82,16 @@ impl Servers {
             waiting: WaitingRoom::new(queue.discipline),
             serving: Agenda::default(),
             clock: WorkClock::START,
-            deadlines: BTreeSet::new(),
+            deadlines: Deadlines::default(),
             next_finish: NEVER,
         }
     }
 
     fn start(&mut self, job: JobId, floor: &mut Floor<'_>) {
         self.free -= 1;
+        self.deadlines.cancel(job);
         floor.begin_service(job);
         let record = &mut floor.jobs[job];
-        if record.deadline != NEVER {
-            self.deadlines.remove(&(record.deadline.to_bits(), record.order, job));
-            record.deadline = NEVER;
-        }
         let (slice, overhead) = match self.rules.discipline {
             // Rounding must not leave a crumb of work for another quantum.
             Discipline::RoundRobin { quantum, overhead }
@@ -140,15 +137,10 @@ impl Servers {
     }
 
     fn set_deadline(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        let record = &mut floor.jobs[job];
-        if let Some(patience) = &mut floor.stops[record.stop as usize].patience {
-            record.deadline = floor.now + patience.draw();
-            self.deadlines.insert((record.deadline.to_bits(), record.order, job));
+        let record = &floor.jobs[job];
+        if let Some((patience, stream)) = &mut floor.stops[record.stop as usize].patience {
+            self.deadlines.set(job, floor.now + patience.sample(stream), record.order);
         }
-    }
-
-    fn next_deadline(&self) -> f64 {
-        self.deadlines.first().map_or(NEVER, |deadline| f64::from_bits(deadline.0))
     }
 
     fn reschedule(&mut self, floor: &mut Floor<'_>) {
@@ -191,10 +183,7 @@ impl Station for Servers {
 
     fn ring(&mut self, floor: &mut Floor<'_>) -> Outcome {
         // A service that ends goes before a patience that ends at the same instant.
-        let outcome = if self.next_deadline() < self.next_finish
-            && let Some((.., job)) = self.deadlines.pop_first()
-        {
-            floor.jobs[job].deadline = NEVER;
+        let outcome = if let Some(job) = self.deadlines.take_before(self.next_finish) {
             self.waiting.remove(job);
             self.present -= 1;
             Outcome::Abandoned(job)
@@ -212,7 +201,7 @@ impl Station for Servers {
     }
 
     fn next_event(&self) -> f64 {
-        self.next_finish.min(self.next_deadline())
+        self.next_finish.min(self.deadlines.earliest())
     }
 
     fn settle(&mut self, floor: &mut Floor<'_>) {
