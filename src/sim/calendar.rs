@@ -17,7 +17,7 @@ pub(super) trait Calendar {
     fn earliest(&self) -> (f64, usize);
 }
 
-/// For a few clocks: look at them all, without a branch. `SLOTS` is a multiple of four.
+/// For a few clocks: look at them all, without a branch. `SLOTS` is two or a multiple of four.
 pub(super) struct Scan<const SLOTS: usize>([u64; SLOTS]);
 
 impl<const SLOTS: usize> Calendar for Scan<SLOTS> {
@@ -39,7 +39,8 @@ impl<const SLOTS: usize> Calendar for Scan<SLOTS> {
         let pair = |slot: usize| earlier((self.0[slot], slot), (self.0[slot + 1], slot + 1));
         // In fours, so that few comparisons wait for each other.
         let four = |index: usize| earlier(pair(4 * index), pair(4 * index + 2));
-        let (time, slot) = (1..SLOTS / 4).map(four).fold(four(0), earlier);
+        let (time, slot) =
+            if SLOTS == 2 { pair(0) } else { (1..SLOTS / 4).map(four).fold(four(0), earlier) };
         (f64::from_bits(time), slot)
     }
 }
@@ -98,6 +99,7 @@ mod tests {
 
     #[test]
     fn the_earliest_clock_rings_and_the_lowest_slot_wins_a_tie() {
+        rings_in_order::<Scan<2>>(2);
         rings_in_order::<Scan<4>>(1);
         rings_in_order::<Scan<8>>(7);
         rings_in_order::<Scan<12>>(12);

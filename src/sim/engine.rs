@@ -54,7 +54,8 @@ pub(super) fn start<'p>(
     let general = observer.is_active() || traffic::is_needed(plan.model);
     Ok(match plan.nodes() + plan.sources.len() {
         _ if general => Box::new(Engine::<Tournament, true>::new(plan, seed, observer)?),
-        ..=4 => Box::new(Engine::<Scan<4>, false>::new(plan, seed, observer)?),
+        ..=2 => Box::new(Engine::<Scan<2>, false>::new(plan, seed, observer)?),
+        3..=4 => Box::new(Engine::<Scan<4>, false>::new(plan, seed, observer)?),
         5..=8 => Box::new(Engine::<Scan<8>, false>::new(plan, seed, observer)?),
         9..=12 => Box::new(Engine::<Scan<12>, false>::new(plan, seed, observer)?),
         _ => Box::new(Engine::<Tournament, false>::new(plan, seed, observer)?),
