@@ -6,7 +6,6 @@ use crate::{
     metric::{Dimension, Extras, Key, Scope},
     model::Model,
     sim::{Effort, Experiment, Settings, Simulation},
-    stats::critical_value,
 };
 
 /// The results of one model by one method.
@@ -143,14 +142,12 @@ impl Answer {
 
     pub(crate) fn of_simulation(model: &Model, simulation: &Simulation, confidence: f64) -> Self {
         let Simulation { sample, effort, precise, .. } = simulation;
-        let critical =
-            (effort.replications > 1).then(|| critical_value(confidence, effort.replications));
+        let estimates = sample.estimates(confidence);
         let rows = sample.keys().filter_map(|key| {
-            let estimate = sample.estimate(key)?;
-            let interval = critical.map(|critical| estimate.interval_with(critical, confidence));
+            let (value, interval) = estimates.get(key)?;
             Some(Row {
                 interval: interval.map(|interval| (interval.low, interval.high)),
-                ..Row::of_key(model, key, estimate.value)
+                ..Row::of_key(model, key, value)
             })
         });
         Answer {

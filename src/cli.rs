@@ -2,6 +2,8 @@
 
 mod arguments;
 mod check;
+mod compare;
+mod interrupt;
 mod output;
 mod progress;
 mod simulate;
@@ -13,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Queueing networks by theory and by simulation, and whether the two agree.
 #[derive(Parser)]
@@ -44,6 +46,7 @@ enum Command {
     Solve(solve::Solve),
     Simulate(simulate::Simulate),
     Validate(validate::Validate),
+    Compare(compare::Compare),
     Check(check::Check),
     Trace(trace::Trace),
 }
@@ -55,25 +58,29 @@ enum Status {
     CheckFailed = 1,
     NoAnswer = 2,
     Imprecise = 3,
+    /// As a shell reports Ctrl-C.
+    Interrupted = 130,
 }
 
 /// The whole of the `qsim` program.
 pub fn main() -> ExitCode {
     let status = run(Arguments::parse()).unwrap_or_else(|error| {
         output::note(format_args!("error: {error}"));
-        Status::NoAnswer
+        if matches!(error, Error::Interrupted) { Status::Interrupted } else { Status::NoAnswer }
     });
     ExitCode::from(status as u8)
 }
 
 fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).build();
-    pool.map_err(|error| crate::Error::usage(format!("cannot start the threads: {error}")))?
-        .install(|| match command {
+    pool.map_err(|error| Error::usage(format!("cannot start the threads: {error}")))?.install(
+        || match command {
             Command::Solve(command) => command.run(),
             Command::Simulate(command) => command.run(),
             Command::Validate(command) => command.run(),
+            Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Trace(command) => command.run(),
-        })
+        },
+    )
 }

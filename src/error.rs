@@ -54,6 +54,9 @@ pub enum Error {
     /// A method applies but could not reach an answer that it can vouch for.
     #[error("{0}")]
     Numerical(String),
+    /// The user stopped the program before there was anything to show.
+    #[error("interrupted")]
+    Interrupted,
     /// An error in one of several cases.
     #[error("{circumstances}: {error}")]
     #[non_exhaustive]
@@ -77,16 +80,18 @@ impl Error {
 
     /// Adds the circumstances, such as "in case 3".
     pub(crate) fn during(self, circumstances: &str) -> Self {
-        let Error::Input(mut faults) = self else {
-            return Error::During {
-                circumstances: circumstances.to_owned(),
-                error: Box::new(self),
-            };
-        };
-        for fault in &mut faults {
-            fault.message = format!("{} ({circumstances})", fault.message);
+        match self {
+            Error::Input(mut faults) => {
+                for fault in &mut faults {
+                    fault.message = format!("{} ({circumstances})", fault.message);
+                }
+                Error::Input(faults)
+            }
+            Error::Interrupted => self,
+            error => {
+                Error::During { circumstances: circumstances.to_owned(), error: Box::new(error) }
+            }
         }
-        Error::Input(faults)
     }
 }
 
@@ -105,6 +110,13 @@ pub(crate) fn all_or_faults<T>(results: impl IntoIterator<Item = Result<T>>) -> 
         }
     }
     if faults.is_empty() { Ok(values) } else { Err(Error::Input(faults)) }
+}
+
+/// The results of the cases that were not interrupted, if there are any.
+pub(crate) fn finished<T>(results: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
+    let results = results.into_iter().filter(|result| !matches!(result, Err(Error::Interrupted)));
+    let finished = results.collect::<Result<Vec<T>>>()?;
+    if finished.is_empty() { Err(Error::Interrupted) } else { Ok(finished) }
 }
 
 /// One thing that is wrong with the input. It displays with the offending line.

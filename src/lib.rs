@@ -30,6 +30,7 @@ mod analytic;
 mod answer;
 mod cli;
 mod data;
+mod difference;
 mod error;
 mod metric;
 mod model;

@@ -2,6 +2,7 @@
 
 mod answers;
 mod description;
+mod differences;
 mod layout;
 mod raw;
 mod records;
@@ -9,6 +10,7 @@ mod verdicts;
 
 pub(crate) use answers::Answers;
 pub(crate) use description::Descriptions;
+pub(crate) use differences::Differences;
 pub(crate) use raw::{events, replications};
 pub(crate) use records::{Cell, Records};
 

@@ -5,10 +5,12 @@
 
 mod agenda;
 mod calendar;
+mod controls;
 mod draws;
 mod engine;
 mod experiment;
 mod floor;
+mod goal;
 mod measures;
 mod pilot;
 mod plan;
@@ -16,11 +18,13 @@ mod random;
 mod router;
 mod sample;
 mod sampler;
+mod settings;
 mod station;
 
 pub(crate) use engine::{Event, EventKind};
-pub(crate) use experiment::{Effort, Experiment, Progress, Settings, Simulation, event_log};
+pub(crate) use experiment::{Experiment, Simulation, event_log};
 pub(crate) use sample::Sample;
+pub(crate) use settings::{Effort, Progress, Settings};
 
 /// The time of an event that is not scheduled.
 const NEVER: f64 = f64::INFINITY;

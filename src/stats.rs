@@ -1,9 +1,11 @@
 //! Estimates, intervals and the analysis of a run's series. Nothing here knows of queues.
 
+mod controls;
 mod estimate;
 mod series;
 mod sketch;
 
-pub(crate) use estimate::{Estimate, Interval, Ratio, critical_value};
+pub(crate) use controls::Controls;
+pub(crate) use estimate::{Confidence, Estimate, Interval, Ratio, paired_difference};
 pub(crate) use series::{lag_one_autocorrelation, truncation_point};
 pub(crate) use sketch::Sketch;

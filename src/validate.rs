@@ -7,17 +7,23 @@ pub(crate) use verdict::{Check, RESOLUTION, Verdict};
 
 use crate::{
     analytic::{self, Accuracy, Solution},
-    error::{Error, Result},
+    error::{self, Error, Result},
     metric::{Extras, Key, Metric, Scope},
     model::{Case, Model, ModelFile},
     sim::{Effort, Experiment, Sample, Settings, Simulation},
-    stats::{Interval, critical_value},
+    stats::Interval,
 };
 
 const DEFAULT_TOLERANCE: f64 = 0.05;
 
 pub(crate) fn default_settings() -> Settings {
-    Settings { confidence: 0.99, precision: Some(0.02), ..Settings::default() }
+    // Control variates would correct a faulty sampler or route towards the model, and hide it.
+    Settings {
+        confidence: 0.99,
+        precision: Some(0.02),
+        control_variates: false,
+        ..Settings::default()
+    }
 }
 
 /// A case, with what theory says of it.
@@ -203,8 +209,7 @@ impl Trial<'_> {
         confidence: f64,
         tolerance: f64,
     ) -> Vec<Comparison> {
-        let critical =
-            (sample.replications() > 1).then(|| critical_value(confidence, sample.replications()));
+        let estimates = sample.estimates(confidence);
         let values = self
             .claim
             .solution
@@ -212,12 +217,11 @@ impl Trial<'_> {
             .iter()
             .filter(|(key, _)| means_the_same(**key, simulated, real));
         let comparisons = values.filter_map(|(&key, &analytic)| {
-            let estimate = sample.estimate(key)?;
-            let interval = critical.map(|critical| estimate.interval_with(critical, confidence));
+            let (value, interval) = estimates.get(key)?;
             let verdict = verdict::judge(
                 self.check,
                 analytic,
-                estimate.value,
+                value,
                 interval,
                 sample.observations(key),
                 tolerance,
@@ -227,7 +231,7 @@ impl Trial<'_> {
                 check: self.check,
                 key,
                 analytic,
-                simulated: estimate.value,
+                simulated: value,
                 interval,
                 verdict,
             })
@@ -277,7 +281,7 @@ impl Validation {
                     .map_err(|error| if several { error.during(&circumstances) } else { error })
             })
             .collect();
-        let cases = judged.into_iter().collect::<Result<_>>()?;
+        let cases = error::finished(judged)?;
         Ok(Validation {
             cases,
             seed: settings.seed,

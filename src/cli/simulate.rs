@@ -7,12 +7,13 @@ use rayon::prelude::*;
 use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags},
+    interrupt,
     output::{self, OutputFlags},
     progress,
 };
 use crate::{
     answer::Answer,
-    error::Result,
+    error::{self, Result},
     report::{self, Answers},
     sim::{Experiment, Settings},
 };
@@ -29,6 +30,10 @@ pub(super) struct Simulate {
     /// Also write what each replication measured to this CSV file
     #[arg(long, value_name = "FILE")]
     per_replication: Option<PathBuf>,
+
+    /// Report plain means, without the correction for luck in the sampled times and routes
+    #[arg(long)]
+    no_control_variates: bool,
 
     #[command(flatten)]
     selection: Selection,
@@ -47,7 +52,10 @@ impl Simulate {
         self.per_replication
             .iter()
             .try_for_each(|path| output::check_writable(path, &file.inputs(&cases)))?;
-        let settings = self.simulation.settings(Settings::default(), self.extra.extras());
+        let defaults =
+            Settings { control_variates: !self.no_control_variates, ..Settings::default() };
+        let settings = self.simulation.settings(defaults, self.extra.extras());
+        interrupt::watch(&settings.progress);
         let simulations: Vec<_> = progress::showing(&settings.progress, || {
             cases
                 .par_iter()
@@ -57,7 +65,7 @@ impl Simulate {
         let simulations = cases.iter().zip(simulations).map(|(case, simulation)| {
             Ok((case, simulation.map_err(|error| file.in_case(&case.name, error))?))
         });
-        let simulations = simulations.collect::<Result<Vec<_>>>()?;
+        let simulations = error::finished(simulations)?;
         if let Some(path) = &self.per_replication {
             output::write(Some(path), &report::replications(&simulations).csv())?;
         }
@@ -67,10 +75,10 @@ impl Simulate {
         });
         output.write(&Answers::new(&file, answers.collect(), Some(settings.clone())))?;
         output.report_seed(settings.seed);
-        Ok(if simulations.iter().all(|(_, simulation)| simulation.precise) {
-            Status::Done
-        } else {
-            Status::Imprecise
-        })
+        let precise = simulations.iter().all(|(_, simulation)| simulation.precise);
+        Ok(interrupt::or(
+            &settings.progress,
+            if precise { Status::Done } else { Status::Imprecise },
+        ))
     }
 }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags, fraction},
+    interrupt,
     output::{self, OutputFlags},
     progress,
 };
@@ -70,6 +71,7 @@ impl Validate {
             })
             .collect();
         let subjects = subjects.into_iter().collect::<Result<_>>()?;
+        interrupt::watch(&settings.progress);
         let validation = progress::showing(&settings.progress, || {
             Validation::run(subjects, &settings, self.tolerance)
         })?;
@@ -85,7 +87,7 @@ impl Validate {
         }
         output.write(&validation)?;
         output.report_seed(settings.seed);
-        Ok(status(&validation))
+        Ok(interrupt::or(&settings.progress, status(&validation)))
     }
 }
 

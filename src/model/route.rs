@@ -115,17 +115,22 @@ impl Route {
         Ok(())
     }
 
+    /// The probability of the target at `index`, if it is the same in every state.
+    pub fn constant_probability(&self, index: usize) -> Option<f64> {
+        match &self.rule {
+            Rule::Fixed(probabilities) => Some(probabilities[index]),
+            Rule::StateDependent(shares) => match &shares[index] {
+                Share::Formula(formula, _) => formula.constant(),
+                Share::Rest => None,
+            },
+            Rule::Policy(_) | Rule::Fork => None,
+        }
+    }
+
     /// The targets that a job may take in some state.
     pub fn possible_targets(&self) -> impl Iterator<Item = Target> + '_ {
-        let possible = |index: usize| match &self.rule {
-            Rule::Fixed(probabilities) => probabilities[index] > 0.0,
-            Rule::StateDependent(shares) => {
-                !matches!(&shares[index], Share::Formula(formula, _) if formula.constant() == Some(0.0))
-            }
-            Rule::Policy(_) | Rule::Fork => true,
-        };
         (0..self.targets.len())
-            .filter(move |&index| possible(index))
+            .filter(move |&index| self.constant_probability(index) != Some(0.0))
             .map(|index| self.targets[index])
     }
 }

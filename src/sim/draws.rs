@@ -9,6 +9,8 @@ use super::{
     sampler::Process,
 };
 
+use crate::stats::Ratio;
+
 const BLOCK: usize = 32;
 
 /// For one stop, each job's service time and where it goes after; for a source, each gap and where the
@@ -18,6 +20,8 @@ pub(super) struct Draws<'p> {
     used: usize,
     times: [f64; BLOCK],
     ways: [Way; BLOCK],
+    /// The sum and the number of the times drawn, for a control variate.
+    pub drawn: Ratio,
     process: Process<'p>,
     time_stream: Stream,
     router: &'p Router,
@@ -34,6 +38,7 @@ impl<'p> Draws<'p> {
             used: BLOCK,
             times: [0.0; BLOCK],
             ways,
+            drawn: Ratio::default(),
             process,
             time_stream,
             router,
@@ -58,6 +63,14 @@ impl<'p> Draws<'p> {
     fn refill(&mut self) {
         self.process.fill(&mut self.times, &mut self.time_stream);
         self.router.fill(self.route, &mut self.ways, &mut self.route_stream);
+        // In four parts, so that the additions do not wait for each other.
+        let parts = self
+            .times
+            .as_chunks::<4>()
+            .0
+            .iter()
+            .fold([0.0; 4], |sums, four| std::array::from_fn(|part| sums[part] + four[part]));
+        self.drawn = self.drawn + Ratio::new(parts.iter().sum(), BLOCK as f64);
         self.used = 0;
     }
 }

@@ -51,7 +51,7 @@ pub(super) fn start<'p>(
     logged: bool,
 ) -> Result<Box<dyn Run + 'p>> {
     let observer = observer::Observer::new(plan, extras, logged);
-    let general = observer.is_active() || traffic::is_needed(plan.model);
+    let general = observer.is_active() || plan.diverts_jobs();
     Ok(match plan.nodes() + plan.sources.len() {
         _ if general => Box::new(Engine::<Tournament, true>::new(plan, seed, observer)?),
         ..=2 => Box::new(Engine::<Scan<2>, false>::new(plan, seed, observer)?),
@@ -89,6 +89,7 @@ struct Node {
 /// The arrivals of one open class.
 struct Source<'p> {
     chain: usize,
+    arrivals: u64,
     draws: Draws<'p>,
 }
 
@@ -186,7 +187,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         let (source, now) = (&mut self.sources[index], self.floor.now);
         let (chain, (gap, way)) = (source.chain, source.draws.draw());
         self.calendar.set(self.nodes.len() + index, now + gap);
-        self.chains[chain].arrivals += 1;
+        source.arrivals += 1;
         let job = self.floor.jobs.create(now);
         let way =
             if way.node == Way::UNDECIDED.node { self.decide(Origin::Source(index))? } else { way };

@@ -4,90 +4,27 @@
 //! run of replications from the first that meets the goal. Threads may run a few more, which are
 //! thrown away, so their number never shows in the result.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
-};
-
 use rayon::prelude::*;
 
 use super::{
-    Event, Sample,
+    Effort, Event, Sample, Settings,
+    controls::ControlPlan,
     engine::{self, Run},
+    goal::Goal,
     measures::Measures,
     pilot,
     plan::Plan,
     random::Seed,
 };
 use crate::{
-    error::Result,
-    metric::{Extras, Key, Metric, Scope},
+    error::{Error, Result},
+    metric::Extras,
     model::Model,
-    stats::critical_value,
+    stats::Confidence,
 };
 
 /// Sequential stopping gives up here, whatever the budget; each replication's figures are kept.
 const MOST_REPLICATIONS: usize = 10_000;
-/// To bring every row within `resolution`, a run goes on to at most this many times its length.
-const MOST_EXTENSION: f64 = 3.0;
-
-#[derive(Debug, Clone)]
-pub(crate) struct Settings {
-    pub seed: u64,
-    /// Of each interval.
-    pub confidence: f64,
-    /// The relative half-width to reach on the system's response time and throughput.
-    pub precision: Option<f64>,
-    /// A relative half-width that the other means should reach too, if that costs little more.
-    pub resolution: Option<f64>,
-    /// What is not given is chosen from the data.
-    pub replications: Option<usize>,
-    pub events: Option<u64>,
-    pub warmup: Option<u64>,
-    /// The budget, in service completions, where `replications` is not given.
-    pub most_events: u64,
-    pub extras: Extras,
-    pub progress: Arc<Progress>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Settings {
-            seed: 1,
-            confidence: 0.95,
-            precision: Some(0.01),
-            resolution: None,
-            replications: None,
-            events: None,
-            warmup: None,
-            most_events: 10_000_000_000,
-            extras: Extras::default(),
-            progress: Arc::default(),
-        }
-    }
-}
-
-/// Counts of service completions, for another thread to show.
-#[derive(Debug, Default)]
-pub(crate) struct Progress {
-    pub planned: AtomicU64,
-    pub done: AtomicU64,
-}
-
-/// How much was simulated, in service completions.
-#[derive(Debug, Clone, Copy, serde::Serialize)]
-pub(crate) struct Effort {
-    pub replications: usize,
-    pub events: u64,
-    pub warmup: u64,
-    pub pilot: u64,
-}
-
-impl Effort {
-    pub fn total(&self) -> u64 {
-        self.pilot + self.replications as u64 * (self.events + self.warmup)
-    }
-}
 
 pub(crate) struct Simulation {
     pub sample: Sample,
@@ -99,66 +36,107 @@ pub(crate) struct Simulation {
 
 pub(crate) struct Experiment<'a> {
     plan: Plan<'a>,
+    controls: ControlPlan,
     seed: Seed,
     settings: &'a Settings,
+}
+
+/// How to run, and whether the pilot that says so had settled.
+#[derive(Clone, Copy)]
+struct Design {
+    effort: Effort,
+    settled: bool,
 }
 
 impl<'a> Experiment<'a> {
     /// Experiments with the same seed and `stream` use common random numbers.
     pub fn new(model: &'a Model, stream: &str, settings: &'a Settings) -> Result<Self> {
         model.check_stable()?;
-        Ok(Experiment {
-            plan: Plan::new(model),
-            seed: Seed::new(settings.seed).named(stream),
-            settings,
-        })
+        let plan = Plan::new(model);
+        let controls = if settings.control_variates {
+            ControlPlan::new(&plan)
+        } else {
+            ControlPlan::default()
+        };
+        Ok(Experiment { plan, controls, seed: Seed::new(settings.seed).named(stream), settings })
     }
 
     pub fn run(&self) -> Result<Simulation> {
-        let settings = self.settings;
-        let mut warnings = infinite_variance_warnings(self.plan.model);
-        let (mut effort, settled) = self.design()?;
+        let design = self.design()?;
+        Ok(self.conclude(self.replicate_to_goal(design.effort)?, design))
+    }
+
+    /// Runs experiments with replications of one length and number, so that they can be paired.
+    pub fn run_alike(experiments: &[Experiment<'_>]) -> Result<Vec<Simulation>> {
+        let designs: Vec<_> = experiments.par_iter().map(Experiment::design).collect();
+        let mut designs = designs.into_iter().collect::<Result<Vec<_>>>()?;
+        let longest = |of: fn(&Effort) -> u64| {
+            designs.iter().map(|design| of(&design.effort)).max().unwrap_or(0)
+        };
+        let (events, warmup) = (longest(|effort| effort.events), longest(|effort| effort.warmup));
+        designs
+            .iter_mut()
+            .for_each(|design| design.effort = Effort { events, warmup, ..design.effort });
+        let samples = experiments
+            .iter()
+            .zip(&designs)
+            .map(|(experiment, design)| experiment.replicate_to_goal(design.effort));
+        let samples = samples.collect::<Result<Vec<_>>>()?;
+        let most = samples.iter().map(Sample::replications).max().unwrap_or(0);
+        let simulations =
+            experiments.iter().zip(designs).zip(samples).map(|((experiment, design), sample)| {
+                Ok(experiment.conclude(
+                    experiment.replicate_until(sample, design.effort, most..=most, |_| 0)?,
+                    design,
+                ))
+            });
+        simulations.collect()
+    }
+
+    fn conclude(&self, sample: Sample, Design { effort, settled }: Design) -> Simulation {
+        let model = self.plan.model;
+        let wild = model.stations.iter().filter(|station| {
+            station.distributions().iter().any(|service| service.variance().is_infinite())
+        });
+        let mut warnings: Vec<String> = wild
+            .map(|station| format!("the service time at `{}` has infinite variance, so the intervals cannot be trusted and a mean wait may be infinite", station.name))
+            .collect();
         if !settled {
             warnings.push(format!("the model had not settled after a pilot run of {} events, so the results may be biased by its start", effort.pilot));
         }
-        let sample = match settings.replications {
-            Some(replications) => {
-                self.replicate_until(&effort, replications, replications, |_| 0)?
-            }
-            None => {
-                let affordable = settings.most_events.saturating_sub(effort.pilot)
-                    / (effort.events + effort.warmup);
-                let most = (affordable as usize).clamp(2, MOST_REPLICATIONS);
-                let mut precise_at = None;
-                self.replicate_until(
-                    &effort,
-                    (self.planned_replications() * 3 / 5).min(most),
-                    most,
-                    |sample| self.replications_needed(sample, &mut precise_at),
-                )?
-            }
-        };
-        effort.replications = sample.replications();
-        let precise = settings.precision.is_none_or(|precision| {
-            settled && self.widest(&sample, is_headline, f64::INFINITY) <= precision
-        });
-        Ok(Simulation { sample, effort, precise, warnings })
+        warnings.extend(sample.growing().map(|scope| {
+            format!("the queue at `{}` grew through every replication: it is unstable, or the warm-up is too short", model.scope_name(scope))
+        }));
+        let precise = self.settings.precision.is_none()
+            || (settled && Goal::new(self.settings).is_precise(&sample));
+        Simulation {
+            effort: Effort { replications: sample.replications(), ..effort },
+            sample,
+            precise,
+            warnings,
+        }
     }
 
-    /// Enough that Student's t is not much wider than the normal, even far out in its tails.
-    fn planned_replications(&self) -> usize {
-        let normal = critical_value(self.settings.confidence, 1000);
-        self.settings.replications.unwrap_or((5.0 * normal * normal).max(40.0) as usize)
+    /// The multiple of the standard error that the half-width will be with so many replications.
+    fn critical(&self, replications: usize) -> f64 {
+        Confidence::new(self.settings.confidence, replications - 1)
+            .map_or(0.0, |confidence| confidence.critical)
     }
 
-    /// Chooses the warm-up and the length of a replication, and says whether the pilot settled.
+    /// Chooses the warm-up and the length of a replication.
     ///
     /// Precision comes from longer replications, not from more of them: each has the same bias, which
     /// their number would not shrink.
-    fn design(&self) -> Result<(Effort, bool)> {
-        let (settings, replications) = (self.settings, self.planned_replications());
+    fn design(&self) -> Result<Design> {
+        let settings = self.settings;
+        // Enough that Student's t is not much wider than the normal, even far out in its tails.
+        let replications =
+            settings.replications.unwrap_or((5.0 * self.critical(1000).powi(2)).max(48.0) as usize);
         if let (Some(events), Some(warmup)) = (settings.events, settings.warmup) {
-            return Ok((Effort { replications, events, warmup, pilot: 0 }, true));
+            return Ok(Design {
+                effort: Effort { replications, events, warmup, pilot: 0 },
+                settled: true,
+            });
         }
         let budget = match (settings.replications, settings.events) {
             (Some(replications), Some(events)) => {
@@ -168,14 +146,14 @@ impl<'a> Experiment<'a> {
         };
         let mut run =
             engine::start(&self.plan, self.seed.named("pilot"), &Extras::default(), false)?;
-        let findings = pilot::run(&self.plan, run.as_mut(), budget / 4, &|events| {
-            settings.progress.planned.fetch_add(events, Ordering::Relaxed);
-            settings.progress.done.fetch_add(events, Ordering::Relaxed);
+        let findings = pilot::run(&self.plan, &self.controls, budget / 4, |events| {
+            settings.progress.plan(events);
+            self.advance(run.as_mut(), events).map(|()| run.take_window())
         })?;
         let for_precision = settings.precision.map_or(0.0, |precision| {
-            let critical = critical_value(settings.confidence, replications.max(2));
-            (findings.noise * (critical / precision).powi(2) / replications as f64)
-                .max(findings.events_per_cycle * 8.0 / precision)
+            let for_noise = findings.noise * (self.critical(replications) / precision).powi(2)
+                / replications as f64;
+            for_noise.max(findings.events_per_cycle * 8.0 / precision)
         });
         // Where the budget is short, it is shared among fewer replications rather than shorter ones.
         let affordable =
@@ -185,38 +163,52 @@ impl<'a> Experiment<'a> {
             (for_precision as u64).max(findings.least_length).min(affordable - warmup).max(1),
         );
         let warmup = settings.warmup.unwrap_or(warmup.max(events / 32));
-        Ok((
-            Effort { replications, events, warmup, pilot: findings.events },
-            findings.settled || settings.warmup.is_some(),
-        ))
+        let effort = Effort { replications, events, warmup, pilot: findings.events };
+        Ok(Design { effort, settled: findings.settled || settings.warmup.is_some() })
     }
 
-    /// Runs from `least` to `most` replications. `needed` guesses the number from those so far.
+    fn replicate_to_goal(&self, effort: Effort) -> Result<Sample> {
+        let settings = self.settings;
+        let affordable =
+            settings.most_events.saturating_sub(effort.pilot) / (effort.events + effort.warmup);
+        let most =
+            settings.replications.unwrap_or((affordable as usize).clamp(2, MOST_REPLICATIONS));
+        let least = settings.replications.unwrap_or((effort.replications * 2 / 3).min(most));
+        let mut goal = Goal::new(settings);
+        self.replicate_until(Sample::default(), effort, least..=most, |sample| {
+            goal.replications_needed(sample)
+        })
+    }
+
+    /// Adds replications until their number is in `range`, and no less than the number `needed`, which
+    /// is guessed from those so far. An interrupt ends it early, if there is anything to show.
     fn replicate_until(
         &self,
-        effort: &Effort,
-        least: usize,
-        most: usize,
+        mut sample: Sample,
+        effort: Effort,
+        range: std::ops::RangeInclusive<usize>,
         mut needed: impl FnMut(&Sample) -> usize,
     ) -> Result<Sample> {
-        let (mut sample, threads) = (Sample::default(), rayon::current_num_threads());
-        let (mut round, mut announced) = (least, 0);
-        loop {
+        let ((least, most), threads) = (range.into_inner(), rayon::current_num_threads());
+        let mut round = least.saturating_sub(sample.replications());
+        let mut announced = sample.replications();
+        while round > 0 {
             let first = sample.replications();
             // Rounds are bounded so that few results wait in memory.
             let end = (first + round.min(16 * threads).next_multiple_of(threads)).min(most);
-            let planned = end.max(effort.replications.min(most)).max(announced);
-            self.settings.progress.planned.fetch_add(
-                (planned - announced) as u64 * (effort.events + effort.warmup),
-                Ordering::Relaxed,
-            );
-            announced = planned;
+            let expected = end.max(least);
+            self.settings
+                .progress
+                .plan((expected - announced) as u64 * (effort.events + effort.warmup));
+            announced = expected;
             let results: Vec<_> = (first..end)
                 .into_par_iter()
                 .with_max_len(1)
                 .map(|index| self.replicate(index, effort))
                 .collect();
-            for measures in results {
+            for measures in
+                results.into_iter().filter(|result| !matches!(result, Err(Error::Interrupted)))
+            {
                 sample.add(measures?, &self.settings.extras.percentiles);
                 let done = sample.replications();
                 round = if done < least {
@@ -225,15 +217,22 @@ impl<'a> Experiment<'a> {
                     needed(&sample).min(most).saturating_sub(done).div_ceil(2)
                 };
                 if round == 0 {
-                    let unused = (announced - end) as u64 * (effort.events + effort.warmup);
-                    self.settings.progress.planned.fetch_sub(unused, Ordering::Relaxed);
-                    return Ok(sample);
+                    break;
                 }
             }
+            if round > 0 && self.settings.progress.is_interrupted() {
+                return if sample.replications() > 0 {
+                    Ok(sample)
+                } else {
+                    Err(Error::Interrupted)
+                };
+            }
         }
+        Ok(sample)
     }
 
-    fn replicate(&self, index: usize, effort: &Effort) -> Result<Measures> {
+    fn replicate(&self, index: usize, effort: Effort) -> Result<Measures> {
+        self.settings.progress.advance(0)?;
         let mut run = engine::start(
             &self.plan,
             self.seed.branch(index as u64),
@@ -243,65 +242,18 @@ impl<'a> Experiment<'a> {
         self.advance(run.as_mut(), effort.warmup)?;
         run.take_window();
         self.advance(run.as_mut(), effort.events)?;
-        Ok(Measures::new(&self.plan, &run.take_window()))
+        Ok(Measures::new(&self.plan, &self.controls, &run.take_window()))
     }
 
     fn advance(&self, run: &mut dyn Run, mut events: u64) -> Result<()> {
         while events > 0 {
-            let step = events.min(1 << 20);
+            let step = events.min(1 << 19);
             run.advance(step)?;
-            self.settings.progress.done.fetch_add(step, Ordering::Relaxed);
+            self.settings.progress.advance(step)?;
             events -= step;
         }
         Ok(())
     }
-
-    /// No more than the sample has, if it meets the goal.
-    fn replications_needed(&self, sample: &Sample, precise_at: &mut Option<usize>) -> usize {
-        let done = sample.replications() as f64;
-        let to_reach = |goal: f64, width: f64| {
-            if width > goal { (done * (width / goal).powi(2)).max(done + 1.0) as usize } else { 0 }
-        };
-        let headline = self.settings.precision.map_or(0, |precision| {
-            to_reach(precision, self.widest(sample, is_headline, f64::INFINITY))
-        });
-        let Some(resolution) = self.settings.resolution.filter(|_| headline == 0) else {
-            return headline;
-        };
-        let most = MOST_EXTENSION * *precise_at.get_or_insert(sample.replications()) as f64;
-        let is_mean = |key: Key| {
-            !matches!(key.metric, Metric::JobsProbability(_) | Metric::ResponsePercentile(_))
-        };
-        to_reach(resolution, self.widest(sample, is_mean, resolution * (most / done).sqrt()))
-    }
-
-    /// The largest relative half-width among some rows, leaving out those beyond `hopeless`.
-    fn widest(&self, sample: &Sample, rows: impl Fn(Key) -> bool, hopeless: f64) -> f64 {
-        if sample.replications() < 2 {
-            return f64::INFINITY;
-        }
-        let confidence = self.settings.confidence;
-        let critical = critical_value(confidence, sample.replications());
-        let widths = sample.keys().filter(|&key| rows(key)).map(|key| match sample.estimate(key) {
-            Some(estimate) => match estimate.interval_with(critical, confidence).half_width() {
-                0.0 => 0.0,
-                half_width => half_width / estimate.value,
-            },
-            None => f64::INFINITY,
-        });
-        widths.filter(|&width| width <= hopeless).fold(0.0, f64::max)
-    }
-}
-
-fn is_headline(key: Key) -> bool {
-    key.scope == Scope::System && matches!(key.metric, Metric::ResponseTime | Metric::Throughput)
-}
-
-fn infinite_variance_warnings(model: &Model) -> Vec<String> {
-    let wild = model.stations.iter().filter(|station| {
-        station.distributions().iter().any(|service| service.variance().is_infinite())
-    });
-    wild.map(|station| format!("the service time at `{}` has infinite variance, so the intervals cannot be trusted and a mean wait may be infinite", station.name)).collect()
 }
 
 /// What happens in the first replication, from time zero until `completions` services have ended.

@@ -143,6 +143,8 @@ pub(super) struct Tally {
     pub other_stay: f64,
     pub lost: u64,
     pub abandoned: u64,
+    /// The jobs here at the end of the measured period, less those at its start.
+    pub growth: i64,
 }
 
 pub(super) struct Floor<'p> {

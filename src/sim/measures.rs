@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
+    controls::ControlPlan,
     engine::{ChainTally, Window},
     floor::Tally,
     plan::Plan,
@@ -12,6 +13,9 @@ use crate::{
     model::{Model, Station},
     stats::{Ratio, Sketch},
 };
+
+/// In jobs, over one replication.
+const NOTABLE_GROWTH: f64 = 1000.0;
 
 /// A station, a region or the system, for one class or for all.
 pub(super) type Subject = (Scope, Option<usize>);
@@ -25,6 +29,9 @@ pub(super) struct Measures {
     pub counts: BTreeMap<Subject, u64>,
     /// Response times, if percentiles were asked for.
     pub sketches: BTreeMap<Subject, Sketch>,
+    pub controls: Vec<f64>,
+    /// The queues that ended far longer than they began.
+    pub growing: Vec<Scope>,
 }
 
 /// The totals of one or more stops.
@@ -42,12 +49,13 @@ struct Cycles {
     cycles: f64,
     /// The jobs that could have been lost or given up: arrivals, or the cycles of a closed chain.
     attempts: f64,
+    arrivals: f64,
     area: f64,
     responses: Option<Sketch>,
 }
 
 impl Measures {
-    pub fn new(plan: &Plan<'_>, window: &Window) -> Self {
+    pub fn new(plan: &Plan<'_>, controls: &ControlPlan, window: &Window) -> Self {
         let model = plan.model;
         let by_class = model.classes.len() > 1;
         let mut visits: BTreeMap<Subject, Visits> = (0..plan.places())
@@ -68,10 +76,14 @@ impl Measures {
         let mut cycles: BTreeMap<Option<usize>, Cycles> = BTreeMap::new();
         for (index, chain) in model.chains.iter().enumerate() {
             for class in [None].into_iter().chain(by_class.then_some(Some(chain.classes[0]))) {
-                cycles.entry(class).or_default().add(model, index, window, areas[index]);
+                cycles.entry(class).or_default().add(plan, index, window, areas[index]);
             }
         }
-        let mut measures = Measures { elapsed: window.elapsed, ..Measures::default() };
+        let mut measures = Measures {
+            elapsed: window.elapsed,
+            controls: controls.values(plan, window),
+            ..Measures::default()
+        };
         cycles.into_iter().for_each(|(class, cycles)| measures.insert_cycles(model, class, cycles));
         visits
             .into_iter()
@@ -96,6 +108,12 @@ impl Measures {
             Scope::Region(region) => (None, Some(model.regions[region].limit)),
             Scope::System => (None, None),
         };
+        let growth = tally.growth as f64;
+        if subject.1.is_none()
+            && growth > NOTABLE_GROWTH + 0.1 * (tally.stay + tally.other_stay) / self.elapsed
+        {
+            self.growing.push(subject.0);
+        }
         let has = |test: fn(&Station) -> bool| station.is_some_and(test);
         let (served, entered) = (tally.served as f64, (tally.served + tally.abandoned) as f64);
         let ratios = [
@@ -121,17 +139,14 @@ impl Measures {
     }
 
     fn insert_cycles(&mut self, model: &Model, class: Option<usize>, cycles: Cycles) {
-        let Cycles { tally, cycles, attempts, area, responses } = cycles;
+        let Cycles { tally, cycles, attempts, arrivals, area, responses } = cycles;
         let loses =
-            tally.arrivals > 0 && model.stations.iter().any(|station| station.capacity().is_some());
+            arrivals > 0.0 && model.stations.iter().any(|station| station.capacity().is_some());
         let ratios = [
             (Metric::Throughput, Some(Ratio::new(cycles, self.elapsed))),
             (Metric::Jobs, Some(Ratio::new(area, self.elapsed))),
             (Metric::ResponseTime, Some(Ratio::new(tally.response, cycles))),
-            (
-                Metric::LossProbability,
-                loses.then(|| Ratio::new(tally.lost as f64, tally.arrivals as f64)),
-            ),
+            (Metric::LossProbability, loses.then(|| Ratio::new(tally.lost as f64, arrivals))),
             (
                 Metric::AbandonProbability,
                 model
@@ -174,23 +189,27 @@ impl Visits {
         tally.other_stay += other.other_stay;
         tally.lost += other.lost;
         tally.abandoned += other.abandoned;
+        tally.growth += other.growth;
         merge(&mut self.stays, stays);
     }
 }
 
 impl Cycles {
-    fn add(&mut self, model: &Model, chain: usize, window: &Window, area: f64) {
+    fn add(&mut self, plan: &Plan<'_>, chain: usize, window: &Window, area: f64) {
+        let sources =
+            plan.sources.iter().zip(&window.arrivals).filter(|(source, _)| source.chain == chain);
+        let arrivals = sources.map(|(_, &arrivals)| arrivals as f64).sum::<f64>();
         let (tally, other, closed) =
-            (&mut self.tally, &window.chains[chain], model.chains[chain].closed);
+            (&mut self.tally, &window.chains[chain], plan.model.chains[chain].closed);
         tally.completions += other.completions;
         tally.response += other.response;
-        tally.arrivals += other.arrivals;
+        self.arrivals += arrivals;
         tally.lost += other.lost;
         tally.abandoned += other.abandoned;
         let cycles =
             other.completions as f64 / closed.map_or(1.0, |closed| closed.reference_visits);
         self.cycles += cycles;
-        self.attempts += if closed.is_some() { cycles } else { other.arrivals as f64 };
+        self.attempts += if closed.is_some() { cycles } else { arrivals };
         self.area += area;
         merge(&mut self.responses, window.seen.responses.get(chain));
     }

@@ -4,14 +4,15 @@
 //! independent and the transient is a small part of it. None of its measurements go into the results.
 
 use super::{
-    engine::{self, Run, Window},
+    controls::ControlPlan,
+    engine::{self, Window},
     plan::Plan,
 };
 use crate::{
     error::Result,
     metric::Scope,
     model::{Arrivals, Model},
-    stats::{Estimate, Ratio, lag_one_autocorrelation, truncation_point},
+    stats::{Controls, Estimate, Ratio, lag_one_autocorrelation, truncation_point},
 };
 
 const BATCHES: usize = 128;
@@ -42,13 +43,15 @@ struct Batch {
     /// The mean jobs at each place.
     jobs: Vec<Ratio>,
     served: Vec<u64>,
+    controls: Vec<f64>,
 }
 
+/// `advance` runs on for so many service completions.
 pub(super) fn run(
     plan: &Plan<'_>,
-    run: &mut dyn Run,
+    controls: &ControlPlan,
     budget: u64,
-    advanced: &dyn Fn(u64),
+    mut advance: impl FnMut(u64) -> Result<Window>,
 ) -> Result<Findings> {
     let model = plan.model;
     let least = LEAST_BATCH.max(model.population() as u64 / 8).max(4 * plan.nodes() as u64);
@@ -57,10 +60,8 @@ pub(super) fn run(
     loop {
         let mut present = Vec::new();
         while batches.len() < BATCHES {
-            run.advance(size)?;
-            advanced(size);
-            let window = run.take_window();
-            batches.push(Batch::new(plan, &window));
+            let window = advance(size)?;
+            batches.push(Batch::new(plan, &window, controls.values(plan, &window)));
             present = window.present;
         }
         let last_round = 2 * size * BATCHES as u64 > budget;
@@ -75,7 +76,7 @@ pub(super) fn run(
 }
 
 impl Batch {
-    fn new(plan: &Plan<'_>, window: &Window) -> Self {
+    fn new(plan: &Plan<'_>, window: &Window, controls: Vec<f64>) -> Self {
         let (mut jobs, mut served) =
             (vec![Ratio::new(0.0, window.elapsed); plan.places()], vec![0; plan.places()]);
         for (stop, tally) in plan.stops.iter().zip(&window.stops) {
@@ -86,7 +87,7 @@ impl Batch {
             let completions = chain.completions as f64;
             [Ratio::new(chain.response, completions), Ratio::new(completions, window.elapsed)]
         });
-        Batch { system: system.collect(), jobs, served }
+        Batch { system: system.collect(), jobs, served, controls }
     }
 
     fn joined(&self, next: &Batch) -> Batch {
@@ -97,6 +98,7 @@ impl Batch {
             system: sums(&self.system, &next.system),
             jobs: sums(&self.jobs, &next.jobs),
             served: sums(&self.served, &next.served),
+            controls: sums(&self.controls, &next.controls),
         }
     }
 }
@@ -135,18 +137,6 @@ fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
     });
     let spans_arrivals = totals[0].denominator / BATCHES as f64 >= longest_period(model) / 4.0;
 
-    let noise = system.iter().filter_map(|series| {
-        let groups: Vec<Ratio> =
-            series[transient..].chunks_exact(2).map(|pair| pair[0] + pair[1]).collect();
-        let estimate =
-            Estimate::of_ratios(&groups, f64::INFINITY).filter(|estimate| estimate.value > 0.0)?;
-        // Neighbouring batches share a little, which the replications will show in full.
-        Some(
-            1.1 * (estimate.standard_error / estimate.value).powi(2)
-                * (2 * groups.len()) as f64
-                * size as f64,
-        )
-    });
     let warmup = (2 * transient as u64 + 4) * size;
     Findings {
         settled: enough_cycles
@@ -157,9 +147,26 @@ fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
         events,
         warmup,
         least_length: warmup.max(16 * size),
-        noise: noise.fold(0.0, f64::max),
+        noise: noise(&batches[transient.min(BATCHES / 4)..], size),
         events_per_cycle: events as f64 / cycles.max(1.0),
     }
+}
+
+fn noise(batches: &[Batch], size: u64) -> f64 {
+    const GROUP: usize = 3;
+    let groups: Vec<Batch> = batches
+        .chunks_exact(GROUP)
+        .map(|group| group[1..].iter().fold(group[0].clone(), |sum, batch| sum.joined(batch)))
+        .collect();
+    let controls =
+        Controls::new(&groups.iter().map(|group| group.controls.clone()).collect::<Vec<_>>());
+    let squared_errors = (0..groups[0].system.len()).filter_map(|column| {
+        let series: Vec<Ratio> = groups.iter().map(|group| group.system[column]).collect();
+        let estimate = Estimate::of_ratios(&series, &controls, f64::INFINITY)
+            .filter(|estimate| estimate.value > 0.0)?;
+        Some((estimate.standard_error / estimate.value).powi(2))
+    });
+    squared_errors.fold(0.0, f64::max) * (GROUP * groups.len()) as f64 * size as f64
 }
 
 /// The time that the slowest pattern of arrivals takes to come round.

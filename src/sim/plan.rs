@@ -188,6 +188,24 @@ impl<'m> Plan<'m> {
         self.model.stations.get(stop.place)?.routes[stop.class].as_ref()
     }
 
+    /// The route of each stop, then of each source.
+    pub fn routes(&self) -> impl Iterator<Item = Option<&'m Route>> {
+        (0..self.stops.len())
+            .map(|stop| self.route_of(stop))
+            .chain(self.sources.iter().map(|source| Some(source.enter)))
+    }
+
+    /// Whether a job can do anything but go straight from a service to the target that it drew.
+    pub fn diverts_jobs(&self) -> bool {
+        let model = self.model;
+        !model.regions.is_empty()
+            || model.has_fork()
+            || model
+                .stations
+                .iter()
+                .any(|station| station.capacity().is_some() || station.has_patience())
+    }
+
     pub fn stop(&self, place: usize, class: usize) -> Option<u32> {
         self.stop_numbers[place][class]
     }

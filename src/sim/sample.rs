@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::measures::{Measures, Subject};
 use crate::{
-    metric::{Dimension, Key, Metric, Percentile},
-    stats::{Estimate, Ratio, Sketch},
+    metric::{Dimension, Key, Metric, Percentile, Scope},
+    stats::{Confidence, Controls, Estimate, Interval, Ratio, Sketch},
 };
 
 /// A replication that starts and ends in mid-stay may be out by about this many visits. It matters
@@ -21,6 +21,17 @@ pub(crate) struct Sample {
     ratios: BTreeMap<Key, Vec<Ratio>>,
     counts: BTreeMap<Subject, u64>,
     sketches: BTreeMap<Subject, Sketch>,
+    controls: Vec<Vec<f64>>,
+    /// The queues that grew in every replication.
+    growing: Vec<Scope>,
+}
+
+/// A sample's estimates, at one level of confidence.
+pub(crate) struct Estimates<'a> {
+    pub sample: &'a Sample,
+    controls: Controls,
+    /// `None` for a single replication.
+    confidence: Option<Confidence>,
 }
 
 impl Sample {
@@ -54,6 +65,9 @@ impl Sample {
         for (key, ratios) in &mut self.ratios {
             ratios.push(measures.ratios.get(key).copied().unwrap_or(absent(key, measures.elapsed)));
         }
+        measures.growing.retain(|scope| self.elapsed.is_empty() || self.growing.contains(scope));
+        self.growing = measures.growing;
+        self.controls.push(measures.controls);
         self.elapsed.push(measures.elapsed);
     }
 
@@ -75,25 +89,53 @@ impl Sample {
         self.counts.get(&(key.scope, key.class)).copied().unwrap_or(0)
     }
 
-    /// `None` for what was not measured, such as the response time of a station that no job came to.
-    pub fn estimate(&self, key: Key) -> Option<Estimate> {
-        let is_fraction = key.metric.dimension() == Dimension::Fraction;
-        let mut estimate =
-            Estimate::of_ratios(self.ratios(key), if is_fraction { 1.0 } else { f64::INFINITY })?;
-        let observations = self.observations(key).max(1) as f64;
-        estimate.resolution =
-            estimate.value * EDGE_VISITS * self.replications() as f64 / observations;
+    pub(super) fn growing(&self) -> impl Iterator<Item = Scope> + '_ {
+        self.growing.iter().copied()
+    }
+
+    pub fn estimates(&self, confidence: f64) -> Estimates<'_> {
+        let controls = Controls::new(&self.controls);
+        Estimates {
+            sample: self,
+            confidence: Confidence::new(confidence, self.replications() - 1 - controls.len()),
+            controls,
+        }
+    }
+}
+
+impl Estimates<'_> {
+    /// The value and its interval; `None` for what was not measured, such as the response time of a
+    /// station that no job came to.
+    pub fn get(&self, key: Key) -> Option<(f64, Option<Interval>)> {
+        let estimate = self.estimate(key)?;
+        Some((estimate.value, self.confidence.map(|confidence| estimate.interval(confidence))))
+    }
+
+    fn estimate(&self, key: Key) -> Option<Estimate> {
+        let sample = self.sample;
+        let (ratios, is_fraction) =
+            (sample.ratios(key), key.metric.dimension() == Dimension::Fraction);
+        let observations = sample.observations(key).max(1) as f64;
+        let edge = EDGE_VISITS * sample.replications() as f64 / observations;
         if let Metric::ResponsePercentile(percentile) = key.metric {
             // The replications give the spread, and all their values together the less biased centre.
+            let mut estimate = Estimate::of_ratios(ratios, &Controls::default(), f64::INFINITY)?;
             estimate.value =
-                self.sketches.get(&(key.scope, key.class))?.quantile(percentile.fraction())?;
-            estimate.resolution = estimate.resolution.max(estimate.value * Sketch::RELATIVE_ERROR);
+                sample.sketches.get(&(key.scope, key.class))?.quantile(percentile.fraction())?;
+            estimate.resolution = estimate.value * edge.max(Sketch::RELATIVE_ERROR);
+            return Some(estimate);
         }
+        let mut estimate = Estimate::of_ratios(
+            ratios,
+            &self.controls,
+            if is_fraction { 1.0 } else { f64::INFINITY },
+        )?;
         let per_visit = match key.metric {
             Metric::WaitTime => self.estimate(Key { metric: Metric::ResponseTime, ..key })?.value,
             _ => f64::from(is_fraction),
         };
-        estimate.cluster = per_visit * CLUSTER / observations;
+        (estimate.resolution, estimate.cluster) =
+            (estimate.value * edge, per_visit * CLUSTER / observations);
         Some(estimate)
     }
 }

@@ -4,6 +4,8 @@ use std::{iter::Sum, ops::Add};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+use super::Controls;
+
 /// One replication's measurement: a total, and the count or time that it is averaged over.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Ratio {
@@ -39,7 +41,6 @@ impl Sum for Ratio {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Estimate {
     pub value: f64,
-    pub replications: usize,
     /// 0 for a single replication.
     pub standard_error: f64,
     /// The least half-width: an error that every replication could share.
@@ -47,7 +48,7 @@ pub(crate) struct Estimate {
     /// What one more cluster of a rare event would add to the value.
     pub cluster: f64,
     /// The most that the quantity can be.
-    pub ceiling: f64,
+    ceiling: f64,
     /// Whether some replication measured exactly zero, and whether one measured the ceiling.
     touches: (bool, bool),
 }
@@ -64,52 +65,78 @@ impl Interval {
     }
 }
 
-/// The point of Student's t that leaves `1 - confidence` in the two tails.
-pub(crate) fn critical_value(confidence: f64, replications: usize) -> f64 {
-    let student = StudentsT::new(0.0, 1.0, replications as f64 - 1.0)
-        .expect("there are two replications or more");
-    -student.inverse_cdf((1.0 - confidence) / 2.0)
+/// A level of confidence, with the point of Student's t that leaves the rest in its two tails.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Confidence {
+    level: f64,
+    pub critical: f64,
+}
+
+impl Confidence {
+    /// `None` without a degree of freedom.
+    pub fn new(level: f64, degrees_of_freedom: usize) -> Option<Self> {
+        let student = StudentsT::new(0.0, 1.0, degrees_of_freedom as f64).ok()?;
+        Some(Confidence { level, critical: -student.inverse_cdf((1.0 - level) / 2.0) })
+    }
+}
+
+/// The ratio of the sums, and what each replication adds to its error, by the delta method. A mean of
+/// the ratios would keep each replication's bias, however many there were.
+fn pooled(ratios: &[Ratio]) -> Option<(f64, Vec<f64>)> {
+    let total: Ratio = ratios.iter().copied().sum();
+    let (value, mean_denominator) = (total.value()?, total.denominator / ratios.len() as f64);
+    Some((
+        value,
+        ratios
+            .iter()
+            .map(|ratio| (ratio.numerator - value * ratio.denominator) / mean_denominator)
+            .collect(),
+    ))
+}
+
+fn standard_error(residuals: &[f64], controls: &Controls) -> f64 {
+    let freedom = (residuals.len() - 1 - controls.len()).max(1);
+    let variance =
+        residuals.iter().map(|residual| residual * residual).sum::<f64>() / freedom as f64;
+    (variance * (1.0 / residuals.len() as f64 + controls.uncertainty())).sqrt()
+}
+
+/// The second less the first, from replications that go in pairs, with its standard error.
+pub(crate) fn paired_difference(first: &[Ratio], second: &[Ratio]) -> Option<(f64, f64)> {
+    let ((first, from_first), (second, from_second)) = (pooled(first)?, pooled(second)?);
+    let residuals: Vec<f64> =
+        from_second.iter().zip(from_first).map(|(second, first)| second - first).collect();
+    Some((second - first, standard_error(&residuals, &Controls::default())))
 }
 
 impl Estimate {
-    /// The ratio of the sums, with its standard error by the delta method; `None` if nothing was
-    /// counted. A mean of the ratios would keep each replication's bias, however many there were.
-    pub fn of_ratios(ratios: &[Ratio], ceiling: f64) -> Option<Self> {
-        let total: Ratio = ratios.iter().copied().sum();
-        let (value, count) = (total.value()?, ratios.len() as f64);
-        let residuals = ratios
-            .iter()
-            .map(|ratio| (ratio.numerator - value * ratio.denominator) / total.denominator);
-        let variance = residuals.map(|residual| residual * residual).sum::<f64>() * count
-            / (count - 1.0).max(1.0);
+    /// `None` if nothing was counted.
+    pub fn of_ratios(ratios: &[Ratio], controls: &Controls, ceiling: f64) -> Option<Self> {
+        let (value, mut residuals) = pooled(ratios)?;
         let values = || ratios.iter().filter_map(|ratio| ratio.value());
+        let touches = (
+            values().any(|value| value <= 0.0),
+            values().any(|value| value >= ceiling * (1.0 - 1e-9)),
+        );
+        // A straight line is a poor fit to what is often at its bound.
+        let controls = if touches.0 || touches.1 { &Controls::default() } else { controls };
+        let value = (value - controls.remove_from(&mut residuals)).clamp(0.0, ceiling) + 0.0;
         Some(Estimate {
-            value: value.clamp(0.0, ceiling) + 0.0,
-            replications: ratios.len(),
-            standard_error: variance.sqrt(),
+            value,
+            standard_error: standard_error(&residuals, controls),
             resolution: 0.0,
             cluster: 0.0,
             ceiling,
-            touches: (
-                values().any(|value| value <= 0.0),
-                values().any(|value| value >= ceiling * (1.0 - 1e-9)),
-            ),
+            touches,
         })
     }
 
-    /// `None` for a single replication.
-    pub fn interval(&self, confidence: f64) -> Option<Interval> {
-        (self.replications > 1)
-            .then(|| self.interval_with(critical_value(confidence, self.replications), confidence))
-    }
-
-    /// As `interval`, given the [`critical_value`], which is slow to find.
-    pub fn interval_with(&self, critical: f64, confidence: f64) -> Interval {
-        let half_width = (critical * self.standard_error).max(self.resolution);
+    pub fn interval(&self, confidence: Confidence) -> Interval {
+        let half_width = (confidence.critical * self.standard_error).max(self.resolution);
         // Near a bound, the value rests on rare events: its distribution has a long tail away from the
         // bound, and the replications may show no variance at all. That side is widened by as many
         // clusters as could have gone unseen.
-        let unseen = -self.cluster * (1.0 - confidence).ln();
+        let unseen = -self.cluster * (1.0 - confidence.level).ln();
         let reach = |to_bound: f64, touches: bool| {
             if touches || half_width > to_bound / 2.0 {
                 2.0 * half_width + unseen
@@ -130,62 +157,90 @@ mod tests {
 
     use super::*;
 
+    fn ratios(values: &[f64]) -> Vec<Ratio> {
+        values.iter().map(|&value| Ratio::new(value, 1.0)).collect()
+    }
+
     fn estimate(values: &[f64], ceiling: f64) -> Estimate {
-        Estimate::of_ratios(
-            &values.iter().map(|&value| Ratio::new(value, 1.0)).collect::<Vec<_>>(),
-            ceiling,
-        )
-        .unwrap()
+        Estimate::of_ratios(&ratios(values), &Controls::default(), ceiling).unwrap()
+    }
+
+    /// 95% with four degrees of freedom: t is 2.776.
+    fn of_five() -> Confidence {
+        Confidence::new(0.95, 4).unwrap()
     }
 
     #[test]
     fn critical_values_match_the_printed_tables() {
-        for (confidence, replications, printed) in [
-            (0.95, 2, 12.706),
-            (0.95, 11, 2.228),
-            (0.99, 31, 2.750),
-            (0.999, 61, 3.460),
-            (0.95, 100_000, 1.960),
+        for (level, freedom, printed) in [
+            (0.95, 1, 12.706),
+            (0.95, 10, 2.228),
+            (0.99, 30, 2.750),
+            (0.999, 60, 3.460),
+            (0.95, 10_000, 1.960),
         ] {
-            assert_relative_eq!(critical_value(confidence, replications), printed, epsilon = 5e-4);
+            assert_relative_eq!(
+                Confidence::new(level, freedom).unwrap().critical,
+                printed,
+                epsilon = 5e-4
+            );
         }
+        assert!(Confidence::new(0.95, 0).is_none());
     }
 
     #[test]
     fn equal_denominators_give_the_ordinary_t_interval() {
-        // Mean 100, variance 2.5, and t = 2.776 with four degrees of freedom.
+        // Mean 100, variance 2.5.
         let interval =
-            estimate(&[98.0, 99.0, 100.0, 101.0, 102.0], f64::INFINITY).interval(0.95).unwrap();
+            estimate(&[98.0, 99.0, 100.0, 101.0, 102.0], f64::INFINITY).interval(of_five());
         assert_relative_eq!(interval.low, 100.0 - 2.776 * 0.5_f64.sqrt(), epsilon = 1e-3);
-        assert_relative_eq!(interval.high, 100.0 + 2.776 * 0.5_f64.sqrt(), epsilon = 1e-3);
+        assert_relative_eq!(interval.half_width(), 2.776 * 0.5_f64.sqrt(), epsilon = 1e-3);
     }
 
     #[test]
     fn unequal_denominators_are_pooled() {
         // 12 / 4 = 3, with residuals -2 and 2 over a total of 4.
-        let estimate =
-            Estimate::of_ratios(&[Ratio::new(1.0, 1.0), Ratio::new(11.0, 3.0)], f64::INFINITY)
-                .unwrap();
+        let of =
+            |ratios: &[Ratio]| Estimate::of_ratios(ratios, &Controls::default(), f64::INFINITY);
+        let estimate = of(&[Ratio::new(1.0, 1.0), Ratio::new(11.0, 3.0)]).unwrap();
         assert_eq!((estimate.value, estimate.standard_error), (3.0, 1.0));
-        assert_eq!(Estimate::of_ratios(&[Ratio::default(); 3], 1.0), None);
+        assert_eq!(of(&[Ratio::default(); 3]), None);
     }
 
     #[test]
     fn an_event_never_seen_is_not_ruled_out() {
         // The rule of three: -ln(0.05) = 2.996.
-        let never = Estimate { cluster: 1e-3, ..estimate(&[0.0; 5], 1.0) }.interval(0.95).unwrap();
+        let never = Estimate { cluster: 1e-3, ..estimate(&[0.0; 5], 1.0) }.interval(of_five());
         assert_eq!(never.low, 0.0);
         assert_relative_eq!(never.high, 2.996e-3, epsilon = 1e-6);
-        let always = Estimate { cluster: 1e-3, ..estimate(&[1.0; 5], 1.0) }.interval(0.95).unwrap();
+        let always = Estimate { cluster: 1e-3, ..estimate(&[1.0; 5], 1.0) }.interval(of_five());
         assert_eq!(always.high, 1.0);
         assert_relative_eq!(always.low, 1.0 - 2.996e-3, epsilon = 1e-6);
     }
 
     #[test]
-    fn no_variance_leaves_the_resolution_and_one_replication_no_interval() {
+    fn an_interval_that_nears_a_bound_is_doubled_on_its_far_side() {
+        // A half-width of 1.963 about 3, and then about 5.
+        let near = estimate(&[1.0, 2.0, 3.0, 4.0, 5.0], f64::INFINITY).interval(of_five());
+        assert_relative_eq!(near.low, 3.0 - 1.963, epsilon = 1e-3);
+        assert_relative_eq!(near.high, 3.0 + 2.0 * 1.963, epsilon = 1e-3);
+        let clear = estimate(&[3.0, 4.0, 5.0, 6.0, 7.0], f64::INFINITY).interval(of_five());
+        assert_relative_eq!(clear.high, 5.0 + 1.963, epsilon = 1e-3);
+    }
+
+    #[test]
+    fn no_variance_leaves_the_resolution() {
         let interval =
-            Estimate { resolution: 0.5, ..estimate(&[4.0; 3], f64::INFINITY) }.interval(0.95);
-        assert_eq!(interval, Some(Interval { low: 3.5, high: 4.5 }));
-        assert_eq!(estimate(&[4.0], f64::INFINITY).interval(0.95), None);
+            Estimate { resolution: 0.5, ..estimate(&[4.0; 5], f64::INFINITY) }.interval(of_five());
+        assert_eq!(interval, Interval { low: 3.5, high: 4.5 });
+    }
+
+    #[test]
+    fn a_paired_difference_has_the_error_of_the_differences() {
+        // The differences are 1, 2 and 3.
+        let (difference, error) =
+            paired_difference(&ratios(&[10.0, 50.0, 30.0]), &ratios(&[11.0, 52.0, 33.0])).unwrap();
+        assert_relative_eq!(difference, 2.0);
+        assert_relative_eq!(error, (1.0_f64 / 3.0).sqrt());
     }
 }

@@ -31,10 +31,7 @@ struct Balancer {
 
 impl Chooser {
     pub fn new(plan: &Plan<'_>) -> Self {
-        let routes = (0..plan.stops.len())
-            .map(|stop| plan.route_of(stop))
-            .chain(plan.sources.iter().map(|source| Some(source.enter)));
-        let balancers = routes.map(|route| match route {
+        let balancers = plan.routes().map(|route| match route {
             Some(route @ Route { rule: Rule::Policy(_), .. }) => Balancer::new(plan, route),
             _ => Balancer::default(),
         });

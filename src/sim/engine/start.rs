@@ -123,5 +123,9 @@ fn source<'p>(plan: &'p Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> So
     let seed = seed.named("").named(&plan.model.classes[planned.class].name);
     let process =
         Process::of_arrivals(planned.arrivals, &planned.gaps, &mut seed.named("phase").stream());
-    Source { chain: planned.chain, draws: Draws::new(process, &plan.router, planned.route, seed) }
+    Source {
+        chain: planned.chain,
+        arrivals: 0,
+        draws: Draws::new(process, &plan.router, planned.route, seed),
+    }
 }

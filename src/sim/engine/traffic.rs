@@ -7,18 +7,9 @@ use rand::RngExt;
 use super::{Engine, EventKind, Origin, blocking::Gate, fork::Families, region::Memory};
 use crate::{
     error::Result,
-    model::{Model, StationKind, Target, WhenFull},
+    model::{StationKind, Target, WhenFull},
     sim::{calendar::Calendar, floor::JobId, plan::Plan, router::Way},
 };
-
-pub(super) fn is_needed(model: &Model) -> bool {
-    !model.regions.is_empty()
-        || model.has_fork()
-        || model
-            .stations
-            .iter()
-            .any(|station| station.capacity().is_some() || station.has_patience())
-}
 
 pub(super) struct Traffic {
     /// By job.

@@ -5,6 +5,7 @@ use crate::{
     error::Error,
     metric::Scope,
     sim::{calendar::Calendar, floor::Tally, plan::Plan},
+    stats::Ratio,
 };
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -12,7 +13,7 @@ pub(in crate::sim) struct ChainTally {
     /// Cycles or exits, and their summed response times.
     pub completions: u64,
     pub response: f64,
-    pub arrivals: u64,
+
     pub lost: u64,
     pub abandoned: u64,
 }
@@ -21,6 +22,10 @@ pub(in crate::sim) struct Window {
     pub elapsed: f64,
     pub stops: Vec<Tally>,
     pub chains: Vec<ChainTally>,
+    /// From each source.
+    pub arrivals: Vec<u64>,
+    /// The sum and the number of the times that each stop drew, then each source.
+    pub drawn: Vec<Ratio>,
     /// The jobs at each place at the end.
     pub present: Vec<u32>,
     pub seen: Observations,
@@ -68,13 +73,27 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         }
         for job in self.floor.jobs.present() {
             past[job.stop as usize].other_stay += now - job.arrived;
+            past[job.stop as usize].growth += 1;
         }
+        let draws = self
+            .floor
+            .stops
+            .iter_mut()
+            .map(|stop| &mut stop.draws)
+            .chain(self.sources.iter_mut().map(|source| &mut source.draws));
+        let drawn = draws.map(|draws| std::mem::take(&mut draws.drawn)).collect();
         let stops = self.floor.stops.iter_mut().zip(past).map(|(stop, past)| {
-            let owed = Tally { busy: -past.busy, other_stay: -past.other_stay, ..Tally::default() };
+            let owed = Tally {
+                busy: -past.busy,
+                other_stay: -past.other_stay,
+                growth: -past.growth,
+                ..Tally::default()
+            };
             let tally = std::mem::replace(&mut stop.tally, owed);
             Tally {
                 busy: tally.busy + past.busy,
                 other_stay: tally.other_stay + past.other_stay,
+                growth: tally.growth + past.growth,
                 ..tally
             }
         });
@@ -82,6 +101,12 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
             elapsed: now - std::mem::replace(&mut self.window_began, now),
             stops: stops.collect(),
             chains: self.chains.iter_mut().map(std::mem::take).collect(),
+            arrivals: self
+                .sources
+                .iter_mut()
+                .map(|source| std::mem::take(&mut source.arrivals))
+                .collect(),
+            drawn,
             present: self.present.clone(),
             seen: self.observer.take(&self.present, now),
         }
