@@ -1,5 +1,6 @@
 //! Answers by queueing theory: a file for each method, registered in [`METHODS`].
 
+mod ctmc;
 mod solution;
 
 pub(crate) use solution::{Detail, Solution};
@@ -11,7 +12,7 @@ use crate::{
 };
 
 /// In order of preference. An exact method goes before any approximation, wherever it stands.
-pub(crate) const METHODS: &[&Method] = &[];
+pub(crate) const METHODS: &[&Method] = &[&ctmc::METHOD];
 
 pub(crate) struct Method {
     /// As `--method` spells it.
