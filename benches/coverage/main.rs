@@ -1,0 +1,151 @@
+//! Whether intervals and verdicts mean what they say. See docs/statistics.md.
+//!
+//! `cargo bench --bench coverage` runs every model, and `cargo bench --bench coverage -- NAME...` some.
+//! The seeds are 1, 2, 3 and so on.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use std::path::Path;
+
+use common::{is_response_time, qsim, rows};
+use rayon::prelude::*;
+use serde_json::Value;
+
+struct Study {
+    /// A file in `models` here, or a path.
+    name: &'static str,
+    /// The slowest models aim at a wider interval, which makes their runs shorter and coverage harder.
+    precision: Option<f64>,
+    /// For `simulate`, and for `validate`.
+    seeds: (u32, u32),
+}
+
+const fn usual(name: &'static str) -> Study {
+    Study { name, precision: None, seeds: (1000, 1000) }
+}
+
+const STUDIES: &[Study] = &[
+    usual("mm1-half"),
+    usual("md1"),
+    usual("mm4"),
+    usual("loss"),
+    usual("repair"),
+    usual("classes"),
+    usual("blocking"),
+    usual("swapping"),
+    Study { seeds: (1000, 300), ..usual("benches/models/w2-central-server.toml") },
+    Study { precision: Some(0.05), seeds: (1000, 200), ..usual("mm1-95") },
+    Study { precision: Some(0.05), seeds: (500, 100), ..usual("scv-100") },
+    Study { precision: Some(0.05), seeds: (100, 30), ..usual("partitions") },
+    Study {
+        precision: Some(0.1),
+        seeds: (40, 10),
+        ..usual("benches/models/w3-many-terminals.toml")
+    },
+];
+
+fn main() {
+    println!(
+        "| model | precision | seeds | response time covered | all rows covered | seeds | false alarms | +3% caught | -3% caught | CPU s |"
+    );
+    println!("|---|---|---|---|---|---|---|---|---|---|");
+    for study in STUDIES {
+        let path = if study.name.contains('/') {
+            study.name.to_owned()
+        } else {
+            format!("benches/coverage/models/{}.toml", study.name)
+        };
+        let name = Path::new(&path).file_stem().unwrap().to_str().unwrap();
+        if common::is_chosen(name) {
+            println!(
+                "| {name} | {} |",
+                study.run(&common::model_file(name, &std::fs::read_to_string(&path).unwrap()))
+            );
+        }
+    }
+}
+
+impl Study {
+    fn run(&self, model: &Path) -> String {
+        let solved = qsim(model, "solve");
+        assert!(
+            solved.output.contains(r#""accuracy": "exact""#),
+            "{} has no exact answer",
+            self.name
+        );
+        let exact = rows(&solved);
+        let precision =
+            self.precision.map(|precision| format!("--precision {precision}")).unwrap_or_default();
+        let runs = |command: &str, seeds: u32| -> Vec<_> {
+            (1..=seeds)
+                .into_par_iter()
+                .map(|seed| {
+                    qsim(model, &format!("{command} {precision} --seed {seed} --threads 1"))
+                })
+                .collect()
+        };
+        let simulations = runs("simulate", self.seeds.0);
+        let validations = runs(
+            &format!("validate --method {}", exact[0]["method"].as_str().unwrap()),
+            self.seeds.1,
+        );
+
+        let (mut response_times, mut all_rows) = (Vec::new(), Vec::new());
+        for row in simulations.iter().flat_map(rows) {
+            if let Some(right) = exact.iter().find(|right| {
+                ["station", "class", "metric"].iter().all(|column| right[column] == row[column])
+            }) {
+                all_rows.push(holds(&row, number(&right["value"])));
+                response_times
+                    .extend(is_response_time(&row).then_some(all_rows[all_rows.len() - 1]));
+            }
+        }
+        let headlines: Vec<Value> =
+            validations.iter().flat_map(rows).filter(is_response_time).collect();
+        let caught = |factor: f64| match self.precision {
+            None => share(
+                &headlines
+                    .iter()
+                    .map(|row| !holds(row, factor * number(&row["analytic"])))
+                    .collect::<Vec<_>>(),
+            ),
+            Some(_) => String::new(),
+        };
+        [
+            self.precision
+                .map_or("default".to_owned(), |precision| format!("{}%", 100.0 * precision)),
+            self.seeds.0.to_string(),
+            share(&response_times),
+            share(&all_rows),
+            self.seeds.1.to_string(),
+            share(&validations.iter().map(|run| run.code == 1).collect::<Vec<_>>()),
+            caught(1.03),
+            caught(0.97),
+            format!(
+                "{:.0}",
+                simulations
+                    .iter()
+                    .chain(&validations)
+                    .map(common::Finished::cpu_seconds)
+                    .sum::<f64>()
+            ),
+        ]
+        .join(" | ")
+    }
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+fn holds(row: &Value, value: f64) -> bool {
+    number(&row["ci_low"]) <= value && value <= number(&row["ci_high"])
+}
+
+fn share(outcomes: &[bool]) -> String {
+    format!(
+        "{:.1}%",
+        100.0 * outcomes.iter().filter(|&&outcome| outcome).count() as f64 / outcomes.len() as f64
+    )
+}

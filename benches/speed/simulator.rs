@@ -1,0 +1,189 @@
+//! The simulator against the ceiling, and against itself.
+
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+    time::Instant,
+};
+
+use crate::{
+    common::{self, model_file, qsim},
+    in_turn,
+};
+
+const ROUNDS: usize = 7;
+const EVENTS: u64 = 10_000_000;
+const W2: &str = include_str!("../models/w2-central-server.toml");
+const PDP10: &str = "configs/pdp10.toml";
+
+/// Each workload's name, its file, and its response time by theory.
+pub const WORKLOADS: [(&str, &str, f64); 3] = [
+    ("W1", "benches/models/w1-mm1.toml", 10.0),
+    ("W2", "benches/models/w2-central-server.toml", 1.46297),
+    ("W3", "benches/models/w3-many-terminals.toml", 10.234),
+];
+
+fn one_replication(model: &Path, events: u64, flags: &str) -> common::Finished {
+    qsim(
+        model,
+        &format!("simulate --threads 1 --replications 1 --events {events} --warmup 0 {flags}"),
+    )
+}
+
+/// Millions of service completions per CPU second, start-up included.
+fn rate(model: impl AsRef<Path>, flags: &str) -> f64 {
+    EVENTS as f64 / one_replication(model.as_ref(), EVENTS, flags).cpu_seconds() / 1e6
+}
+
+/// The rate, in millions, and the response time that was measured.
+pub fn qsim_run(model: &str, events: u64) -> (f64, f64) {
+    let finished = one_replication(Path::new(model), events, "");
+    let response = common::rows(&finished).into_iter().find(common::is_response_time).unwrap();
+    (events as f64 / finished.cpu_seconds() / 1e6, response["value"].as_f64().unwrap())
+}
+
+pub fn ceiling_run(workload: &str, events: u64) -> (f64, f64) {
+    let finished = common::run(Command::new(std::env::current_exe().unwrap()).args([
+        "--ceiling",
+        workload,
+        &events.to_string(),
+    ]));
+    (
+        events as f64 / finished.cpu_seconds() / 1e6,
+        finished.output.split(' ').next().unwrap().parse().unwrap(),
+    )
+}
+
+pub fn against_the_ceiling() {
+    println!("| workload | qsim, M/s | ceiling, M/s | share |\n|---|---|---|---|");
+    for (name, model, _) in WORKLOADS {
+        let (own, ceiling, share) =
+            in_turn(ROUNDS, |_| rate(model, ""), |_| ceiling_run(name, EVENTS).0);
+        println!("| {name} | {own:.1} | {ceiling:.1} | {:.0}% |", 100.0 * share);
+    }
+}
+
+pub fn features() {
+    let changed = |name, from: &str, to: &str| {
+        assert!(W2.contains(from));
+        (name, model_file(name, &W2.replace(from, to)), "")
+    };
+    let lognormal =
+        ["\"think\"", "\"10ms\"", "\"40ms\""].iter().fold(W2.to_owned(), |text, mean| {
+            text.replace(
+                &format!("service = {mean}"),
+                &format!("service = {{ dist = \"lognormal\", mean = {mean}, scv = 2 }}"),
+            )
+        });
+    let classes = ["a", "b", "c", "d"]
+        .iter()
+        .zip([13, 13, 12, 12])
+        .map(|(name, jobs)| format!("[class.{name}]\npopulation = {jobs}\n"));
+    println!("| model | M/s | share of W2 |\n|---|---|---|");
+    for (name, model, flags) in [
+        ("PDP-10, case 3", PathBuf::from(PDP10), "--case 3"),
+        ("W2, lognormal service", model_file("lognormal", &lognormal), ""),
+        changed("W2, processor-sharing CPU", "[station.cpu]", "[station.cpu]\ndiscipline = \"ps\""),
+        changed(
+            "W2, four classes",
+            "[class.jobs]\npopulation = \"users\"\n",
+            &classes.collect::<String>(),
+        ),
+        changed("W2, two-server CPU", "[station.cpu]", "[station.cpu]\nservers = 2"),
+        changed(
+            "W2, blocking disks",
+            "copies = 4",
+            "copies = 4\ncapacity = 10\nwhen_full = \"block\"",
+        ),
+        ("W2, percentiles", PathBuf::from(WORKLOADS[1].1), "--percentiles"),
+    ] {
+        let (own, _, share) =
+            in_turn(ROUNDS, |_| rate(&model, flags), |_| rate(WORKLOADS[1].1, ""));
+        println!("| {name} | {own:.1} | {:.0}% |", 100.0 * share);
+    }
+}
+
+/// W3 with more terminals, each as much slower.
+fn terminals(count: usize) -> String {
+    format!("--set users={count} --set think={}", count / 10)
+}
+
+/// A ring in which each station sends jobs to the next and to one far away.
+fn ring(stations: usize) -> PathBuf {
+    let tables = (0..stations).map(|index| {
+        format!(
+            "station.s{index} = {{ service = 1, route = {{ s{} = 0.5, s{} = 0.5 }} }}\n",
+            (index + 1) % stations,
+            (index + 37) % stations
+        )
+    });
+    model_file(
+        &format!("ring {stations}"),
+        &format!("class.jobs.population = {}\n{}", 2 * stations, tables.collect::<String>()),
+    )
+}
+
+pub fn growth() {
+    let w3 = WORKLOADS[2].1;
+    let (hundred, thousand) = (ring(100), ring(1000));
+    println!("| from | to | M/s before | M/s after | cost per event |\n|---|---|---|---|---|");
+    for (sizes, (before, after, cost)) in [
+        (
+            "10,000 terminals | 100,000",
+            in_turn(ROUNDS, |_| rate(w3, ""), |_| rate(w3, &terminals(100_000))),
+        ),
+        ("100 stations | 1,000", in_turn(ROUNDS, |_| rate(&hundred, ""), |_| rate(&thousand, ""))),
+    ] {
+        println!("| {sizes} | {before:.1} | {after:.1} | × {cost:.2} |");
+    }
+}
+
+pub fn memory() {
+    println!("| model | MB at 5 million events | at 50 million |\n|---|---|---|");
+    for (name, model, flags) in [
+        ("W1", WORKLOADS[0].1, String::new()),
+        ("a million terminals", WORKLOADS[2].1, terminals(1_000_000)),
+    ] {
+        let [short, long] = [5_000_000, 50_000_000].map(|events| {
+            one_replication(Path::new(model), events, &flags).usage.maxrss as f64 / 1e6
+        });
+        println!("| {name} | {short:.0} | {long:.0} |");
+    }
+}
+
+fn wall_seconds(model: &str, arguments: &str) -> f64 {
+    let began = Instant::now();
+    qsim(Path::new(model), arguments);
+    began.elapsed().as_secs_f64()
+}
+
+pub fn threads() {
+    println!("| W2 | one thread, s | two, s | speed-up |\n|---|---|---|---|");
+    for flags in ["--replications 20 --events 2e6 --warmup 0", "--precision 0.0015"] {
+        let with = |threads| {
+            wall_seconds(WORKLOADS[1].1, &format!("simulate {flags} --threads {threads}"))
+        };
+        let (one, two, gain) = in_turn(5, |_| with(1), |_| with(2));
+        println!("| `{flags}` | {one:.2} | {two:.2} | {gain:.2} |");
+    }
+}
+
+pub fn control_variates() {
+    println!("| CPU seconds to ±1% | with | without | share |\n|---|---|---|---|");
+    for (name, model) in [("W2", WORKLOADS[1].1), ("PDP-10, all cases", PDP10)] {
+        let seconds = |seed, flag| {
+            qsim(Path::new(model), &format!("simulate --threads 1 --seed {seed} {flag}"))
+                .cpu_seconds()
+        };
+        let (with, without, share) =
+            in_turn(5, |seed| seconds(seed, ""), |seed| seconds(seed, "--no-control-variates"));
+        println!("| {name} | {with:.2} | {without:.2} | {:.0}% |", 100.0 * share);
+    }
+}
+
+pub fn main_job() {
+    let seconds = crate::median(
+        (1..=3).map(|seed| wall_seconds(PDP10, &format!("validate --threads 2 --seed {seed}"))),
+    );
+    println!("`qsim validate {PDP10}` on two threads: {seconds:.1} s");
+}
