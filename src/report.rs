@@ -1,24 +1,39 @@
 //! Results as text for people and for programs. No numerics.
 
 mod answers;
+pub(crate) mod chart;
 mod description;
 mod differences;
 mod layout;
+mod page;
 mod raw;
 mod records;
+mod svg;
 mod verdicts;
 
 pub(crate) use answers::Answers;
+pub(crate) use chart::Chart;
 pub(crate) use description::Descriptions;
 pub(crate) use differences::Differences;
+pub(crate) use page::Page;
 pub(crate) use raw::{events, replications};
 pub(crate) use records::{Cell, Records};
+
+use crate::error::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum Format {
     Table,
     Csv,
     Json,
+    Html,
+    Svg,
+}
+
+impl Format {
+    pub fn has_pictures(self) -> bool {
+        matches!(self, Format::Html | Format::Svg)
+    }
 }
 
 /// What a command found.
@@ -32,11 +47,24 @@ pub(crate) trait Report {
     /// What the JSON form says besides its `rows`.
     fn circumstances(&self) -> serde_json::Value;
 
-    fn render(&self, format: Format, verbose: bool) -> String {
+    /// With pictures, if the command has any. `chart` names one that it must not leave out for
+    /// lack of room.
+    fn page(&self, _verbose: bool, _chart: Option<&str>) -> Option<Page> {
+        None
+    }
+
+    fn render(&self, format: Format, verbose: bool, chart: Option<&str>) -> Result<String> {
+        let page = || self.page(verbose, chart).ok_or_else(no_pictures);
         match format {
-            Format::Table => self.table(verbose),
-            Format::Csv => self.records().csv(),
-            Format::Json => self.records().json(self.circumstances()),
+            Format::Table => Ok(self.table(verbose)),
+            Format::Csv => Ok(self.records().csv()),
+            Format::Json => Ok(self.records().json(self.circumstances())),
+            Format::Html => Ok(page()?.html()),
+            Format::Svg => page()?.svg(chart),
         }
     }
+}
+
+pub(crate) fn no_pictures() -> Error {
+    Error::usage("this command draws no pictures; its formats are table, csv and json")
 }

@@ -10,7 +10,7 @@ use clap::{Args, ValueEnum};
 
 use crate::{
     error::{Error, Result},
-    report::{Format, Report},
+    report::{self, Format, Report},
 };
 
 #[derive(Args)]
@@ -29,36 +29,67 @@ pub(super) struct OutputFlags {
     verbose: bool,
 }
 
+/// The output flags of a command whose report has a page.
+#[derive(Args)]
+pub(super) struct PictureFlags {
+    #[command(flatten)]
+    output: OutputFlags,
+
+    /// The chart to write as SVG, such as network, utilization, response_time, error or
+    /// jobs:STATION [default: the first of the HTML page]
+    #[arg(long, value_name = "NAME", help_heading = "Output")]
+    chart: Option<String>,
+}
+
 /// A destination that has been checked, before the work whose results go there.
 pub(super) struct Output {
     pub format: Format,
     file: Option<PathBuf>,
     verbose: bool,
+    chart: Option<String>,
+}
+
+impl PictureFlags {
+    pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
+        let output = self.output.destination(inputs)?;
+        if self.chart.is_some() && output.format != Format::Svg {
+            return Err(Error::usage("--chart needs SVG output, such as -o chart.svg"));
+        }
+        Ok(Output { chart: self.chart.clone(), ..output })
+    }
 }
 
 impl OutputFlags {
     pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
+        let output = self.destination(inputs)?;
+        if output.format.has_pictures() { Err(report::no_pictures()) } else { Ok(output) }
+    }
+
+    fn destination(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
         self.output.iter().try_for_each(|file| check_writable(file, inputs))?;
         let extension =
             self.output.as_ref().and_then(|file| Some((file, file.extension()?.to_string_lossy())));
         let format = match (self.format, extension) {
             (Some(format), _) => format,
             (None, Some((file, extension))) if !extension.eq_ignore_ascii_case("txt") => Format::from_str(&extension, true)
-                .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json or .txt, or give --format", file.display())))?,
+                .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json, .html, .svg or .txt, or give --format", file.display())))?,
             (None, _) => Format::Table,
         };
-        Ok(Output { format, file: self.output.clone(), verbose: self.verbose })
+        Ok(Output { format, file: self.output.clone(), verbose: self.verbose, chart: None })
     }
 }
 
 impl Output {
     pub fn write(&self, report: &impl Report) -> Result<()> {
-        write(self.file.as_deref(), &report.render(self.format, self.verbose))
+        write(
+            self.file.as_deref(),
+            &report.render(self.format, self.verbose, self.chart.as_deref())?,
+        )
     }
 
-    /// The CSV has no place for the seed, and it is always reported.
+    /// CSV and SVG have no place for the seed, and it is always reported.
     pub fn report_seed(&self, seed: u64) {
-        if self.format == Format::Csv {
+        if matches!(self.format, Format::Csv | Format::Svg) {
             note(format_args!("seed {seed}"));
         }
     }

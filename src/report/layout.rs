@@ -1,8 +1,9 @@
 //! Tables and numbers as a person reads them.
 
-use comfy_table::{CellAlignment, Table, presets};
+use comfy_table::{CellAlignment, presets};
 
 /// A column's title, and whether it holds numbers.
+#[derive(Clone)]
 pub(super) struct Column(pub String, pub CellAlignment);
 
 pub(super) fn words(title: impl Into<String>) -> Column {
@@ -13,19 +14,39 @@ pub(super) fn figures(title: impl Into<String>) -> Column {
     Column(title.into(), CellAlignment::Right)
 }
 
-/// Lays out rows, leaving out the columns that are empty in all of them.
-pub(super) fn table(columns: &[Column], rows: &[Vec<String>]) -> String {
-    let used: Vec<usize> = (0..columns.len())
-        .filter(|&column| rows.iter().any(|row| !row[column].is_empty()))
-        .collect();
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(used.iter().map(|&column| &columns[column].0));
-    table.add_rows(rows.iter().map(|row| used.iter().map(|&column| &row[column])));
-    for (column, &index) in table.column_iter_mut().zip(&used) {
-        column.set_cell_alignment(columns[index].1);
-        column.set_padding((2, 0));
+/// Cells under titles, for a terminal or for a page.
+pub(super) struct Table {
+    pub columns: Vec<Column>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// Leaves out the columns that are empty in all rows.
+    pub fn new(columns: &[Column], rows: &[Vec<String>]) -> Self {
+        let used: Vec<usize> = (0..columns.len())
+            .filter(|&column| rows.iter().any(|row| !row[column].is_empty()))
+            .collect();
+        let cells = |row: &Vec<String>| used.iter().map(|&column| row[column].clone()).collect();
+        Table {
+            columns: used.iter().map(|&column| columns[column].clone()).collect(),
+            rows: rows.iter().map(cells).collect(),
+        }
     }
-    table.trim_fmt() + "\n"
+
+    pub fn text(&self) -> String {
+        let mut table = comfy_table::Table::new();
+        table.load_style(presets::NOTHING).set_header(self.columns.iter().map(|column| &column.0));
+        table.add_rows(&self.rows);
+        for (column, Column(_, alignment)) in table.column_iter_mut().zip(&self.columns) {
+            column.set_cell_alignment(*alignment);
+            column.set_padding((2, 0));
+        }
+        table.trim_fmt() + "\n"
+    }
+}
+
+pub(super) fn table(columns: &[Column], rows: &[Vec<String>]) -> String {
+    Table::new(columns, rows).text()
 }
 
 /// Blanks the first `columns` cells of each row as far as they repeat the row above.
