@@ -1,7 +1,14 @@
 //! Answers by queueing theory: a file for each method, registered in [`METHODS`].
 
+mod assumptions;
+mod convolution;
 mod ctmc;
+mod fixed_point;
+mod jackson;
+mod mva;
+mod product_form;
 mod solution;
+mod wide;
 
 pub(crate) use solution::{Detail, Solution};
 
@@ -12,7 +19,8 @@ use crate::{
 };
 
 /// In order of preference. An exact method goes before any approximation, wherever it stands.
-pub(crate) const METHODS: &[&Method] = &[&ctmc::METHOD];
+pub(crate) const METHODS: &[&Method] =
+    &[&jackson::METHOD, &mva::METHOD, &convolution::METHOD, &ctmc::METHOD, &fixed_point::METHOD];
 
 pub(crate) struct Method {
     /// As `--method` spells it.

@@ -1,0 +1,251 @@
+//! Chen's fixed point: the routes are frozen at the mean numbers of jobs that they themselves cause.
+
+use std::collections::BTreeSet;
+
+use super::{
+    Accuracy, Choice, METHODS, Method, Solution,
+    assumptions::{Check, most_jobs, require},
+};
+use crate::{
+    error::{Error, Result},
+    metric::{Dimension, Extras, Key, Metric, Scope},
+    model::{Model, Route, Rule},
+};
+
+pub(super) const METHOD: Method = Method { name: "fixed-point", applies, solve };
+
+const TOLERANCE: f64 = 1e-11;
+const MOST_ITERATIONS: usize = 3000;
+/// Stands for "full" at a station that open jobs come to.
+const MANY_JOBS: f64 = 1000.0;
+
+fn applies(model: &Model) -> Check<Accuracy> {
+    require(model.routes().any(Route::is_state_dependent), || {
+        "no route depends on the state".to_owned()
+    })?;
+    // Any probabilities will do to see which methods apply.
+    let mut frozen = model.clone();
+    for route in frozen.routes_mut().filter(|route| route.is_state_dependent()) {
+        let share = 1.0 / route.possible_targets().count() as f64;
+        *route = Route::fixed(route.place.clone(), route.possible_targets().map(|to| (to, share)));
+    }
+    inner_method(&frozen).map(|_| Accuracy::Approximate)
+}
+
+/// The first exact method, or else the first approximation. Later ones are not even asked.
+fn inner_method(frozen: &Model) -> Check<Choice> {
+    let mut approximation = None;
+    for &method in METHODS.iter().filter(|method| method.name != METHOD.name) {
+        match (method.applies)(frozen) {
+            Ok(accuracy @ Accuracy::Exact) => return Ok(Choice { method, accuracy }),
+            Ok(accuracy @ Accuracy::Approximate) => {
+                approximation.get_or_insert(Choice { method, accuracy });
+            }
+            Ok(Accuracy::Bounds) | Err(_) => {}
+        }
+    }
+    approximation.ok_or_else(|| "no method applies even with the routes frozen".to_owned())
+}
+
+fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+    let watched: BTreeSet<usize> = model.routes().flat_map(Route::watched_stations).collect();
+    let iteration = Iteration { model, watched: watched.into_iter().collect() };
+    let (point, other) = match (iteration.converge(0.0), iteration.converge(1.0)) {
+        (Ok(low), Ok(high)) => (low, Some(high)),
+        (Ok(point), Err(_)) | (Err(_), Ok(point)) => (point, None),
+        (Err(error), Err(_)) => return Err(error),
+    };
+    let frozen = iteration.frozen(&point.jobs)?;
+    let (accuracy, mut solution) = solve_frozen(&frozen, extras)?;
+    if accuracy == Accuracy::Exact {
+        solution.simplified = Some(frozen);
+    }
+    solution.details.retain(|detail| detail.name != "iterations");
+    solution.add_detail(Scope::System, "iterations", point.iterations as f64, Dimension::Number);
+    match other {
+        Some(other) if distance(&point.jobs, &other.jobs) > 1e-5 => solution.warnings.push(format!(
+            "there is more than one fixed point, so the system may be bistable: {} from an empty \
+             start (shown), but {} from a full one",
+            iteration.describe(&point.jobs),
+            iteration.describe(&other.jobs)
+        )),
+        Some(_) => {}
+        None => solution.warnings.push(
+            "only one of the two extreme starts led to a fixed point, so the system may not stay there"
+                .to_owned(),
+        ),
+    }
+    Ok(solution)
+}
+
+fn solve_frozen(frozen: &Model, extras: &Extras) -> Result<(Accuracy, Solution)> {
+    let choice = inner_method(frozen).map_err(Error::Numerical)?;
+    Ok((choice.accuracy, choice.solve(frozen, extras)?))
+}
+
+fn distance(one: &[f64], other: &[f64]) -> f64 {
+    let gaps =
+        one.iter().zip(other).map(|(one, other)| (one - other).abs() / one.max(*other).max(1e-3));
+    gaps.fold(0.0, f64::max)
+}
+
+struct Iteration<'a> {
+    model: &'a Model,
+    watched: Vec<usize>,
+}
+
+struct FixedPoint {
+    /// At each watched station.
+    jobs: Vec<f64>,
+    iterations: usize,
+}
+
+impl Iteration<'_> {
+    fn frozen(&self, jobs: &[f64]) -> Result<Model> {
+        let jobs_at =
+            |station| self.watched.binary_search(&station).map_or(0.0, |index| jobs[index]);
+        let mut frozen = self.model.clone();
+        for route in frozen.routes_mut().filter(|route| route.is_state_dependent()) {
+            let mut probabilities = Vec::new();
+            route.probabilities(&self.model.stations, &jobs_at, &mut probabilities)?;
+            route.rule = Rule::Fixed(probabilities);
+        }
+        Ok(frozen)
+    }
+
+    /// The mean jobs with the routes frozen at `jobs`.
+    fn image(&self, jobs: &[f64]) -> Result<Vec<f64>> {
+        let (_, solution) = solve_frozen(&self.frozen(jobs)?, &Extras::default())?;
+        let mean = |&station: &usize| {
+            solution.values.get(&Key::station(station, Metric::Jobs)).copied().ok_or_else(|| {
+                let name = &self.model.stations[station].name;
+                Error::Numerical(format!("the frozen model gives no mean number of jobs at {name}"))
+            })
+        };
+        self.watched.iter().map(mean).collect()
+    }
+
+    /// The point nearest to an extreme (0 is empty, 1 is full) at which the frozen model has an
+    /// answer, and its image. At the extreme itself a formula may be 0/0, or a queue unstable.
+    fn start(&self, extreme: f64) -> Result<(Vec<f64>, Vec<f64>)> {
+        let at = |inward: f64| {
+            let fullness = (extreme - inward).abs();
+            let jobs = self.watched.iter().map(|&station| {
+                let most = most_jobs(self.model, &self.model.stations[station]);
+                most.map_or((1.0 + MANY_JOBS).powf(fullness) - 1.0, |most| fullness * most as f64)
+            });
+            let jobs: Vec<f64> = jobs.collect();
+            self.image(&jobs).map(|image| (jobs, image))
+        };
+        let inward = [1e-6, 1e-3].into_iter().chain((1..20).map(|step| f64::from(step) / 20.0));
+        inward.fold(at(0.0), |found, inward| found.or_else(|error| at(inward).or(Err(error))))
+    }
+
+    /// Moves each count toward its image. Its step is halved whenever it overshoots, which is
+    /// bisection at worst, and grows while it creeps one way.
+    fn converge(&self, extreme: f64) -> Result<FixedPoint> {
+        const LEAST_GAIN: f64 = 1e-13;
+        let (mut jobs, mut image) = self.start(extreme)?;
+        let mut gains = vec![1.0; jobs.len()];
+        for iterations in 1..=MOST_ITERATIONS {
+            if distance(&jobs, &image) <= TOLERANCE {
+                return Ok(FixedPoint { jobs, iterations });
+            }
+            if gains.iter().any(|&gain| gain < LEAST_GAIN) {
+                break;
+            }
+            let next: Vec<f64> = (0..jobs.len())
+                .map(|index| jobs[index] + gains[index] * (image[index] - jobs[index]))
+                .collect();
+            let next_image = match self.image(&next) {
+                Ok(next_image) => next_image,
+                Err(error) if gains.iter().any(|&gain| gain < 1e-6) => return Err(error),
+                Err(_) => {
+                    gains.iter_mut().for_each(|gain| *gain /= 2.0);
+                    continue;
+                }
+            };
+            for (index, gain) in gains.iter_mut().enumerate() {
+                let (before, after) = (image[index] - jobs[index], next_image[index] - next[index]);
+                let overshot = before * after < 0.0 && after.abs() > TOLERANCE * next[index] / 2.0;
+                *gain = if overshot { *gain / 2.0 } else { f64::min(1.0, *gain * 1.2) };
+            }
+            (jobs, image) = (next, next_image);
+        }
+        Err(Error::Numerical(format!(
+            "the iteration does not converge: routes frozen at {} give {}. A route that jumps \
+             there has no fixed point",
+            self.describe(&jobs),
+            self.describe(&image)
+        )))
+    }
+
+    fn describe(&self, jobs: &[f64]) -> String {
+        let counts = self.watched.iter().zip(jobs).map(|(&station, jobs)| {
+            format!("jobs({}) = {jobs:.4}", self.model.stations[station].name)
+        });
+        counts.collect::<Vec<_>>().join(", ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ModelFile, analytic::choose};
+
+    fn solved(model: &Model) -> Result<Solution> {
+        choose(model, Some("fixed-point"))?.solve(model, &Extras::default())
+    }
+
+    fn with_route(to_slow: &str) -> Model {
+        Model::from_text(&format!(
+            r#"class.jobs = {{ population = 20, reference = "think" }}
+            station.think = {{ kind = "delay", service = 10, route = {{ slow = "{to_slow}", fast = "rest" }} }}
+            station.slow = {{ service = 2, route = "think" }}
+            station.fast = {{ service = 0.1, route = "think" }}"#
+        ))
+    }
+
+    #[test]
+    fn the_pdp10_cases() {
+        let cases = [
+            ("1", 3.55186, 3.5753),
+            ("2", 1.63315, 1.7016),
+            ("3", 2.39058, 2.0844),
+            ("4", 10.12926, 4.8280),
+            ("4b", 3.03311, 2.4043),
+            ("5", 1.66551, 1.9394),
+        ];
+        let response = |solution: &Solution| solution.values[&Key::system(Metric::ResponseTime)];
+        for (case, swapping, classical) in cases {
+            let mut file = ModelFile::parse(include_str!("../../configs/pdp10.toml")).unwrap();
+            let solution = solved(&file.model(case).unwrap()).unwrap();
+            approx::assert_abs_diff_eq!(response(&solution), swapping, epsilon = 5e-6);
+            assert!(solution.warnings.is_empty() && solution.simplified.is_some());
+            file.set("classical", "1").unwrap();
+            let model = file.model(case).unwrap();
+            let solution = choose(&model, None).unwrap().solve(&model, &Extras::default()).unwrap();
+            approx::assert_abs_diff_eq!(response(&solution), classical, epsilon = 5e-5);
+        }
+    }
+
+    #[test]
+    fn a_bistable_model_is_reported() {
+        let solution = solved(&with_route("if(jobs(slow) > 5, 0.9, 0.05)")).unwrap();
+        assert!(solution.warnings[0].contains("more than one fixed point"));
+    }
+
+    #[test]
+    fn a_steep_rule_converges_and_a_jump_does_not() {
+        let solution = solved(&with_route("min(1, max(0, 100 * (3 - jobs(slow))))")).unwrap();
+        assert!((2.99..3.0).contains(&solution.values[&Key::station(1, Metric::Jobs)]));
+        let error = solved(&with_route("if(jobs(slow) > 3, 0, 1)")).unwrap_err();
+        assert!(error.to_string().contains("does not converge"), "{error}");
+    }
+
+    #[test]
+    fn a_rule_may_be_undefined_at_an_extreme() {
+        let solution = solved(&with_route("0.1 * jobs(think) / jobs(think)")).unwrap();
+        assert!(solution.warnings.is_empty());
+    }
+}

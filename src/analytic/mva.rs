@@ -1,0 +1,202 @@
+//! Mean value analysis (Reiser and Lavenberg).
+//!
+//! The usual recursion covers delays and single servers. Any other station is added against the
+//! flow-equivalent of the rest, so that p(0) is never found as 1 less a sum.
+
+use super::{
+    Accuracy, Method, Solution,
+    assumptions::{self, Check, affordable, require},
+    convolution,
+    product_form::{self, Centre, Lattice, Network, Occupancy, Rates, leave_each_out},
+    wide::Wide,
+};
+use crate::{error::Result, metric::Extras, model::Model};
+
+pub(super) const METHOD: Method = Method { name: "mva", applies, solve };
+
+fn applies(model: &Model) -> Check<Accuracy> {
+    const MOST_REMEMBERED: f64 = 1e8;
+    assumptions::some_closed(model)?;
+    product_form::check(model)?;
+    Network::assess(model, |network| {
+        let (points, chains) = (Lattice::size(&network.populations)?, network.populations.len());
+        let mut levels = 0;
+        for (centre, station) in network.centres.iter().zip(&model.stations) {
+            if is_load_dependent(centre) {
+                require(chains == 1, || {
+                    format!(
+                        "the rate of {} depends on its load, and there are several populations",
+                        station.name
+                    )
+                })?;
+                levels += centre.levels() * centre.copies;
+            }
+        }
+        let stations = network.centres.len() as f64;
+        let remembered = stations * points / (network.populations[chains - 1] + 1) as f64;
+        require(remembered <= MOST_REMEMBERED, || {
+            format!("it would keep {remembered:.1e} means; the limit is {MOST_REMEMBERED:.0e}")
+        })?;
+        affordable(points * (stations * chains as f64 + levels as f64 * (stations.log2() + 2.0)))
+    })?;
+    Ok(Accuracy::Exact)
+}
+
+fn is_load_dependent(centre: &Centre) -> bool {
+    centre.levels() > 0 && centre.fixed_rate().is_none()
+}
+
+fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+    let network = Network::new(model)?;
+    let lattice = Lattice::new(&network.populations);
+    let (throughputs, occupancies) = if network.centres.iter().any(is_load_dependent) {
+        with_load_dependence(&network.centres, &lattice)
+    } else {
+        let (throughputs, found) =
+            recurse(&network.centres.iter().collect::<Vec<_>>(), &lattice, |_| ());
+        let centres = network.centres.iter().zip(&found);
+        let occupancies = centres
+            .map(|(centre, found)| centre.occupancy_on_arrival(&throughputs, found))
+            .collect();
+        (throughputs, occupancies)
+    };
+    let mut solution = network.solution(model, &throughputs, &occupancies);
+    if extras.distributions {
+        convolution::add_distributions(&mut solution, &network, &lattice, |station| {
+            let others = network.centres.iter().enumerate().filter(|other| other.0 != station);
+            let others = others.map(|other| other.1);
+            match throughputs.len() {
+                1 => constants(&intervals(others, &lattice)),
+                _ => convolution::constants(&lattice, others),
+            }
+        });
+    }
+    Ok(solution)
+}
+
+/// The recursion over delays and single servers. It shows `each` time between completions as it
+/// goes, and returns the throughputs and the jobs that each chain finds at each centre.
+fn recurse(
+    centres: &[&Centre],
+    lattice: &Lattice,
+    mut each: impl FnMut(f64),
+) -> (Vec<f64>, Vec<Vec<f64>>) {
+    let (chains, width) = (lattice.populations.len(), centres.len());
+    let (mut delays, mut times) = (vec![0.0; chains], vec![vec![0.0; width]; chains]);
+    for (index, centre) in centres.iter().enumerate() {
+        for (chain, demand) in centre.demands.iter().enumerate() {
+            match centre.rates {
+                Rates::Delay(speed) => delays[chain] += centre.copies as f64 * demand / speed,
+                Rates::Queue(_) => times[chain][index] = demand / centre.rates.at(1),
+            }
+        }
+    }
+    let copies: Vec<f64> = centres.iter().map(|centre| centre.copies as f64).collect();
+    // No point looks further back than the longest stride.
+    let remembered = lattice.strides[chains - 1] + 1;
+    let row = |point: usize| point % remembered * width..(point % remembered + 1) * width;
+    let mut queues = vec![0.0; remembered * width];
+    let (mut throughputs, mut stays, mut jobs) =
+        (vec![0.0; chains], vec![0.0; width], vec![0.0; width]);
+    for point in 1..=lattice.last() {
+        jobs.fill(0.0);
+        for (chain, fewer) in lattice.before(point) {
+            for ((stay, time), found) in
+                stays.iter_mut().zip(&times[chain]).zip(&queues[row(fewer)])
+            {
+                *stay = time * (1.0 + found);
+            }
+            let interval =
+                (delays[chain] + dot(&stays, &copies)) / lattice.jobs(point, chain) as f64;
+            each(interval);
+            let throughput = if interval > 0.0 { 1.0 / interval } else { 0.0 };
+            jobs.iter_mut().zip(&stays).for_each(|(jobs, stay)| *jobs += throughput * stay);
+            throughputs[chain] = throughput;
+        }
+        queues[row(point)].copy_from_slice(&jobs);
+    }
+    let found_at = |index: usize| {
+        lattice.before(lattice.last()).map(|(_, fewer)| queues[row(fewer)][index]).collect()
+    };
+    (throughputs, (0..width).map(found_at).collect())
+}
+
+/// Four sums side by side, which the compiler may not arrange by itself.
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((left, left_over), (right, right_over)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (left, right) in left.iter().zip(right) {
+        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+    }
+    let over = left_over.iter().zip(right_over).map(|(left, right)| left * right);
+    sums.into_iter().chain(over).sum()
+}
+
+/// For one chain: 1 / X(n) of some centres, for n from 1 up.
+fn intervals<'a>(centres: impl Iterator<Item = &'a Centre>, lattice: &Lattice) -> Vec<f64> {
+    let (dependent, plain): (Vec<_>, Vec<_>) =
+        centres.partition(|centre| is_load_dependent(centre));
+    let mut intervals = Vec::new();
+    recurse(&plain, lattice, |interval| intervals.push(interval));
+    dependent.iter().for_each(|centre| add_copies(&mut intervals, centre, centre.copies));
+    intervals
+}
+
+/// Joins a queue to the network with these intervals. Up to the factor X(n), p(j | n) is
+/// p(j - 1 | n - 1) D / rate(j), and p(0 | n) is p(0 | n - 1) / X_rest(n); their sum gives X(n).
+fn add_copies(intervals: &mut [f64], centre: &Centre, copies: usize) {
+    let levels = centre.levels();
+    let times: Vec<Wide> =
+        (1..=levels).map(|jobs| (centre.demands[0] / centre.rates.at(jobs)).into()).collect();
+    for _ in (0..copies).filter(|_| centre.demands[0] > 0.0) {
+        // The last entry is for that many jobs or more.
+        let mut probabilities = vec![Wide::ZERO; levels + 1];
+        probabilities[0] = Wide::ONE;
+        for interval in intervals.iter_mut() {
+            let beyond = probabilities[levels] * times[levels - 1];
+            for jobs in (1..=levels).rev() {
+                probabilities[jobs] = probabilities[jobs - 1] * times[jobs - 1];
+            }
+            probabilities[levels] = probabilities[levels] + beyond;
+            probabilities[0] = probabilities[0] * *interval;
+            let sum: Wide = probabilities.iter().copied().sum();
+            probabilities.iter_mut().for_each(|probability| *probability = *probability / sum);
+            *interval = sum.over(Wide::ONE);
+        }
+    }
+}
+
+/// G(n) is the product of the intervals up to n.
+fn constants(intervals: &[f64]) -> Vec<Wide> {
+    let products = intervals.iter().scan(Wide::ONE, |product, &interval| {
+        *product = *product * interval;
+        Some(*product)
+    });
+    std::iter::once(Wide::ONE).chain(products).collect()
+}
+
+fn with_load_dependence(centres: &[Centre], lattice: &Lattice) -> (Vec<f64>, Vec<Occupancy>) {
+    let all = intervals(centres.iter(), lattice);
+    let (earlier, throughputs) = (&all[..all.len() - 1], vec![1.0 / all[all.len() - 1]]);
+    let on_arrival = |centre: &Centre| {
+        let time = centre.fixed_rate().map_or(0.0, |rate| centre.demands[0] / rate);
+        let found = earlier.iter().fold(0.0, |jobs, interval| time / interval * (1.0 + jobs));
+        centre.occupancy_on_arrival(&throughputs, &[found])
+    };
+    let mut occupancies: Vec<_> = centres.iter().map(on_arrival).collect();
+    let (dependent, plain): (Vec<usize>, Vec<usize>) =
+        (0..centres.len()).partition(|&index| is_load_dependent(&centres[index]));
+    leave_each_out(
+        &dependent,
+        intervals(plain.iter().map(|&index| &centres[index]), lattice),
+        &|intervals, index| add_copies(intervals, &centres[index], centres[index].copies),
+        &mut |index, mut rest| {
+            let centre = &centres[index];
+            add_copies(&mut rest, centre, centre.copies - 1);
+            let probabilities =
+                convolution::marginal(&convolution::factor(lattice, centre), &constants(&rest));
+            occupancies[index] = centre.occupancy(lattice, &probabilities);
+        },
+    );
+    (throughputs, occupancies)
+}

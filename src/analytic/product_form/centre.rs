@@ -1,0 +1,326 @@
+//! One station of a product-form network.
+
+use super::Lattice;
+use crate::{
+    analytic::{assumptions::most_jobs, wide::Wide},
+    error::{Error, Result},
+    model::{Model, Queue, Speed, Station},
+};
+
+/// The most terms of the sums over the number of open jobs at one station.
+const MOST_TERMS: usize = 30_000_000;
+/// A falling term this small beside the sum so far ends such a sum.
+const NEGLIGIBLE: f64 = 1e-40;
+
+/// One copy of a station.
+#[derive(Debug, Clone)]
+pub(in crate::analytic) struct Centre {
+    pub copies: usize,
+    /// The work per cycle of each closed chain.
+    pub demands: Vec<f64>,
+    /// The work per unit time of all open classes.
+    pub open_load: f64,
+    /// As closed jobs find them, with the open jobs summed out.
+    pub rates: Rates,
+    pub servers: usize,
+    /// The work done per unit time with 1, 2 and so on jobs of any kind; the last repeats.
+    work_rates: Vec<f64>,
+    /// With 0, 1 and so on closed jobs, up to where `work_rates` stop changing; or empty.
+    mixtures: Vec<Mixture>,
+}
+
+#[derive(Debug, Clone)]
+pub(in crate::analytic) enum Rates {
+    /// Every job is served at this speed.
+    Delay(f64),
+    /// The work done per unit time with 1, 2 and so on jobs; the last repeats.
+    Queue(Vec<f64>),
+}
+
+/// Mean numbers of jobs.
+#[derive(Debug, Clone, Copy, Default)]
+pub(in crate::analytic) struct Presence {
+    pub busy: f64,
+    pub waiting: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(in crate::analytic) struct Occupancy {
+    pub closed: Vec<Presence>,
+    pub open: Presence,
+}
+
+/// The means at a station, given its number of closed jobs.
+#[derive(Debug, Clone, Copy)]
+struct Mixture {
+    closed: Presence,
+    open: Presence,
+}
+
+impl Presence {
+    fn add(&mut self, weight: f64, other: Presence) {
+        self.busy += weight * other.busy;
+        self.waiting += weight * other.waiting;
+    }
+}
+
+impl Rates {
+    /// The work done per unit time with `jobs` present, 1 or more.
+    pub fn at(&self, jobs: usize) -> f64 {
+        match self {
+            Rates::Delay(speed) => jobs as f64 * speed,
+            Rates::Queue(rates) => repeating(rates, jobs),
+        }
+    }
+}
+
+fn repeating(rates: &[f64], jobs: usize) -> f64 {
+    rates[jobs.min(rates.len()) - 1]
+}
+
+impl Centre {
+    /// `demands` and `open_load` are those of all the copies.
+    pub(super) fn new(
+        model: &Model,
+        station: &Station,
+        mut demands: Vec<f64>,
+        open_load: f64,
+    ) -> Result<Self> {
+        let copies = station.copies;
+        demands.iter_mut().for_each(|demand| *demand /= copies as f64);
+        let mut centre = Centre {
+            copies,
+            demands,
+            open_load: open_load / copies as f64,
+            rates: Rates::Delay(1.0),
+            servers: usize::MAX,
+            work_rates: Vec::new(),
+            mixtures: Vec::new(),
+        };
+        let Some(queue) = station.queue() else { return Ok(centre) };
+        let most = most_jobs(model, station);
+        if let Some(speed) = queue.speed.constant()
+            && most.is_some_and(|jobs| jobs <= queue.servers)
+        {
+            return Ok(Centre { rates: Rates::Delay(speed), ..centre });
+        }
+        let population = model.population();
+        centre.servers = queue.servers;
+        centre.work_rates = work_rates(queue, most, population, centre.open_load)?;
+        centre.rates = Rates::Queue(centre.work_rates.clone());
+        if centre.open_load > 0.0 {
+            centre.sum_out_open_jobs(station, population)?;
+        }
+        Ok(centre)
+    }
+
+    /// The rate of a single server of constant speed.
+    pub fn fixed_rate(&self) -> Option<f64> {
+        match &self.rates {
+            Rates::Queue(rates) if self.work_rates.len() == 1 && self.servers == 1 => {
+                Some(rates[0])
+            }
+            _ => None,
+        }
+    }
+
+    /// The length of the table of rates, and so the cost of adding one copy to a network.
+    pub fn levels(&self) -> usize {
+        match &self.rates {
+            Rates::Delay(_) => 0,
+            Rates::Queue(rates) => rates.len(),
+        }
+    }
+
+    /// The share of the greatest rate that open jobs take.
+    fn open_share(&self) -> f64 {
+        self.work_rates.last().map_or(0.0, |rate| self.open_load / rate)
+    }
+
+    fn sum_out_open_jobs(&mut self, station: &Station, population: usize) -> Result<()> {
+        let (levels, load) = (self.work_rates.len(), self.open_share());
+        if load >= 1.0 {
+            return Err(Error::Unstable { station: station.name.clone(), load });
+        }
+        let (mut rates, mut previous, mut terms) = (Vec::new(), Wide::ONE, 0);
+        for closed in 0..levels.min(population + 1) {
+            let (sum, mixture) = self.sum_over_open_jobs(closed, &mut terms)?;
+            if closed > 0 {
+                rates.push(self.work_rates[closed - 1] * previous.over(sum));
+            }
+            previous = sum;
+            self.mixtures.push(mixture);
+        }
+        rates.push(self.work_rates[levels - 1] - self.open_load);
+        self.rates = Rates::Queue(rates);
+        Ok(())
+    }
+
+    /// With n closed jobs, k open ones have the weight C(n + k, k) L^k / (rate(n + 1)…rate(n + k)).
+    fn sum_over_open_jobs(&self, closed: usize, terms: &mut usize) -> Result<(Wide, Mixture)> {
+        let (mut weight, mut sum, mut moments) = (Wide::ONE, Wide::ZERO, [Wide::ZERO; 4]);
+        for open in 0.. {
+            let jobs = closed + open;
+            let settled = jobs >= self.work_rates.len();
+            let (busy, mut waiting, mut mass) =
+                (jobs.min(self.servers) as f64, jobs.saturating_sub(self.servers) as f64, weight);
+            let closed_part = closed as f64 / jobs.max(1) as f64;
+            let open_part = open as f64 / jobs.max(1) as f64;
+            let geometric = settled && closed == 0;
+            if geometric {
+                let load = self.open_share();
+                mass = weight * (1.0 / (1.0 - load));
+                waiting += load / (1.0 - load);
+            }
+            sum = sum + mass;
+            let values =
+                [closed_part * busy, closed_part * waiting, open_part * busy, open_part * waiting];
+            for (moment, value) in moments.iter_mut().zip(values) {
+                *moment = *moment + mass * value;
+            }
+            let ratio = (jobs + 1) as f64 / (open + 1) as f64 * self.open_load
+                / repeating(&self.work_rates, jobs + 1);
+            weight = weight * ratio;
+            if geometric || settled && ratio < 1.0 && weight.over(moments[3]) < NEGLIGIBLE {
+                break;
+            }
+            *terms += 1;
+            if *terms > MOST_TERMS {
+                return Err(too_many_terms());
+            }
+        }
+        let [closed, open] = [0, 2].map(|first| Presence {
+            busy: moments[first].over(sum),
+            waiting: moments[first + 1].over(sum),
+        });
+        Ok((sum, Mixture { closed, open }))
+    }
+
+    fn mixture(&self, closed: usize) -> Mixture {
+        self.mixtures.get(closed).copied().unwrap_or_else(|| {
+            let busy = closed.min(self.servers);
+            self.busy_mixture(busy as f64, (closed - busy) as f64)
+        })
+    }
+
+    /// The means where the rate no longer changes, and closed jobs alone would keep `busy` servers
+    /// at work and leave `waiting`. The number of open jobs is then negative binomial.
+    fn busy_mixture(&self, busy: f64, waiting: f64) -> Mixture {
+        let load = self.open_share();
+        let waiting = waiting + busy * load;
+        Mixture {
+            closed: Presence { busy: busy * (1.0 - load), waiting },
+            open: Presence { busy: busy * load, waiting: (waiting + 1.0) * load / (1.0 - load) },
+        }
+    }
+
+    /// The occupancy from the probability of each point of the lattice being at this copy.
+    pub fn occupancy(&self, lattice: &Lattice, probabilities: &[f64]) -> Occupancy {
+        let mut occupancy = self.vacant();
+        for (point, &probability) in probabilities.iter().enumerate().filter(|one| *one.1 > 0.0) {
+            let total = lattice.total(point);
+            let mixture = self.mixture(total);
+            occupancy.open.add(probability, mixture.open);
+            for (chain, _) in lattice.before(point) {
+                let share = lattice.jobs(point, chain) as f64 / total as f64;
+                occupancy.closed[chain].add(probability * share, mixture.closed);
+            }
+        }
+        occupancy
+    }
+
+    fn vacant(&self) -> Occupancy {
+        Occupancy {
+            closed: vec![Presence::default(); self.demands.len()],
+            open: Presence::default(),
+        }
+    }
+
+    /// The occupancy of a delay, or of a single server at which an arrival of each chain finds
+    /// `found` closed jobs.
+    pub fn occupancy_on_arrival(&self, throughputs: &[f64], found: &[f64]) -> Occupancy {
+        let mut occupancy = self.vacant();
+        let (rate, load) = (self.rates.at(1), self.open_share());
+        let mut jobs = 0.0;
+        for (chain, presence) in occupancy.closed.iter_mut().enumerate() {
+            let stretched = throughputs[chain] * self.demands[chain] / rate;
+            presence.busy = stretched * (1.0 - load);
+            if self.levels() > 0 {
+                presence.waiting = stretched * (found[chain] + load);
+            }
+            jobs += presence.busy + presence.waiting;
+        }
+        occupancy.open = match self.rates {
+            Rates::Delay(speed) => Presence { busy: self.open_load / speed, waiting: 0.0 },
+            Rates::Queue(_) => {
+                Presence { busy: load, waiting: (jobs + load) * load / (1.0 - load) }
+            }
+        };
+        occupancy
+    }
+
+    /// The probabilities of 0, 1 and so on jobs at one copy that only open jobs use, until they
+    /// are negligible; `None` if that takes too many.
+    pub fn open_distribution(&self) -> Option<Vec<f64>> {
+        const MOST_JOBS: usize = 100_000;
+        let (mut weights, mut sum) = (vec![Wide::ONE], Wide::ONE);
+        for jobs in 1..MOST_JOBS {
+            let rate = match self.rates {
+                Rates::Delay(_) => self.rates.at(jobs),
+                Rates::Queue(_) => repeating(&self.work_rates, jobs),
+            };
+            let weight = weights[jobs - 1] * (self.open_load / rate);
+            if jobs >= self.work_rates.len() && weight.over(sum) < 1e-17 {
+                return Some(weights.iter().map(|weight| weight.over(sum)).collect());
+            }
+            sum = sum + weight;
+            weights.push(weight);
+        }
+        None
+    }
+}
+
+fn too_many_terms() -> Error {
+    Error::Numerical(format!(
+        "the sum over the open jobs at a station needs more than {MOST_TERMS} terms"
+    ))
+}
+
+/// The rates up to where they stop changing or cannot matter, and at least one for each server.
+fn work_rates(
+    queue: &Queue,
+    most_jobs: Option<usize>,
+    population: usize,
+    open_load: f64,
+) -> Result<Vec<f64>> {
+    let levels = match (&queue.speed, most_jobs) {
+        (Speed::Listed(speeds), _) => {
+            speeds.len().max(queue.servers).min(most_jobs.unwrap_or(usize::MAX))
+        }
+        (Speed::Formula(..), Some(jobs)) => jobs,
+        (Speed::Formula(..), None) => reach_of_open_jobs(queue, population, open_load)?,
+    };
+    let mut rates =
+        (1..=levels.max(1)).map(|jobs| queue.work_rate(jobs)).collect::<Result<Vec<_>>>()?;
+    while rates.len() > queue.servers && matches!(rates[..], [.., before, last] if before == last) {
+        rates.pop();
+    }
+    Ok(rates)
+}
+
+/// A number of jobs that the station all but never holds, even with every closed job there.
+fn reach_of_open_jobs(queue: &Queue, population: usize, open_load: f64) -> Result<usize> {
+    /// A speed may dip after a long rise, so a small weight is not trusted too soon.
+    const LEAST_JOBS: usize = 10_000;
+    let (mut weight, mut sum) = (Wide::ONE, Wide::ONE);
+    for open in 1..MOST_TERMS / 10 {
+        let jobs = population + open;
+        let ratio = jobs as f64 / open as f64 * open_load / queue.work_rate(jobs)?;
+        weight = weight * ratio;
+        sum = sum + weight;
+        if jobs >= queue.servers.max(LEAST_JOBS) && ratio < 1.0 && weight.over(sum) < NEGLIGIBLE {
+            return Ok(jobs);
+        }
+    }
+    Err(too_many_terms())
+}

@@ -1,0 +1,59 @@
+//! Every population from none up to that of the model, numbered so that smaller ones come first.
+
+use crate::analytic::assumptions::{Check, require};
+
+pub(in crate::analytic) struct Lattice {
+    pub populations: Vec<usize>,
+    /// What one more job of each chain adds to a point's number.
+    pub strides: Vec<usize>,
+    /// For each point, a bit for each chain that has jobs.
+    present: Vec<u32>,
+}
+
+impl Lattice {
+    /// The number of points, if they fit in memory.
+    pub fn size(populations: &[usize]) -> Check<f64> {
+        const MOST_POINTS: f64 = 1.1e7;
+        let points: f64 = populations.iter().map(|&jobs| jobs as f64 + 1.0).product();
+        require(points <= MOST_POINTS, || {
+            format!(
+                "there are {points:.1e} smaller populations to solve; the limit is {MOST_POINTS:.1e}"
+            )
+        })?;
+        Ok(points)
+    }
+
+    pub fn new(populations: &[usize]) -> Self {
+        let (mut strides, mut present) = (Vec::new(), vec![0]);
+        for (chain, &jobs) in populations.iter().enumerate() {
+            let stride = present.len();
+            strides.push(stride);
+            for point in 0..stride * jobs {
+                present.push(present[point] | 1 << chain);
+            }
+        }
+        Lattice { populations: populations.to_vec(), strides, present }
+    }
+
+    /// The point of the whole population. The jobs that `point` lacks are at `last() - point`.
+    pub fn last(&self) -> usize {
+        self.present.len() - 1
+    }
+
+    pub fn jobs(&self, point: usize, chain: usize) -> usize {
+        point / self.strides[chain] % (self.populations[chain] + 1)
+    }
+
+    pub fn total(&self, point: usize) -> usize {
+        (0..self.strides.len()).map(|chain| self.jobs(point, chain)).sum()
+    }
+
+    /// Each chain that has jobs at a point, and the point with one of them fewer.
+    pub fn before(&self, point: usize) -> impl Iterator<Item = (usize, usize)> {
+        let present = self.present[point];
+        let chains = self.strides.iter().enumerate();
+        chains
+            .filter(move |(chain, _)| present >> chain & 1 == 1)
+            .map(move |(chain, stride)| (chain, point - stride))
+    }
+}
