@@ -33,7 +33,9 @@ pub(crate) struct Method {
     pub solve: fn(&Model, &Extras) -> Result<Solution>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) enum Accuracy {
     Exact,
     Approximate,

@@ -21,7 +21,7 @@ pub struct Answer {
     pub(crate) basis: Basis,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Basis {
     Theory(Accuracy),
     Simulation { effort: Effort, precise: bool },

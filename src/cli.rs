@@ -8,6 +8,7 @@ mod output;
 mod progress;
 mod simulate;
 mod solve;
+mod sweep;
 mod trace;
 mod validate;
 
@@ -46,6 +47,7 @@ enum Command {
     Solve(solve::Solve),
     Simulate(simulate::Simulate),
     Validate(validate::Validate),
+    Sweep(sweep::Sweep),
     Compare(compare::Compare),
     Check(check::Check),
     Trace(trace::Trace),
@@ -78,6 +80,7 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Solve(command) => command.run(),
             Command::Simulate(command) => command.run(),
             Command::Validate(command) => command.run(),
+            Command::Sweep(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Trace(command) => command.run(),

@@ -37,6 +37,7 @@ mod model;
 mod report;
 mod sim;
 mod stats;
+mod sweep;
 mod text;
 mod validate;
 

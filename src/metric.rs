@@ -8,7 +8,9 @@ use crate::error::unknown;
 pub(crate) type Values = BTreeMap<Key, f64>;
 
 /// One quantity of one model.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) struct Key {
     pub scope: Scope,
     /// `None` is all classes together. For the system, a class stands for its whole chain.
@@ -27,7 +29,9 @@ impl Key {
 }
 
 /// The part of the model that a quantity describes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) enum Scope {
     System,
     /// All the copies of a station together.
@@ -36,7 +40,9 @@ pub(crate) enum Scope {
     Region(usize),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) enum Metric {
     Utilization,
     Throughput,
@@ -107,7 +113,9 @@ impl FromStr for Metric {
 }
 
 /// A percentile strictly between 0 and 100, in thousandths of a per cent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) struct Percentile(u32);
 
 impl Percentile {

@@ -9,6 +9,7 @@ mod page;
 mod raw;
 mod records;
 mod svg;
+mod sweep;
 mod verdicts;
 
 pub(crate) use answers::Answers;

@@ -1,7 +1,9 @@
 //! Every applicable method against the simulation, with a verdict on each number.
 
+mod finding;
 mod verdict;
 
+pub(crate) use finding::Finding;
 use rayon::prelude::*;
 pub(crate) use verdict::{Check, RESOLUTION, Verdict};
 
@@ -14,7 +16,7 @@ use crate::{
     stats::Interval,
 };
 
-const DEFAULT_TOLERANCE: f64 = 0.05;
+pub(crate) const DEFAULT_TOLERANCE: f64 = 0.05;
 
 pub(crate) fn default_settings() -> Settings {
     // Control variates would correct a faulty sampler or route towards the model, and hide it.

@@ -16,7 +16,7 @@ use crate::{
 pub(super) struct Selection {
     /// Give a parameter a value, in every case (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    set: Vec<(String, String)>,
+    pub set: Vec<(String, String)>,
 
     /// Run only this case (repeatable)
     #[arg(long, value_name = "NAME")]

@@ -22,7 +22,7 @@ pub(super) struct OutputFlags {
 
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    pub output: Option<PathBuf>,
 
     /// Show every row in a table
     #[arg(short, long)]
@@ -146,8 +146,10 @@ pub(super) fn note(message: fmt::Arguments<'_>) {
     writeln!(io::stderr(), "{message}").ok();
 }
 
+pub(super) const IMPRECISE: &str = "the budget ended before the precision was reached";
+
 pub(super) fn warn(case: &str, warnings: &[String], precise: bool) {
-    let imprecise = (!precise).then_some("the budget ended before the precision was reached");
+    let imprecise = (!precise).then_some(IMPRECISE);
     for warning in warnings.iter().map(String::as_str).chain(imprecise) {
         note(format_args!("warning: case {case}: {warning}"));
     }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    Model,
+    Model, TimeUnit,
     read::{self, Node},
 };
 use crate::{
@@ -24,6 +24,7 @@ pub struct ModelFile {
     name: String,
     /// What the paths of data files are relative to.
     folder: PathBuf,
+    source: Arc<Source>,
     root: Node,
     cases: Vec<String>,
     overrides: Vec<(String, Node)>,
@@ -49,9 +50,13 @@ pub(crate) struct Observations {
 impl ModelFile {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        Self::at(path.as_ref(), text::read(path.as_ref(), MOST_MEGABYTES)?)
+    }
+
+    /// As if the text had been loaded from this path.
+    pub(crate) fn at(path: &Path, text: String) -> Result<Self> {
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Self::new(path.display().to_string(), folder, text::read(path, MOST_MEGABYTES)?)
+        Self::new(path.display().to_string(), folder, text)
     }
 
     /// Reads the text of a model file. Its data files are relative to the current directory.
@@ -60,12 +65,13 @@ impl ModelFile {
     }
 
     fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
-        let root = Node::parse(&Arc::new(Source { name: name.clone(), text }))?;
+        let source = Arc::new(Source { name: name.clone(), text });
+        let root = Node::parse(&source)?;
         let mut cases = read::case_names(&root)?;
         if cases.is_empty() {
             cases.push(DEFAULT_CASE.to_owned());
         }
-        Ok(ModelFile { name, folder, root, cases, overrides: Vec::new() })
+        Ok(ModelFile { name, folder, source, root, cases, overrides: Vec::new() })
     }
 
     /// Gives a parameter a value, a number or an expression, in every case.
@@ -121,6 +127,14 @@ impl ModelFile {
     /// The path that it was loaded from.
     pub(crate) fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.source.text
+    }
+
+    pub(crate) fn time_unit(&self) -> Result<TimeUnit> {
+        read::time_unit(&self.root)
     }
 
     pub(crate) fn title(&self) -> Option<&str> {

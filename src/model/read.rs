@@ -52,6 +52,13 @@ pub(super) fn title(root: &Node) -> Option<&str> {
     root.get("title")?.text().ok()
 }
 
+pub(super) fn time_unit(root: &Node) -> Result<TimeUnit> {
+    match root.get("time_unit") {
+        Some(node) => TimeUnit::parse(node.text()?).map_err(|cause| node.fault(cause)),
+        None => Ok(TimeUnit::SECOND),
+    }
+}
+
 pub(super) fn case(
     root: &Node,
     folder: &Path,
@@ -61,10 +68,7 @@ pub(super) fn case(
     let top = root.fields(TOP_KEYS)?;
     let own = top.entries("case")?.iter().find(|case| case.name == name);
     let own = own.map(|case| case.node.fields(CASE_KEYS)).transpose()?;
-    let time_unit = match top.get("time_unit") {
-        Some(node) => TimeUnit::parse(node.text()?).map_err(|cause| node.fault(cause))?,
-        None => TimeUnit::SECOND,
-    };
+    let time_unit = time_unit(root)?;
     let case_parameters = own.as_ref().map_or(Ok(&[][..]), |own| own.entries("params"))?;
     let scope = Scope::new(&top, time_unit, folder, case_parameters, overrides)?;
     let model = network::read(&top, &scope)?;

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{
-    Records, Report,
+    Cell, Records, Report,
     layout::{self, figures, words},
 };
 use crate::{
@@ -65,31 +65,11 @@ impl Report for Answers {
     }
 
     fn records(&self) -> Records {
-        let rows = self.cases.iter().flat_map(|(case, answer)| {
-            answer.rows.iter().map(move |row| {
-                let names = [case, &answer.method, &row.station, &row.class, &row.metric]
-                    .map(|name| name.as_str().into());
-                let (low, high) = row.interval.unzip();
-                [&names[..], &[row.value.into(), low.into(), high.into(), row.unit.as_str().into()]]
-                    .concat()
-            })
-        });
-        Records::new("case,method,station,class,metric,value,ci_low,ci_high,unit", rows)
+        Records::new(HEADER, self.cases.iter().flat_map(|(case, answer)| records(case, answer)))
     }
 
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|(case, answer)| {
-            let mut summary =
-                json!({ "case": case, "method": answer.method, "warnings": answer.warnings });
-            match answer.basis {
-                Basis::Theory(accuracy) => summary["accuracy"] = accuracy_name(accuracy).into(),
-                Basis::Simulation { effort, precise } => {
-                    (summary["effort"], summary["reached_precision"]) =
-                        (json!(effort), precise.into())
-                }
-            }
-            summary
-        });
+        let cases = self.cases.iter().map(|(case, answer)| summary(case, answer));
         let mut circumstances =
             json!({ "model": self.file, "title": self.title, "cases": cases.collect::<Vec<_>>() });
         if let Some(settings) = &self.settings {
@@ -98,6 +78,28 @@ impl Report for Answers {
         }
         circumstances
     }
+}
+
+pub(super) const HEADER: &str = "case,method,station,class,metric,value,ci_low,ci_high,unit";
+
+pub(super) fn records(case: &str, answer: &Answer) -> impl Iterator<Item = Vec<Cell>> {
+    answer.rows.iter().map(move |row| {
+        let names = [case, &answer.method, &row.station, &row.class, &row.metric].map(Cell::from);
+        let (low, high) = row.interval.unzip();
+        [&names[..], &[row.value.into(), low.into(), high.into(), row.unit.as_str().into()]]
+            .concat()
+    })
+}
+
+pub(super) fn summary(case: &str, answer: &Answer) -> serde_json::Value {
+    let mut summary = json!({ "case": case, "method": answer.method, "warnings": answer.warnings });
+    match answer.basis {
+        Basis::Theory(accuracy) => summary["accuracy"] = accuracy_name(accuracy).into(),
+        Basis::Simulation { effort, precise } => {
+            (summary["effort"], summary["reached_precision"]) = (json!(effort), precise.into())
+        }
+    }
+    summary
 }
 
 pub(super) fn accuracy_name(accuracy: Accuracy) -> &'static str {

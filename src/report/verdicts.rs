@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     metric::{Key, Metric, Scope},
-    validate::{Check, Comparison, Judged, Validation},
+    validate::{Check, Comparison, Finding, Judged, Validation},
 };
 
 /// So many methods have a column each beside the simulated utilizations.
@@ -57,12 +57,10 @@ impl Report for Validation {
 
     fn records(&self) -> Records {
         let rows = self.cases.iter().flat_map(|judged| {
-            judged.comparisons.iter().map(|comparison| record(judged, comparison))
+            let subject = &judged.subject;
+            judged.findings().map(|finding| record(&subject.file, &subject.case.name, &finding))
         });
-        Records::new(
-            "model,case,method,check,station,class,metric,analytic,simulated,ci_low,ci_high,rel_error,verdict,measured,published,unit",
-            rows,
-        )
+        Records::new(HEADER, rows)
     }
 
     fn circumstances(&self) -> serde_json::Value {
@@ -80,25 +78,27 @@ impl Report for Validation {
     }
 }
 
-fn record(judged: &Judged, comparison: &Comparison) -> Vec<Cell> {
-    let (case, key) = (&judged.subject.case, comparison.key);
+pub(super) const HEADER: &str = "model,case,method,check,station,class,metric,analytic,simulated,ci_low,ci_high,rel_error,verdict,measured,published,unit";
+
+pub(super) fn record(file: &str, case: &str, finding: &Finding) -> Vec<Cell> {
+    let (low, high) = finding.interval.unzip();
     vec![
-        judged.subject.file.as_str().into(),
-        case.name.as_str().into(),
-        comparison.method.into(),
-        comparison.check.name().into(),
-        case.model.scope_name(key.scope).into(),
-        case.model.class_name(key.class).into(),
-        key.metric.to_string().as_str().into(),
-        comparison.analytic.into(),
-        comparison.simulated.into(),
-        comparison.interval.map(|interval| interval.low).into(),
-        comparison.interval.map(|interval| interval.high).into(),
-        comparison.relative_error().into(),
-        comparison.verdict.name().into(),
-        case.measured.get(&key).copied().into(),
-        case.published.iter().find_map(|published| published.values.get(&key).copied()).into(),
-        case.model.time_unit.of(key.metric.dimension()).as_str().into(),
+        file.into(),
+        case.into(),
+        finding.method.as_str().into(),
+        finding.check.name().into(),
+        finding.station.as_str().into(),
+        finding.class.as_str().into(),
+        finding.key.metric.to_string().as_str().into(),
+        finding.analytic.into(),
+        finding.simulated.into(),
+        low.into(),
+        high.into(),
+        finding.relative_error.into(),
+        finding.verdict.name().into(),
+        finding.measured.into(),
+        finding.published.into(),
+        finding.unit.as_str().into(),
     ]
 }
 
@@ -306,7 +306,7 @@ fn simulated(row: &Comparison) -> String {
     layout::estimate(row.simulated, row.interval.map(|interval| (interval.low, interval.high)))
 }
 
-fn signed_percent(error: f64) -> String {
+pub(super) fn signed_percent(error: f64) -> String {
     format!("{:+.1}%", (error * 1000.0).round() / 10.0 + 0.0)
 }
 

@@ -72,7 +72,7 @@ impl Progress {
 }
 
 /// How much was simulated, in service completions.
-#[derive(Debug, Clone, Copy, serde::Serialize)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Effort {
     pub replications: usize,
     pub events: u64,

@@ -7,7 +7,7 @@ pub(crate) const RESOLUTION: f64 = 0.05;
 /// Fewer visits or cycles than this support no verdict.
 const LEAST_OBSERVATIONS: u64 = 100;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Check {
     /// An exact method against the simulation of the model.
     Exact,
@@ -18,7 +18,9 @@ pub(crate) enum Check {
 }
 
 /// From the best news to the worst.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) enum Verdict {
     Agree,
     Within,

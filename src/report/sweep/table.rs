@@ -1,0 +1,220 @@
+//! A sweep as a person reads it: a few lines for each point.
+
+use std::collections::BTreeMap;
+
+use super::{intervals, wide};
+use crate::{
+    answer::{Answer, Basis, Row},
+    metric::{Metric, Scope},
+    report::{
+        answers::accuracy_name,
+        layout::{self, Column, figures, words},
+        verdicts::{distinct, signed_percent},
+    },
+    sweep::{Mode, Outcome, Point, Sweep},
+    validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},
+};
+
+pub(super) fn of(sweep: &Sweep, verbose: bool) -> String {
+    let body = match sweep.mode {
+        Mode::Validate { confidence, seed, tolerance } => {
+            let tolerance = layout::percent(tolerance.unwrap_or(DEFAULT_TOLERANCE));
+            let run = format!(
+                "The {} intervals hold together with {} confidence. Approximations are judged against a tolerance of {tolerance}. Seed {seed}.",
+                intervals(sweep),
+                layout::percent(confidence)
+            );
+            let closing = [verdict_counts(sweep), run].map(|line| layout::paragraph("", &line));
+            findings(sweep, verbose) + "\n" + &closing.concat()
+        }
+        _ => {
+            let table = if verbose { every_row(sweep) } else { headlines(sweep) };
+            table + "\n" + &layout::paragraph("", &basis(sweep))
+        }
+    };
+    layout::heading(sweep.file.name(), sweep.file.title()) + "\n" + &body
+}
+
+/// Lays out the lines of each point after its case and values. A point without results has a mark.
+pub(super) fn by_point(
+    sweep: &Sweep,
+    columns: impl IntoIterator<Item = Column>,
+    lines: impl Fn(&Point) -> Vec<Vec<String>>,
+) -> String {
+    let parameters =
+        sweep.parameters.iter().map(|parameter| titled(&parameter.name, &parameter.unit));
+    let columns: Vec<Column> =
+        [words("case")].into_iter().chain(parameters).chain(columns).chain([words("")]).collect();
+    let (several, leading) = (sweep.has_several_cases(), 1 + sweep.parameters.len());
+    let mut rows = Vec::new();
+    for point in &sweep.points {
+        let mut names = vec![if several { point.case.clone() } else { String::new() }];
+        names.extend(point.values.iter().map(f64::to_string));
+        let mark = match point.outcome.failure() {
+            Some(failure) => failure.kind.name(),
+            None if point.outcome.reached_precision() => "",
+            None => "imprecise",
+        };
+        let mut lines = lines(point);
+        if lines.is_empty() {
+            lines.push(Vec::new());
+        }
+        for line in lines {
+            let mut row = [names.clone(), line].concat();
+            row.resize(columns.len() - 1, String::new());
+            row.push(mark.to_owned());
+            rows.push(row);
+        }
+    }
+    layout::table(&columns, &layout::without_repeats(rows, leading))
+}
+
+pub(super) fn titled(name: &str, unit: &str) -> Column {
+    figures(if unit.is_empty() { name.to_owned() } else { format!("{name} ({unit})") })
+}
+
+fn answers(sweep: &Sweep) -> impl Iterator<Item = &Answer> {
+    sweep.points.iter().filter_map(|point| point.outcome.answer())
+}
+
+fn rows(point: &Point) -> &[Row] {
+    point.outcome.answer().map_or(&[], |answer| &answer.rows)
+}
+
+/// The system's figures, and the busiest station.
+fn headlines(sweep: &Sweep) -> String {
+    let is_headline = |row: &&Row| match row.key {
+        Some(key) => {
+            key.scope == Scope::System && !matches!(key.metric, Metric::Jobs | Metric::WaitTime)
+        }
+        None => false,
+    };
+    let shown = answers(sweep).flat_map(|answer| &answer.rows).filter(is_headline);
+    let metrics: BTreeMap<Metric, &str> =
+        shown.filter_map(|row| Some((row.key?.metric, row.unit.as_str()))).collect();
+    if metrics.is_empty() {
+        return every_row(sweep);
+    }
+    let mixed = distinct(answers(sweep).map(|answer| &answer.method)).len() > 1;
+    let titles = metrics.iter().map(|(metric, unit)| {
+        titled(&metric.to_string().replace("response_time_", "").replace("_time", ""), unit)
+    });
+    let columns = [words("class")].into_iter().chain(titles);
+    by_point(
+        sweep,
+        columns.chain([words("busiest"), figures("utilization"), words("method")]),
+        |point| {
+            let system: Vec<&Row> = rows(point).iter().filter(is_headline).collect();
+            let line = |of_class: &[&Row]| {
+                let cells = metrics.keys().map(|&metric| {
+                    let row =
+                        of_class.iter().find(|row| row.key.is_some_and(|key| key.metric == metric));
+                    row.map(|row| layout::estimate(row.value, row.interval)).unwrap_or_default()
+                });
+                [layout::class(&of_class[0].class)].into_iter().chain(cells).collect()
+            };
+            let mut lines: Vec<Vec<String>> =
+                system.chunk_by(|one, next| one.class == next.class).map(line).collect();
+            if let (Some(first), Some(answer)) = (lines.first_mut(), point.outcome.answer()) {
+                first.extend(busiest(answer).unwrap_or_default());
+                first.extend(mixed.then(|| answer.method.clone()));
+            }
+            lines
+        },
+    )
+}
+
+fn busiest(answer: &Answer) -> Option<[String; 2]> {
+    let utilizations = answer.rows.iter().filter(|row| {
+        row.key.is_some_and(|key| key.metric == Metric::Utilization && key.class.is_none())
+    });
+    // Of those that only rounding tells apart, the first.
+    let row =
+        utilizations.reduce(|most, row| if row.value > most.value + 1e-9 { row } else { most })?;
+    Some([row.station.clone(), layout::estimate(row.value, row.interval)])
+}
+
+fn every_row(sweep: &Sweep) -> String {
+    by_point(sweep, [words("result"), figures("value"), words("unit")], |point| {
+        let line = |row: &Row| {
+            let name = wide::name(&row.station, &row.class, &row.metric);
+            vec![name, layout::estimate(row.value, row.interval), row.unit.clone()]
+        };
+        rows(point).iter().map(line).collect()
+    })
+}
+
+fn basis(sweep: &Sweep) -> String {
+    match sweep.mode {
+        Mode::Simulate { seed, confidence } => {
+            format!("Each interval has {} confidence. Seed {seed}.", layout::percent(confidence))
+        }
+        _ => methods(sweep),
+    }
+}
+
+pub(super) fn methods(sweep: &Sweep) -> String {
+    let methods = distinct(answers(sweep).filter_map(|answer| match answer.basis {
+        Basis::Theory(accuracy) => Some(format!("{} ({})", answer.method, accuracy_name(accuracy))),
+        Basis::Simulation { .. } => None,
+    }));
+    if methods.is_empty() {
+        "No point was solved.".to_owned()
+    } else {
+        format!("Solved by {}.", methods.join(" and "))
+    }
+}
+
+/// The system's response time by each method, and every check that failed.
+fn findings(sweep: &Sweep, verbose: bool) -> String {
+    let columns = [
+        words("method"),
+        words("check"),
+        words("result"),
+        figures("analytic"),
+        figures("simulated"),
+        figures("error"),
+        words("verdict"),
+    ];
+    by_point(sweep, columns, |point| {
+        let all = point.outcome.findings();
+        let is_system = |finding: &Finding, metric| {
+            finding.key.scope == Scope::System
+                && finding.key.metric == metric
+                && finding.check != Check::Solver
+        };
+        let timed = all.iter().any(|finding| is_system(finding, Metric::ResponseTime));
+        let headline = if timed { Metric::ResponseTime } else { Metric::Throughput };
+        let shown = all
+            .iter()
+            .filter(|finding| verbose || sweep.fails(finding) || is_system(finding, headline));
+        let line = |finding: &Finding| {
+            let name =
+                wide::name(&finding.station, &finding.class, &finding.key.metric.to_string());
+            vec![
+                finding.method.clone(),
+                if finding.check == Check::Solver { finding.check.name() } else { "" }.to_owned(),
+                name.strip_prefix("system.").unwrap_or(&name).to_owned(),
+                layout::number(finding.analytic),
+                layout::estimate(finding.simulated, finding.interval),
+                finding.relative_error.map(signed_percent).unwrap_or_default(),
+                finding.verdict.name().to_owned(),
+            ]
+        };
+        shown.map(line).collect()
+    })
+}
+
+fn verdict_counts(sweep: &Sweep) -> String {
+    let mut counts: BTreeMap<Verdict, usize> = BTreeMap::new();
+    sweep.findings().for_each(|finding| *counts.entry(finding.verdict).or_default() += 1);
+    let counts: Vec<String> =
+        counts.into_iter().map(|(verdict, count)| format!("{count} {}", verdict.name())).collect();
+    if sweep.points.iter().all(|point| matches!(point.outcome, Outcome::Failed(_))) {
+        return "Nothing was checked.".to_owned();
+    }
+    match sweep.findings().filter(|finding| sweep.fails(finding)).count() {
+        0 => format!("Of all the checks: {}. None failed.", counts.join(", ")),
+        failures => format!("Of all the checks: {}. {failures} FAILED.", counts.join(", ")),
+    }
+}

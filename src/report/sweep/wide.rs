@@ -1,0 +1,70 @@
+//! A row for each point and a column for each result, for a spreadsheet to chart.
+
+use std::collections::HashMap;
+
+use super::{led_by, status};
+use crate::{
+    report::{Cell, Records},
+    sweep::{Outcome, Sweep},
+    validate::Check,
+};
+
+pub(super) fn records(sweep: &Sweep) -> Records {
+    let mut columns = ["case", "method", "status"].map(str::to_owned).to_vec();
+    let mut places = HashMap::new();
+    let mut rows = Vec::new();
+    for point in &sweep.points {
+        let outcome = &point.outcome;
+        let best = outcome.findings().first().map(|finding| &finding.method);
+        let method = outcome.answer().map(|answer| &answer.method).or(best);
+        let mut row = [point.case.as_str(), method.map_or("", String::as_str), status(outcome)]
+            .map(Cell::from)
+            .to_vec();
+        for (column, value) in results(outcome) {
+            let place = *places.entry(column).or_insert_with_key(|column: &String| {
+                columns.push(column.clone());
+                columns.len() - 1
+            });
+            row.resize(columns.len(), Cell::Empty);
+            row[place] = value.into();
+        }
+        rows.push((&point.values[..], row));
+    }
+    rows.iter_mut().for_each(|(_, row)| row.resize(columns.len(), Cell::Empty));
+    led_by(&sweep.parameters, columns, rows.into_iter())
+}
+
+/// Each number of a point, with the name of its column.
+fn results(outcome: &Outcome) -> Vec<(String, f64)> {
+    let ends = |name: &str, interval: Option<(f64, f64)>| {
+        let ends = interval.map(|(low, high)| {
+            [(format!("{name}.ci_low"), low), (format!("{name}.ci_high"), high)]
+        });
+        ends.into_iter().flatten()
+    };
+    let mut results = Vec::new();
+    for row in outcome.answer().iter().flat_map(|answer| &answer.rows) {
+        let name = name(&row.station, &row.class, &row.metric);
+        results.push((name.clone(), row.value));
+        results.extend(ends(&name, row.interval));
+    }
+    // A solver check is of another model than the user's.
+    for finding in outcome.findings().iter().filter(|finding| finding.check != Check::Solver) {
+        let name = name(&finding.station, &finding.class, &finding.key.metric.to_string());
+        let method = format!("{name}.{}", finding.method);
+        results.push((format!("{name}.simulated"), finding.simulated));
+        results.extend(ends(&name, finding.interval));
+        results.push((method.clone(), finding.analytic));
+        results.extend(finding.relative_error.map(|error| (format!("{method}.rel_error"), error)));
+    }
+    results
+}
+
+/// `cpu.utilization`, or `cpu:batch.utilization` for one class.
+pub(super) fn name(station: &str, class: &str, metric: &str) -> String {
+    if class == "all" {
+        format!("{station}.{metric}")
+    } else {
+        format!("{station}:{class}.{metric}")
+    }
+}
