@@ -3,7 +3,9 @@
 mod arguments;
 mod check;
 mod compare;
+mod init;
 mod interrupt;
+mod merge;
 mod output;
 mod progress;
 mod simulate;
@@ -47,10 +49,12 @@ enum Command {
     Solve(solve::Solve),
     Simulate(simulate::Simulate),
     Validate(validate::Validate),
-    Sweep(sweep::Sweep),
+    Sweep(Box<sweep::Sweep>),
+    Merge(merge::Merge),
     Compare(compare::Compare),
     Check(check::Check),
     Trace(trace::Trace),
+    Init(init::Init),
 }
 
 /// How a command ended, as its exit code.
@@ -81,6 +85,8 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Simulate(command) => command.run(),
             Command::Validate(command) => command.run(),
             Command::Sweep(command) => command.run(),
+            Command::Merge(command) => command.run(),
+            Command::Init(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Trace(command) => command.run(),

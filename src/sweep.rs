@@ -4,12 +4,20 @@
 //! makes the result the same however the points are shared among threads, machines and sittings.
 
 mod axis;
+mod goal;
 mod plan;
 mod runner;
+mod saved;
+mod search;
+mod shard;
 
+pub(crate) use goal::{End, Goal, Limit, Standing};
 pub(crate) use plan::{Plan, Request};
 pub(crate) use runner::Runner;
+pub(crate) use saved::{Header, Journal};
+pub(crate) use search::{Conclusion, Search, search};
 use serde::{Deserialize, Serialize};
+pub(crate) use shard::{Shard, merge};
 
 use crate::{
     answer::Answer,
@@ -27,6 +35,8 @@ pub(crate) struct Sweep {
     pub mode: Mode,
     /// Case by case; within a case, the last parameter changes fastest.
     pub points: Vec<Point>,
+    /// If there is one, the points are those that it tried.
+    pub search: Option<Search>,
     /// Whether the records are a row for each point, instead of one for each value.
     pub wide: bool,
 }
@@ -54,7 +64,7 @@ pub(crate) enum Mode {
     },
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Point {
     pub case: String,
     /// One for each of the sweep's parameters.
@@ -62,9 +72,9 @@ pub(crate) struct Point {
     pub outcome: Outcome,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Outcome {
-    Answered(Answer),
+    Answered(#[serde(with = "saved::SavedAnswer")] Answer),
     Checked(Checked),
     Failed(Failure),
 }
@@ -99,6 +109,10 @@ pub(crate) enum FailureKind {
 }
 
 impl Sweep {
+    fn new(file: ModelFile, parameters: Vec<Parameter>, mode: Mode, points: Vec<Point>) -> Self {
+        Sweep { file, parameters, mode, points, search: None, wide: false }
+    }
+
     pub fn findings(&self) -> impl Iterator<Item = &Finding> {
         self.points.iter().flat_map(|point| point.outcome.findings())
     }
@@ -115,9 +129,14 @@ impl Sweep {
 
     /// Such as "users=20, think=1.5s", with the case if there is a choice.
     pub fn label(&self, point: &Point) -> String {
+        self.label_by(point, self.parameters.len())
+    }
+
+    /// With only so many of the parameters.
+    pub fn label_by(&self, point: &Point, parameters: usize) -> String {
         let case = (self.file.case_names().count() > 1).then(|| format!("case {}", point.case));
         let values = self.parameters.iter().zip(&point.values).map(|(name, &value)| name.at(value));
-        case.into_iter().chain(values).collect::<Vec<_>>().join(", ")
+        case.into_iter().chain(values.take(parameters)).collect::<Vec<_>>().join(", ")
     }
 }
 

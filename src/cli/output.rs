@@ -22,7 +22,7 @@ pub(super) struct OutputFlags {
 
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
+    output: Option<PathBuf>,
 
     /// Show every row in a table
     #[arg(short, long)]
@@ -50,6 +50,10 @@ pub(super) struct Output {
 }
 
 impl PictureFlags {
+    pub fn file(&self) -> Option<&Path> {
+        self.output.file()
+    }
+
     pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
         let output = self.output.destination(inputs)?;
         if self.chart.is_some() && output.format != Format::Svg {
@@ -60,6 +64,10 @@ impl PictureFlags {
 }
 
 impl OutputFlags {
+    pub fn file(&self) -> Option<&Path> {
+        self.output.as_deref()
+    }
+
     pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
         let output = self.destination(inputs)?;
         if output.format.has_pictures() { Err(report::no_pictures()) } else { Ok(output) }
@@ -127,14 +135,24 @@ pub(super) fn write(file: Option<&Path>, text: &str) -> Result<()> {
     }
 }
 
+/// Writes a file whole or not at all, and never over another.
+pub(super) fn create(file: &Path, text: &str) -> Result<()> {
+    let created = draft(file, text).and_then(|draft| Ok(draft.persist_noclobber(file)?));
+    created.map(drop).map_err(|source| Error::file(file, source))
+}
+
 fn replace(file: &Path, text: &str) -> io::Result<()> {
+    draft(file, text)?.persist(file).map(drop).map_err(|error| error.error)
+}
+
+fn draft(file: &Path, text: &str) -> io::Result<tempfile::NamedTempFile> {
     // Made as any new file is, so that it has the usual permissions.
     let mut draft = tempfile::Builder::new()
         .prefix(".qsim")
         .make_in(folder(file), |path| fs::File::create_new(path))?;
     draft.write_all(text.as_bytes())?;
     draft.as_file().sync_all()?;
-    draft.persist(file).map(drop).map_err(|error| error.error)
+    Ok(draft)
 }
 
 fn folder(file: &Path) -> &Path {

@@ -1,5 +1,6 @@
 //! The report of `sweep` and `merge`.
 
+mod search;
 mod table;
 mod wide;
 
@@ -17,7 +18,11 @@ impl Report for Sweep {
     }
 
     fn records(&self) -> Records {
-        if self.wide { wide::records(self) } else { long(self) }
+        match &self.search {
+            _ if self.wide => wide::records(self),
+            Some(found) => search::records(self, found),
+            None => long(self),
+        }
     }
 
     fn circumstances(&self) -> Value {
@@ -35,6 +40,9 @@ impl Report for Sweep {
             circumstances["intervals"] = intervals(self).into();
             circumstances["tolerance"] = tolerance.unwrap_or(DEFAULT_TOLERANCE).into();
             circumstances["failed"] = self.findings().any(|finding| self.fails(finding)).into();
+        }
+        if let Some(found) = &self.search {
+            circumstances["goal"] = search::circumstances(&found.goal);
         }
         circumstances["points"] = self.points.iter().map(|point| summary(self, point)).collect();
         circumstances
@@ -105,12 +113,16 @@ fn summary(sweep: &Sweep, point: &Point) -> Value {
     let names = sweep.parameters.iter().map(|parameter| parameter.name.clone());
     summary["params"] =
         names.zip(point.values.iter().map(|&value| value.into())).collect::<Map<_, _>>().into();
-    summary["status"] = status(&point.outcome).into();
+    summary["status"] = status(sweep, &point.outcome).into();
     summary
 }
 
-/// One word for a point: why it has no results, its worst verdict, `imprecise` or `ok`.
-fn status(outcome: &Outcome) -> &'static str {
+/// One word for a point: why it has no results, whether it meets the goal, its worst verdict,
+/// `imprecise` or `ok`.
+fn status(sweep: &Sweep, outcome: &Outcome) -> &'static str {
+    if let (Some(search), None) = (&sweep.search, outcome.failure()) {
+        return search.goal.standing(outcome).name();
+    }
     let worst = outcome.findings().iter().map(|finding| finding.verdict).max();
     match (outcome.failure(), worst) {
         (Some(failure), _) => failure.kind.name(),

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::{
-    Checked, Failure, FailureKind, Mode, Outcome, Parameter, Point, Sweep,
+    Checked, Failure, FailureKind, Goal, Mode, Outcome, Parameter, Point, Standing, Sweep,
     axis::{self, Axis, MOST_POINTS},
-    case_at,
+    case_at, search,
 };
 use crate::{
     analytic::METHODS,
@@ -19,6 +19,9 @@ use crate::{
 /// Every point's results are held in memory: about five rows for each class at each station.
 const MOST_ROWS: u64 = 10_000_000;
 
+/// A search simulates to this precision first, which decides the values far from the limit.
+const ROUGH_PRECISION: f64 = 0.1;
+
 /// What the user asks for.
 pub(crate) struct Request {
     /// With the assignments of `set` made.
@@ -30,6 +33,7 @@ pub(crate) struct Request {
     pub mode: Mode,
     pub methods: Vec<String>,
     pub settings: Settings,
+    pub goal: Option<Goal>,
 }
 
 pub(crate) struct Plan {
@@ -43,13 +47,17 @@ impl Plan {
     pub fn new(request: Request) -> Result<Self> {
         request.check_methods()?;
         let axes = request.axes()?;
-        let points = axes.iter().map(|axis| axis.count() as f64).product::<f64>()
-            * request.cases.len() as f64;
+        let counts = axes.iter().enumerate().map(|(place, axis)| match request.searches(place) {
+            true => search::most_tries(request.mode, axis.count()).min(100) as f64,
+            false => axis.count() as f64,
+        });
+        let points = counts.product::<f64>() * request.cases.len() as f64;
         if points > MOST_POINTS as f64 {
             return Err(Error::usage(axis::too_many(points, false)));
         }
         let specimen = request.specimen(&axes)?;
         let model = &specimen.model;
+        request.goal.iter().try_for_each(|goal| goal.check_names(model))?;
         let classes = model.classes.len() + usize::from(model.classes.len() > 1);
         let rows = points as u64 * (5 * model.stations.len() * classes) as u64;
         if rows > MOST_ROWS {
@@ -74,14 +82,16 @@ impl Plan {
     }
 
     pub fn sweep(&self, points: Vec<Point>) -> Sweep {
-        let Request { file, mode, .. } = &self.request;
-        Sweep {
-            file: file.clone(),
-            parameters: self.parameters(),
-            mode: *mode,
-            points,
-            wide: false,
-        }
+        Sweep::new(self.request.file.clone(), self.parameters(), self.request.mode, points)
+    }
+
+    pub fn goal(&self) -> Option<&Goal> {
+        self.request.goal.as_ref()
+    }
+
+    /// The axis along which a goal is sought.
+    pub(super) fn searched(&self) -> &Axis {
+        &self.axes[self.axes.len() - 1]
     }
 
     pub(super) fn evaluate(&self, index: u64) -> Result<Point> {
@@ -104,13 +114,34 @@ impl Plan {
                 let method = methods.first().map(String::as_str);
                 Answer::by_theory(&case.model, method, &settings.extras).map(Outcome::Answered)
             }
-            Mode::Simulate { .. } => {
-                Answer::by_simulation(&case.model, &case.name, settings).map(Outcome::Answered)
-            }
+            Mode::Simulate { .. } => match self.goal() {
+                Some(goal) => self.decide(&case, goal),
+                None => simulate(&case, settings),
+            },
             Mode::Validate { tolerance, .. } => {
                 self.validate(case, tolerance).map(Outcome::Checked)
             }
         }
+    }
+
+    /// Simulates no longer than it takes to tell whether the goal is met.
+    fn decide(&self, case: &Case, goal: &Goal) -> Result<Outcome> {
+        let Request { mode, settings, .. } = &self.request;
+        // Bonferroni's inequality, over both looks at each limit at each value that may be tried.
+        let looks =
+            2 * goal.limits.len() as u64 * search::most_tries(*mode, self.searched().count());
+        let confidence = 1.0 - (1.0 - settings.confidence) / looks as f64;
+        let fine = Settings { confidence, ..settings.clone() };
+        if fine.replications.is_none()
+            && fine.precision.is_some_and(|precision| precision < ROUGH_PRECISION)
+        {
+            let rough =
+                simulate(case, &Settings { precision: Some(ROUGH_PRECISION), ..fine.clone() })?;
+            if goal.standing(&rough) != Standing::Undecided {
+                return Ok(rough);
+            }
+        }
+        simulate(case, &fine)
     }
 
     fn validate(&self, mut case: Case, tolerance: Option<f64>) -> Result<Checked> {
@@ -139,7 +170,15 @@ impl Plan {
     }
 }
 
+fn simulate(case: &Case, settings: &Settings) -> Result<Outcome> {
+    Answer::by_simulation(&case.model, &case.name, settings).map(Outcome::Answered)
+}
+
 impl Request {
+    fn searches(&self, place: usize) -> bool {
+        self.goal.is_some() && place + 1 == self.vary.len()
+    }
+
     fn check_methods(&self) -> Result<()> {
         let known = || METHODS.iter().map(|method| method.name);
         let is_known = |name: &&String| known().any(|known| known.eq_ignore_ascii_case(name));
@@ -160,7 +199,7 @@ impl Request {
                 return Err(fault(format!("`{name}` already has a --set or a --vary")));
             }
             self.file.clone().set(name, "0")?;
-            Axis::parse(name, text, unit, false).map_err(fault)
+            Axis::parse(name, text, unit, self.searches(index)).map_err(fault)
         });
         axes.collect()
     }

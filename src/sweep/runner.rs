@@ -7,19 +7,20 @@ use std::{
 
 use indicatif::ProgressBar;
 
-use super::{Plan, Point};
+use super::{Journal, Plan, Point};
 use crate::error::{Error, Result};
 
 pub(crate) struct Runner<'a> {
     plan: &'a Plan,
     bar: ProgressBar,
+    pub journal: Option<Journal>,
     /// By their numbers.
     pub finished: BTreeMap<u64, Point>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(plan: &'a Plan, bar: ProgressBar) -> Self {
-        Runner { plan, bar, finished: BTreeMap::new() }
+        Runner { plan, bar, journal: None, finished: BTreeMap::new() }
     }
 
     /// Evaluates those of the points that are not yet finished. After an error, those that were
@@ -51,12 +52,18 @@ impl<'a> Runner<'a> {
         outcome
     }
 
+    /// Also takes the progress bar away.
+    pub fn into_points(self) -> BTreeMap<u64, Point> {
+        self.finished
+    }
+
     fn evaluate(&self, index: u64) -> Result<Point> {
         let point = self.plan.evaluate(index)?;
         // An interrupted simulation answers from the replications that it has.
         if self.plan.request.settings.progress.is_interrupted() {
             return Err(Error::Interrupted);
         }
+        self.journal.iter().try_for_each(|journal| journal.add(index, &point))?;
         self.bar.inc(1);
         Ok(point)
     }

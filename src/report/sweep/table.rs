@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{intervals, wide};
+use super::{intervals, search, wide};
 use crate::{
     answer::{Answer, Basis, Row},
     metric::{Metric, Scope},
@@ -16,8 +16,9 @@ use crate::{
 };
 
 pub(super) fn of(sweep: &Sweep, verbose: bool) -> String {
-    let body = match sweep.mode {
-        Mode::Validate { confidence, seed, tolerance } => {
+    let body = match (sweep.mode, &sweep.search) {
+        (_, Some(found)) => search::table(sweep, found, verbose),
+        (Mode::Validate { confidence, seed, tolerance }, _) => {
             let tolerance = layout::percent(tolerance.unwrap_or(DEFAULT_TOLERANCE));
             let run = format!(
                 "The {} intervals hold together with {} confidence. Approximations are judged against a tolerance of {tolerance}. Seed {seed}.",
@@ -36,8 +37,9 @@ pub(super) fn of(sweep: &Sweep, verbose: bool) -> String {
 }
 
 /// Lays out the lines of each point after its case and values. A point without results has a mark.
-pub(super) fn by_point(
+pub(super) fn by_point<'a>(
     sweep: &Sweep,
+    points: impl IntoIterator<Item = &'a Point>,
     columns: impl IntoIterator<Item = Column>,
     lines: impl Fn(&Point) -> Vec<Vec<String>>,
 ) -> String {
@@ -47,7 +49,7 @@ pub(super) fn by_point(
         [words("case")].into_iter().chain(parameters).chain(columns).chain([words("")]).collect();
     let (several, leading) = (sweep.has_several_cases(), 1 + sweep.parameters.len());
     let mut rows = Vec::new();
-    for point in &sweep.points {
+    for point in points {
         let mut names = vec![if several { point.case.clone() } else { String::new() }];
         names.extend(point.values.iter().map(f64::to_string));
         let mark = match point.outcome.failure() {
@@ -102,6 +104,7 @@ fn headlines(sweep: &Sweep) -> String {
     let columns = [words("class")].into_iter().chain(titles);
     by_point(
         sweep,
+        &sweep.points,
         columns.chain([words("busiest"), figures("utilization"), words("method")]),
         |point| {
             let system: Vec<&Row> = rows(point).iter().filter(is_headline).collect();
@@ -135,7 +138,7 @@ fn busiest(answer: &Answer) -> Option<[String; 2]> {
 }
 
 fn every_row(sweep: &Sweep) -> String {
-    by_point(sweep, [words("result"), figures("value"), words("unit")], |point| {
+    by_point(sweep, &sweep.points, [words("result"), figures("value"), words("unit")], |point| {
         let line = |row: &Row| {
             let name = wide::name(&row.station, &row.class, &row.metric);
             vec![name, layout::estimate(row.value, row.interval), row.unit.clone()]
@@ -176,7 +179,7 @@ fn findings(sweep: &Sweep, verbose: bool) -> String {
         figures("error"),
         words("verdict"),
     ];
-    by_point(sweep, columns, |point| {
+    by_point(sweep, &sweep.points, columns, |point| {
         let all = point.outcome.findings();
         let is_system = |finding: &Finding, metric| {
             finding.key.scope == Scope::System

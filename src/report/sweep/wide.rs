@@ -17,9 +17,10 @@ pub(super) fn records(sweep: &Sweep) -> Records {
         let outcome = &point.outcome;
         let best = outcome.findings().first().map(|finding| &finding.method);
         let method = outcome.answer().map(|answer| &answer.method).or(best);
-        let mut row = [point.case.as_str(), method.map_or("", String::as_str), status(outcome)]
-            .map(Cell::from)
-            .to_vec();
+        let mut row =
+            [point.case.as_str(), method.map_or("", String::as_str), status(sweep, outcome)]
+                .map(Cell::from)
+                .to_vec();
         for (column, value) in results(outcome) {
             let place = *places.entry(column).or_insert_with_key(|column: &String| {
                 columns.push(column.clone());
