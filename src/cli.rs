@@ -10,6 +10,7 @@ mod output;
 mod progress;
 mod simulate;
 mod solve;
+mod support_files;
 mod sweep;
 mod trace;
 mod validate;
@@ -55,6 +56,8 @@ enum Command {
     Check(check::Check),
     Trace(trace::Trace),
     Init(init::Init),
+    Schema(support_files::Schema),
+    Completions(support_files::Completions),
 }
 
 /// How a command ended, as its exit code.
@@ -90,6 +93,8 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Trace(command) => command.run(),
+            Command::Schema(command) => command.run(),
+            Command::Completions(command) => command.run(),
         },
     )
 }

@@ -1,14 +1,17 @@
 //! Queueing networks by theory and by simulation.
 //!
-//! Describe a system in the model format, build one of its cases, and ask for both answers:
+//! Read a model with [`ModelFile::load`] or build one in code, in the tables of the model format. Then
+//! take one of its cases, and ask for both answers:
 //!
 //! ```
-//! let mut file = qsim::ModelFile::parse(r#"
-//!     params.users = 10
-//!     class.jobs = { population = "users", reference = "terminals" }
-//!     station.terminals = { kind = "delay", service = "5s", route = "cpu" }
-//!     station.cpu = { service = "200ms", route = "terminals" }
-//! "#)?;
+//! let mut file = qsim::ModelFile::from_value(&serde_json::json!({
+//!     "params": { "users": 10 },
+//!     "class": { "jobs": { "population": "users", "reference": "terminals" } },
+//!     "station": {
+//!         "terminals": { "kind": "delay", "service": "5s", "route": "cpu" },
+//!         "cpu": { "service": 0.2, "route": "terminals" },
+//!     },
+//! }))?;
 //! file.set("users", "20")?;
 //! let model = file.model("default")?;
 //!

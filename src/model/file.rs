@@ -64,9 +64,20 @@ impl ModelFile {
         Self::new("model".to_owned(), PathBuf::new(), text.to_owned())
     }
 
+    /// Takes a description built in code: anything that serializes to the tables of a model file.
+    pub fn from_value(description: &impl serde::Serialize) -> Result<Self> {
+        let value =
+            serde_json::to_value(description).map_err(|error| Error::usage(error.to_string()))?;
+        let source = Arc::new(Source { name: "model".to_owned(), text: value.to_string() });
+        Self::of_tree(source.name.clone(), PathBuf::new(), Node::of_value("model", value)?, source)
+    }
+
     fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
         let source = Arc::new(Source { name: name.clone(), text });
-        let root = Node::parse(&source)?;
+        Self::of_tree(name, folder, Node::parse(&source)?, source)
+    }
+
+    fn of_tree(name: String, folder: PathBuf, root: Node, source: Arc<Source>) -> Result<Self> {
         let mut cases = read::case_names(&root)?;
         if cases.is_empty() {
             cases.push(DEFAULT_CASE.to_owned());

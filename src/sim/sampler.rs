@@ -150,3 +150,6 @@ impl<'p> Process<'p> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -72,9 +72,11 @@ fn every_distribution_gives_the_wait_of_pollaczek_and_khinchine() {
         (r#"{ dist = "empirical", values = [0.5, 0.5, 2] }"#, 0.5),
         (r#"{ dist = "sum", of = [0.5, { dist = "det", mean = 0.5 }] }"#, 0.25),
     ] {
-        let outcome =
-            qsim_on(&single_queue(service, "fcfs"), "simulate --confidence 0.9999 --format csv")
-                .exits(0);
+        let outcome = qsim_on(
+            &single_queue(service, "fcfs"),
+            "simulate --confidence 0.9999 --no-control-variates --format csv",
+        )
+        .exits(0);
         outcome.record("station=server metric=utilization").covers(0.5, 0.0);
         outcome.record("station=server metric=wait_time").covers((1.0 + scv) / 2.0, 0.0);
     }

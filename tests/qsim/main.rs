@@ -1,9 +1,12 @@
 //! The program and the library as their users see them: a file for each behaviour.
 
 mod bad_models;
+mod compare;
 mod exact;
 mod mechanics;
 mod output;
 mod pdp10;
+mod project;
+mod random_models;
 mod stopping;
 mod support;

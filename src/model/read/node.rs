@@ -52,6 +52,32 @@ impl Node {
         Node { place, value: Value::Text(value.to_owned()) }
     }
 
+    /// A value that has no text. Its faults point at its `path` of keys.
+    pub fn of_value(path: &str, value: serde_json::Value) -> Result<Node> {
+        use serde_json::Value as Json;
+        let place = Place::new(
+            &Arc::new(Source { name: "code".to_owned(), text: path.to_owned() }),
+            0..path.len(),
+        );
+        let value = match value {
+            Json::Null => return Err(place.fault("this is no finite number")),
+            Json::Bool(truth) => Value::Number(f64::from(truth)),
+            Json::Number(number) => Value::Number(number.as_f64().unwrap_or(f64::NAN)),
+            Json::String(text) => Value::Text(text),
+            Json::Array(items) => Value::List(
+                items.into_iter().map(|item| Node::of_value(path, item)).collect::<Result<_>>()?,
+            ),
+            Json::Object(table) => {
+                let entries = table.into_iter().map(|(name, value)| {
+                    let node = Node::of_value(&format!("{path}.{name}"), value)?;
+                    Ok(Entry { name, place: node.place.clone(), node })
+                });
+                Value::Table(entries.collect::<Result<_>>()?)
+            }
+        };
+        Ok(Node { place, value })
+    }
+
     fn convert(source: &Arc<Source>, spanned: &Spanned<DeValue<'_>>) -> Result<Node> {
         let place = Place::new(source, spanned.span());
         let unreadable = || place.fault("this number cannot be read");

@@ -1,0 +1,98 @@
+//! What the project ships holds together.
+
+use std::{fs, path::Path};
+
+use crate::support::{qsim, qsim_on};
+
+/// The paths and texts of the files in a folder and below it.
+fn files(path: &Path) -> Vec<(String, String)> {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.flat_map(|entry| files(&entry.unwrap().path())).collect(),
+        Err(_) => vec![(path.display().to_string(), fs::read_to_string(path).unwrap())],
+    }
+}
+
+fn configs() -> Vec<(String, String)> {
+    let mut configs = files(Path::new("configs"));
+    configs.retain(|(path, _)| path.ends_with(".toml"));
+    configs.sort();
+    configs
+}
+
+#[test]
+fn every_shipped_config_validates() {
+    let paths: Vec<String> = configs().into_iter().map(|(path, _)| path).collect();
+    let table = qsim(&format!("validate {}", paths.join(" "))).exits(0).stdout;
+    assert!(paths.iter().all(|path| table.contains(path)));
+    let wide: Vec<&str> = table.lines().filter(|line| line.chars().count() > 100).collect();
+    assert!(wide.is_empty(), "{wide:#?}");
+}
+
+#[test]
+fn the_solvers_and_the_simulator_never_use_each_other() {
+    for (side, other) in [("analytic", "sim::"), ("sim", "analytic::"), ("stats", "model::")] {
+        for (path, text) in [format!("src/{side}"), format!("src/{side}.rs")]
+            .iter()
+            .flat_map(|path| files(Path::new(path)))
+        {
+            assert!(!text.replace("qsim::", "").contains(other), "{path} uses {other}");
+        }
+    }
+}
+
+#[test]
+fn the_example_in_the_manual_of_the_format_is_a_model() {
+    let manual = fs::read_to_string("docs/model-file.md").unwrap();
+    let example = manual.split("```").nth(1).unwrap().trim_start_matches("toml");
+    assert!(qsim_on(example, "check").exits(0).stdout.contains("population 40"));
+}
+
+#[test]
+fn the_schema_has_every_key_and_keyword_that_the_reader_offers() {
+    let schema = qsim("schema").exits(0).stdout;
+    serde_json::from_str::<serde_json::Value>(&schema).unwrap();
+    // A word that is like no other makes the reader list its choices.
+    let kinds = ["queue", "delay", "drum", "disk", "partitions", "batch", "fork"]
+        .map(|kind| format!("station.a = {{ kind = '{kind}', zzzzzzzzz = 1 }}"));
+    let others = [
+        "zzzzzzzzz = 1",
+        "station.a.kind = 'zzzzzzzzz'",
+        "station.a.discipline = 'zzzzzzzzz'",
+        "station.a.service.dist = 'zzzzzzzzz'",
+    ];
+    for probe in kinds.iter().map(String::as_str).chain(others) {
+        let message =
+            qsim_on(&format!("class.jobs.population = 1\n{probe}"), "check").exits(2).stderr;
+        let choices = message.split_once("the choices are ").unwrap().1.lines().next().unwrap();
+        for choice in choices.split(", ") {
+            assert!(schema.contains(&format!("\"{choice}\"")), "{choice}");
+        }
+    }
+}
+
+#[test]
+fn the_completions_know_the_commands_and_flags() {
+    let script = qsim("completions bash").exits(0).stdout;
+    assert!(script.contains("validate") && script.contains("--precision"));
+}
+
+#[test]
+fn a_model_built_in_code_gets_the_same_checks_and_answers() {
+    let queue = |service: f64| {
+        qsim::ModelFile::from_value(&serde_json::json!({
+            "class": { "jobs": { "arrivals": 2, "enter": "server" } },
+            "station": { "server": { "service": service, "route": "exit" } },
+        }))
+        .and_then(|file| file.model("default"))
+    };
+    let response = qsim::solve(&queue(1.0).unwrap(), None)
+        .unwrap()
+        .get("system", "response_time")
+        .unwrap()
+        .value;
+    assert!((response - 2.0).abs() < 1e-12);
+    assert!(queue(-1.0).unwrap_err().to_string().contains("station.server.service"));
+    assert!(
+        matches!(qsim::solve(&queue(3.0).unwrap(), None), Err(qsim::Error::Unstable { load, .. }) if load == 1.5)
+    );
+}

@@ -1,0 +1,174 @@
+//! On random models, the exact methods agree with each other and with the simulator, and the simulator
+//! obeys the operational laws. `PROPTEST_CASES=2000 cargo test --test qsim random_models` runs more.
+
+use proptest::{
+    collection::vec,
+    prelude::*,
+    sample::select,
+    test_runner::{Config, RngSeed},
+};
+
+use crate::support::{Outcome, qsim_on};
+
+#[derive(Debug, Clone)]
+struct Station {
+    /// Its kind, discipline and servers, as keys.
+    keys: &'static str,
+    /// Per unit of mean; empty for exponential.
+    shape: &'static str,
+    /// Of the two classes' service times, in tenths.
+    means: [u8; 2],
+    /// Where a job may jump instead of going to the next station, and how often, in tenths.
+    jump: (usize, u8),
+}
+
+#[derive(Debug, Clone)]
+struct Network {
+    /// `None` is open.
+    populations: Vec<Option<u8>>,
+    stations: Vec<Station>,
+    switching: bool,
+}
+
+/// The keys of stations that have product form with any service time.
+const SYMMETRIC: &[&str] = &[
+    "kind = 'delay'",
+    "discipline = 'ps'",
+    "discipline = 'ps'\nservers = 2",
+    "discipline = 'ps'\nspeed = [1, 1.5, 2]",
+    "discipline = 'lcfs_preemptive'",
+];
+/// Those that have it with one exponential service time.
+const ORDINARY: &[&str] = &[
+    "",
+    "servers = 2",
+    "copies = 2",
+    "speed = [1, 1.25]",
+    "discipline = 'random'",
+    "discipline = 'lcfs'",
+];
+/// Those that only a Markov chain or a method for single queues can solve.
+const OTHER: &[&str] =
+    &["discipline = 'priority'", "discipline = 'priority_preemptive'", "servers = 2", ""];
+const SHAPES: &[&str] = &["", "dist = 'erlang', k = 2", "dist = 'hyperexp', scv = 2"];
+
+fn station() -> impl Strategy<Value = Station> {
+    let nature = prop_oneof![
+        3 => (select(SYMMETRIC), select(SHAPES), [1..=10_u8, 1..=10]),
+        3 => (select(ORDINARY), Just(""), (1..=10_u8).prop_map(|mean| [mean; 2])),
+        1 => (select(OTHER), select(SHAPES), [1..=10_u8, 1..=10]),
+    ];
+    (nature, (0..4_usize, 0..=3_u8)).prop_map(|((keys, shape, means), jump)| Station {
+        keys,
+        shape,
+        means,
+        jump,
+    })
+}
+
+fn network() -> impl Strategy<Value = Network> {
+    (vec(proptest::option::weighted(0.7, 1..=4_u8), 1..=2), vec(station(), 1..=4), any::<bool>())
+        .prop_map(|(populations, stations, switching)| Network { populations, stations, switching })
+}
+
+impl Network {
+    fn text(&self) -> String {
+        let mut text = String::new();
+        for (class, population) in self.populations.iter().enumerate() {
+            text += &format!("[class.c{class}]\npriority = {class}\n");
+            // No station is visited more than 1 / 0.7⁴ times, so the open load stays below 0.7.
+            text += &population.map_or("arrivals = 12\nenter = 's0'\n".to_owned(), |jobs| {
+                format!("population = {jobs}\nreference = 's0'\n")
+            });
+        }
+        let switching =
+            self.switching && matches!(self.populations[..], [Some(_), Some(_)] | [None, None]);
+        for (index, station) in self.stations.iter().enumerate() {
+            text += &format!("[station.s{index}]\n{}\n", station.keys);
+            for (class, population) in self.populations.iter().enumerate() {
+                let mean = f64::from(station.means[class]) / 10.0;
+                let service = if station.shape.is_empty() {
+                    mean.to_string()
+                } else {
+                    format!("{{ {}, mean = {mean} }}", station.shape)
+                };
+                let next = match (index + 1) % self.stations.len() {
+                    0 if population.is_none() => "exit".to_owned(),
+                    next => format!("s{next}"),
+                };
+                let jump = format!(
+                    "s{}:c{}",
+                    station.jump.0 % self.stations.len(),
+                    if switching { 1 - class } else { class }
+                );
+                let share = f64::from(station.jump.1.max(switching.into())) / 10.0;
+                let route = if jump == format!("{next}:c{class}") {
+                    format!("'{next}'")
+                } else {
+                    format!("{{ '{jump}' = {share}, {next} = 'rest' }}")
+                };
+                text += &format!("class.c{class} = {{ service = {service}, route = {route} }}\n");
+            }
+        }
+        text
+    }
+
+    fn check_laws(&self, outcome: &Outcome) {
+        let simulated = |station: usize, class: &str, metric: &str| {
+            let rows = outcome
+                .select(&format!("check=exact station=s{station} class={class} metric={metric}"));
+            rows.first().map(|row| row.number("simulated"))
+        };
+        let mut jobs = 0.0;
+        for (index, station) in self.stations.iter().enumerate() {
+            let of_all = |metric| simulated(index, "all", metric).unwrap();
+            jobs += of_all("jobs");
+            // The laws are exact but for the visits that the ends of a replication cut.
+            let Some(response) = simulated(index, "all", "response_time") else { continue };
+            assert!(
+                (of_all("jobs") - of_all("throughput") * response).abs() <= 0.005 * of_all("jobs"),
+                "Little's law at s{index}"
+            );
+            if let Some(wait) = simulated(index, "all", "wait_time") {
+                let busy =
+                    of_all("utilization") * if station.keys.contains("= 2") { 2.0 } else { 1.0 };
+                assert!(
+                    (busy - of_all("throughput") * (response - wait)).abs() <= 0.005 * busy,
+                    "the utilization law at s{index}"
+                );
+            }
+        }
+        if let Some(population) = self.populations.iter().copied().sum::<Option<u8>>() {
+            assert!((jobs - f64::from(population)).abs() < 1e-9, "{jobs} jobs");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(Config {
+        cases: std::env::var("PROPTEST_CASES").map_or(60, |cases| cases.parse().unwrap()),
+        rng_seed: RngSeed::Fixed(1),
+        max_shrink_iters: 100,
+        failure_persistence: None,
+        ..Config::default()
+    })]
+
+    #[test]
+    fn exact_methods_and_the_simulator_agree(network in network()) {
+        let text = network.text();
+        let applicable = qsim_on(&text, "check --format csv").exits(0).select("applies=exact");
+        prop_assume!(!applicable.is_empty());
+        let methods: String = applicable.iter().map(|row| format!(" --method {}", row.text("method"))).collect();
+        let flags = "--confidence 0.999999 --replications 40 --events 8000 --warmup 1000 --threads 1 --format csv";
+        let outcome = qsim_on(&text, &format!("validate {flags}{methods}"));
+        prop_assert_eq!(outcome.code, 0, "{}{}{:#?}", text, outcome.stderr, outcome.select("verdict=disagree"));
+        prop_assert_eq!(&outcome.stderr, "seed 1\n", "{}", text);
+        let rows = outcome.records();
+        for row in &rows {
+            let first = rows.iter().find(|other| ["station", "class", "metric"].iter().all(|column| other.text(column) == row.text(column))).unwrap();
+            let (one, other) = (first.number("analytic"), row.number("analytic"));
+            prop_assert!((one - other).abs() <= 1e-9 * one.max(other).max(1e-3), "{}{:?}\n{:?}", text, first, row);
+        }
+        network.check_laws(&outcome);
+    }
+}
