@@ -220,11 +220,12 @@ impl Trial<'_> {
             .filter(|(key, _)| means_the_same(**key, simulated, real));
         let comparisons = values.filter_map(|(&key, &analytic)| {
             let (value, interval) = estimates.get(key)?;
+            let evidence = interval.filter(|_| !sample.is_censored(key));
             let verdict = verdict::judge(
                 self.check,
                 analytic,
                 value,
-                interval,
+                evidence,
                 sample.observations(key),
                 tolerance,
             );

@@ -11,7 +11,7 @@ use super::{
     controls::ControlPlan,
     engine::{self, Run},
     goal::Goal,
-    measures::Measures,
+    measures::{Measures, Symptom},
     pilot,
     plan::Plan,
     random::Seed,
@@ -104,8 +104,12 @@ impl<'a> Experiment<'a> {
         if !settled {
             warnings.push(format!("the model had not settled after a pilot run of {} events, so the results may be biased by its start", effort.pilot));
         }
-        warnings.extend(sample.growing().map(|scope| {
-            format!("the queue at `{}` grew through every replication: it is unstable, or the warm-up is too short", model.scope_name(scope))
+        warnings.extend(sample.symptoms.iter().map(|&(scope, symptom)| {
+            let name = model.scope_name(scope);
+            match symptom {
+                Symptom::Growing => format!("the queue at `{name}` grew through every replication: it is unstable, or the warm-up is too short"),
+                Symptom::Starving => format!("some jobs stayed at `{name}` through a whole replication, each time; the response times leave them out"),
+            }
         }));
         let precise = self.settings.precision.is_none()
             || (settled && Goal::new(self.settings).is_precise(&sample));

@@ -20,6 +20,15 @@ const NOTABLE_GROWTH: f64 = 1000.0;
 /// A station, a region or the system, for one class or for all.
 pub(super) type Subject = (Scope, Option<usize>);
 
+/// A sign that a queue has no steady state, if every replication shows it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Symptom {
+    /// It ended far longer than it began.
+    Growing,
+    /// Some job stayed there throughout.
+    Starving,
+}
+
 /// What one window measured.
 #[derive(Default)]
 pub(super) struct Measures {
@@ -30,8 +39,7 @@ pub(super) struct Measures {
     /// Response times, if percentiles were asked for.
     pub sketches: BTreeMap<Subject, Sketch>,
     pub controls: Vec<f64>,
-    /// The queues that ended far longer than they began.
-    pub growing: Vec<Scope>,
+    pub symptoms: Vec<(Scope, Symptom)>,
 }
 
 /// The totals of one or more stops.
@@ -88,6 +96,13 @@ impl Measures {
         visits
             .into_iter()
             .for_each(|(subject, visits)| measures.insert_visits(model, subject, visits));
+        let queues = (0..model.stations.len())
+            .filter(|&station| model.stations[station].total_servers().is_some());
+        measures.symptoms.extend(
+            queues
+                .filter(|&station| window.lingered[station])
+                .map(|station| (Scope::Station(station), Symptom::Starving)),
+        );
         for (station, times) in window.seen.occupancy.iter().enumerate() {
             for (jobs, &time) in times.iter().enumerate() {
                 measures.ratios.insert(
@@ -112,7 +127,7 @@ impl Measures {
         if subject.1.is_none()
             && growth > NOTABLE_GROWTH + 0.1 * (tally.stay + tally.other_stay) / self.elapsed
         {
-            self.growing.push(subject.0);
+            self.symptoms.push((subject.0, Symptom::Growing));
         }
         let has = |test: fn(&Station) -> bool| station.is_some_and(test);
         let (served, entered) = (tally.served as f64, (tally.served + tally.abandoned) as f64);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::measures::{Measures, Subject};
+use super::measures::{Measures, Subject, Symptom};
 use crate::{
     metric::{Dimension, Key, Metric, Percentile, Scope},
     stats::{Confidence, Controls, Estimate, Interval, Ratio, Sketch},
@@ -22,8 +22,8 @@ pub(crate) struct Sample {
     counts: BTreeMap<Subject, u64>,
     sketches: BTreeMap<Subject, Sketch>,
     controls: Vec<Vec<f64>>,
-    /// The queues that grew in every replication.
-    growing: Vec<Scope>,
+    /// Those that every replication showed.
+    pub(super) symptoms: Vec<(Scope, Symptom)>,
 }
 
 /// A sample's estimates, at one level of confidence.
@@ -65,8 +65,10 @@ impl Sample {
         for (key, ratios) in &mut self.ratios {
             ratios.push(measures.ratios.get(key).copied().unwrap_or(absent(key, measures.elapsed)));
         }
-        measures.growing.retain(|scope| self.elapsed.is_empty() || self.growing.contains(scope));
-        self.growing = measures.growing;
+        measures
+            .symptoms
+            .retain(|symptom| self.elapsed.is_empty() || self.symptoms.contains(symptom));
+        self.symptoms = measures.symptoms;
         self.controls.push(measures.controls);
         self.elapsed.push(measures.elapsed);
     }
@@ -89,8 +91,13 @@ impl Sample {
         self.counts.get(&(key.scope, key.class)).copied().unwrap_or(0)
     }
 
-    pub(super) fn growing(&self) -> impl Iterator<Item = Scope> + '_ {
-        self.growing.iter().copied()
+    /// Whether this is a time that leaves out jobs which were never served, and so is not the mean over
+    /// all jobs that Little's law gives.
+    pub fn is_censored(&self, key: Key) -> bool {
+        let starves = |&(scope, symptom): &(Scope, Symptom)| {
+            symptom == Symptom::Starving && (scope == key.scope || key.scope == Scope::System)
+        };
+        key.metric.dimension() == Dimension::Time && self.symptoms.iter().any(starves)
     }
 
     pub fn estimates(&self, confidence: f64) -> Estimates<'_> {

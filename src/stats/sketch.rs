@@ -26,7 +26,7 @@ impl Sketch {
 
     /// `None` if there are no values.
     pub fn quantile(&self, fraction: f64) -> Option<f64> {
-        self.0.quantile(fraction).ok().flatten()
+        Some(self.0.quantile(fraction).ok()??.clamp(self.0.min()?, self.0.max()?))
     }
 }
 

@@ -138,7 +138,11 @@ fn percentiles_and_the_queue_length_follow_the_distributions_of_m_m_1() {
         for station in ["server", "system"] {
             let row = outcome.record(&format!("station={station} metric=response_time_p{percent}"));
             row.covers(-2.0 * (1.0 - percent / 100.0).ln(), 0.0);
-            assert!(row.number("ci_high") < 1.06 * row.number("ci_low"), "{row:?}");
+            // Narrow enough that `validate` would call it conclusive.
+            assert!(
+                row.number("ci_high") - row.number("value") < 0.05 * row.number("value"),
+                "{row:?}"
+            );
         }
     }
     for jobs in 0..10 {

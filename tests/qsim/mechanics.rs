@@ -260,6 +260,6 @@ fn every_statistic_leaves_out_the_warm_up() {
         ("probability_jobs_1", 0.5),
     ] {
         let found = warm.record(&format!("station=server metric={metric}")).number("value");
-        assert!((found - value).abs() <= 2.5e-4 * value, "{metric} is {found}");
+        assert_eq!(found, value, "{metric}");
     }
 }

@@ -162,13 +162,15 @@ proptest! {
         let flags = "--confidence 0.999999 --replications 40 --events 8000 --warmup 1000 --threads 1 --format csv";
         let outcome = qsim_on(&text, &format!("validate {flags}{methods}"));
         prop_assert_eq!(outcome.code, 0, "{}{}{:#?}", text, outcome.stderr, outcome.select("verdict=disagree"));
-        prop_assert_eq!(&outcome.stderr, "seed 1\n", "{}", text);
+        // A discipline may starve some jobs for good, and Little's law then fails.
+let starves = outcome.stderr.contains("some jobs stayed at");
+prop_assert!(starves || outcome.stderr == "seed 1\n", "{}{}", text, outcome.stderr);
         let rows = outcome.records();
         for row in &rows {
             let first = rows.iter().find(|other| ["station", "class", "metric"].iter().all(|column| other.text(column) == row.text(column))).unwrap();
             let (one, other) = (first.number("analytic"), row.number("analytic"));
             prop_assert!((one - other).abs() <= 1e-9 * one.max(other).max(1e-3), "{}{:?}\n{:?}", text, first, row);
         }
-        network.check_laws(&outcome);
+        if !starves { network.check_laws(&outcome); }
     }
 }

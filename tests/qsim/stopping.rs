@@ -142,3 +142,14 @@ fn a_queue_that_grows_through_a_fixed_budget_gets_a_warning() {
     let outcome = qsim_on(model, "simulate --replications 3 --events 10000 --warmup 0").exits(0);
     assert!(outcome.stderr.contains("`left` grew through every replication"), "{}", outcome.stderr);
 }
+
+#[test]
+fn jobs_that_are_starved_for_good_get_a_warning_and_no_false_verdict() {
+    // The job in service comes straight back, and displaces the other two every time.
+    let model =
+        "class.jobs.population = 3\nstation.cpu = { discipline = 'lcfs_preemptive', service = 1 }";
+    let outcome = qsim_on(model, "validate --method mva --format csv").exits(0);
+    assert!(outcome.stderr.contains("some jobs stayed at `cpu`"), "{}", outcome.stderr);
+    assert_eq!(outcome.record("station=cpu metric=response_time").text("verdict"), "inconclusive");
+    assert_eq!(outcome.record("station=cpu metric=throughput").text("verdict"), "agree");
+}

@@ -28,6 +28,8 @@ pub(in crate::sim) struct Window {
     pub drawn: Vec<Ratio>,
     /// The jobs at each place at the end.
     pub present: Vec<u32>,
+    /// Whether some job stayed at each place from start to end.
+    pub lingered: Vec<bool>,
     pub seen: Observations,
 }
 
@@ -71,7 +73,10 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 past[stop as usize].busy += served;
             }
         }
+        let mut lingered = vec![false; self.present.len()];
         for job in self.floor.jobs.present() {
+            lingered[self.floor.stops[job.stop as usize].place as usize] |=
+                job.arrived <= self.window_began;
             past[job.stop as usize].other_stay += now - job.arrived;
             past[job.stop as usize].growth += 1;
         }
@@ -108,6 +113,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 .collect(),
             drawn,
             present: self.present.clone(),
+            lingered,
             seen: self.observer.take(&self.present, now),
         }
     }
