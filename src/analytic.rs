@@ -1,13 +1,17 @@
 //! Answers by queueing theory: a file for each method, registered in [`METHODS`].
 
+mod approximate_mva;
 mod assumptions;
+mod bounds;
 mod convolution;
 mod ctmc;
 mod fixed_point;
 mod jackson;
 mod mva;
 mod product_form;
+mod single_queue;
 mod solution;
+mod two_moment;
 mod wide;
 
 pub(crate) use solution::{Detail, Solution};
@@ -19,8 +23,18 @@ use crate::{
 };
 
 /// In order of preference. An exact method goes before any approximation, wherever it stands.
-pub(crate) const METHODS: &[&Method] =
-    &[&jackson::METHOD, &mva::METHOD, &convolution::METHOD, &ctmc::METHOD, &fixed_point::METHOD];
+pub(crate) const METHODS: &[&Method] = &[
+    &single_queue::METHOD,
+    &jackson::METHOD,
+    &mva::METHOD,
+    &convolution::METHOD,
+    &ctmc::METHOD,
+    &fixed_point::METHOD,
+    &approximate_mva::LINEARIZER,
+    &approximate_mva::SCHWEITZER,
+    &two_moment::METHOD,
+    &bounds::METHOD,
+];
 
 pub(crate) struct Method {
     /// As `--method` spells it.

@@ -124,3 +124,17 @@ pub(super) fn affordable(steps: f64) -> Check {
         format!("it would take about {steps:.1e} steps; the limit is {MOST_STEPS:.0e}")
     })
 }
+
+pub(super) fn constant_speeds(model: &Model) -> Check {
+    model.stations.iter().try_for_each(|station| {
+        require(station.queue().is_none_or(|queue| queue.speed.constant().is_some()), || {
+            format!("the speed of {} depends on its load", station.name)
+        })
+    })
+}
+
+pub(super) fn finite_variance(station: &Station) -> Check {
+    require(station.distributions().iter().all(|service| service.variance().is_finite()), || {
+        format!("the service time at {} has infinite variance", station.name)
+    })
+}

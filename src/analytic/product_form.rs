@@ -6,7 +6,7 @@ mod lattice;
 #[cfg(test)]
 mod tests;
 
-pub(super) use centre::{Centre, Occupancy, Rates};
+pub(super) use centre::{Centre, Occupancy, Presence, Rates};
 pub(super) use conditions::check;
 pub(super) use lattice::Lattice;
 

@@ -188,3 +188,30 @@ fn refusals_name_their_cause() {
     assert!(reason(2, "service = 1, capacity = 3, when_full = 'block'").contains("capacity"));
     assert!(reason(10_000, "service = 1").contains("1.0e8 smaller populations"));
 }
+
+/// The values are those of the plain recursions, written apart in another language.
+#[test]
+fn large_networks() {
+    let stations: Vec<_> =
+        (1..=100).map(|step| (0.01 + 0.0001 * f64::from(step), 1.0, 1)).collect();
+    let one_class = closed(10_000, 0.0, &stations);
+    let mut four_classes: String = (1..=4)
+        .map(|class| format!("class.c{class} = {{ population = 20, reference = 's1' }}\n"))
+        .collect();
+    for station in 1..=10 {
+        four_classes += &format!("station.s{station}.discipline = 'ps'\n");
+        for class in 1..=4 {
+            let hundredths = 1 + (class * station + class) % 11;
+            four_classes +=
+                &format!("station.s{station}.class.c{class}.service = '{hundredths} / 100'\n");
+        }
+    }
+    for (text, class, expected) in
+        [(one_class, None, 50.0000000000), (four_classes, Some(0), 2.3711703105)]
+    {
+        let model = Model::from_text(&text);
+        let solution =
+            choose(&model, Some("mva")).unwrap().solve(&model, &Extras::default()).unwrap();
+        assert_relative_eq!(throughput(&solution, class), expected, max_relative = 1e-9);
+    }
+}

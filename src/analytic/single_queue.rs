@@ -1,0 +1,154 @@
+//! One queue that Poisson arrivals visit once.
+
+mod birth_death;
+#[cfg(test)]
+mod tests;
+
+use super::{
+    Accuracy, Method, Solution,
+    assumptions::{self, Check, require},
+    jackson, product_form,
+    solution::Means,
+};
+use crate::{
+    error::Result,
+    metric::{Extras, Key, Metric, Scope},
+    model::{Discipline, Model, Queue, Target},
+};
+
+pub(super) const METHOD: Method = Method { name: "single-queue", applies, solve };
+
+enum Form {
+    /// M/M/c, and M/G/1 under processor sharing or preemptive LCFS.
+    Product,
+    /// M/M/c with a capacity or patience.
+    BirthDeath,
+    /// M/G/1 and the priority queues, by the work that an arrival finds.
+    Residual,
+}
+
+fn applies(model: &Model) -> Check<Accuracy> {
+    form(model).map(|_| Accuracy::Exact)
+}
+
+fn form(model: &Model) -> Check<(Form, &Queue)> {
+    assumptions::open(model)?;
+    let [station] = &model.stations[..] else {
+        return Err(format!("there are {} stations", model.stations.len()));
+    };
+    let name = &station.name;
+    let queue = station.queue().filter(|_| station.copies == 1);
+    let queue = queue.ok_or_else(|| format!("{name} is not one queue"))?;
+    assumptions::poisson_arrivals(model)?;
+    assumptions::fixed_routes(model)?;
+    assumptions::no_regions(model)?;
+    let mut onward = station.routes.iter().flatten().flat_map(|route| route.possible_targets());
+    require(onward.all(|to| to == Target::Exit), || format!("jobs return to {name}"))?;
+    let mut entries = model.classes.iter().filter_map(|class| class.enter());
+    require(entries.all(|enter| enter.possible_targets().all(|to| to != Target::Exit)), || {
+        format!("some jobs pass {name} by")
+    })?;
+    if queue.capacity.is_some() || station.has_patience() {
+        return birth_death::check(model, queue).map(|()| (Form::BirthDeath, queue));
+    }
+    let Err(no_product_form) = product_form::check(model) else {
+        return Ok((Form::Product, queue));
+    };
+    assumptions::constant_speeds(model)?;
+    assumptions::finite_variance(station)?;
+    let services = station.distributions();
+    let alike = services.iter().all(|&one| one.is_exponential() && one == services[0]);
+    match (queue.discipline, queue.servers) {
+        (Discipline::Fcfs | Discipline::Lcfs | Discipline::Random, 1)
+        | (Discipline::Priority | Discipline::PreemptivePriority, 1) => Ok((Form::Residual, queue)),
+        (Discipline::Priority, _) if alike => Ok((Form::Residual, queue)),
+        _ => Err(no_product_form),
+    }
+}
+
+fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+    match form(model).map_err(crate::Error::Numerical)? {
+        (Form::BirthDeath, queue) => birth_death::solve(model, queue, extras),
+        (Form::Residual, queue) => by_residual_work(model, queue),
+        (Form::Product, queue) => {
+            let mut solution = (jackson::METHOD.solve)(model, extras)?;
+            add_percentiles(&mut solution, model, queue, extras);
+            Ok(solution)
+        }
+    }
+}
+
+/// The probability that an arrival waits in M/M/c, by the recursion for Erlang's loss formula.
+pub(super) fn erlang_c(servers: usize, offered: f64) -> f64 {
+    let loss =
+        (1..=servers).fold(1.0, |loss, count| offered * loss / (count as f64 + offered * loss));
+    loss / (1.0 - offered / servers as f64 * (1.0 - loss))
+}
+
+/// Cobham's formula, which with one level of priority is that of Pollaczek and Khinchine.
+fn by_residual_work(model: &Model, queue: &Queue) -> Result<Solution> {
+    let (rates, speed) = (model.visits()?.swap_remove(0), queue.speed.at(1)?);
+    let (servers, classes) = (queue.servers as f64, 0..model.classes.len());
+    let preempts = queue.discipline == Discipline::PreemptivePriority;
+    let ranked = preempts || queue.discipline == Discipline::Priority;
+    let rank = |class: usize| if ranked { model.classes[class].priority } else { 0.0 };
+    let busy = |class: usize| rates[class] * queue.service[class].mean() / speed;
+    let offered: f64 = classes.clone().map(busy).sum();
+    let residual = |class: usize| {
+        let service = &queue.service[class];
+        rates[class] * (service.variance() + service.mean().powi(2)) / (2.0 * speed * speed)
+    };
+    // The mean time until a server is free, as a multiple of that with one server.
+    let scale =
+        if queue.servers > 1 { erlang_c(queue.servers, offered) / offered / servers } else { 1.0 };
+    let means = classes.clone().map(|class| {
+        let others = || classes.clone();
+        let above =
+            others().filter(|&other| rank(other) > rank(class)).map(busy).sum::<f64>() / servers;
+        let level =
+            others().filter(|&other| rank(other) >= rank(class)).map(busy).sum::<f64>() / servers;
+        let found: f64 =
+            others().filter(|&other| !preempts || rank(other) >= rank(class)).map(residual).sum();
+        let displaced = if preempts { busy(class) * above / (1.0 - above) } else { 0.0 };
+        let waiting = rates[class] * scale * found / ((1.0 - above) * (1.0 - level)) + displaced;
+        let (throughput, busy) = (rates[class], busy(class));
+        Means { throughput, jobs: busy + waiting, busy, waiting: Some(waiting) }
+    });
+    let throughputs: Vec<f64> =
+        model.chains.iter().map(|chain| model.arrival_rate(chain)).collect();
+    Ok(Solution::from_means(model, &[means.collect()], &[], &throughputs))
+}
+
+/// For M/M/c under FCFS: an exponential service, after an exponential wait for those who wait.
+fn add_percentiles(solution: &mut Solution, model: &Model, queue: &Queue, extras: &Extras) {
+    let Some(speed) = queue.speed.constant() else { return };
+    let service = model.stations[0].distributions()[0];
+    if queue.discipline != Discipline::Fcfs || !service.is_exponential() {
+        return;
+    }
+    let rate = speed / service.mean();
+    let offered = model.chains.iter().map(|chain| model.arrival_rate(chain)).sum::<f64>() / rate;
+    let (waits, drain) = (erlang_c(queue.servers, offered), queue.servers as f64 - offered);
+    // Time is in mean services.
+    let longer_than = |time: f64| {
+        let gap = (drain - 1.0).abs();
+        let spread = if gap > 0.0 { -(-gap * time).exp_m1() / gap } else { time };
+        (-time).exp() + waits * (-drain.min(1.0) * time).exp() * spread
+    };
+    for &percentile in &extras.percentiles {
+        let (mut low, mut high) = (0.0_f64, 40.0 / drain.min(1.0));
+        for _ in 0..200 {
+            let middle = low.midpoint(high);
+            *(if longer_than(middle) > 1.0 - percentile.fraction() {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
+        }
+        let own = model.stations[0].classes().filter(|_| model.classes.len() > 1);
+        let metric = Metric::ResponsePercentile(percentile);
+        let keys = own.map(|class| Key { scope: Scope::Station(0), class: Some(class), metric });
+        let keys = keys.chain([Key::station(0, metric), Key::system(metric)]);
+        solution.values.extend(keys.map(|key| (key, high / rate)));
+    }
+}

@@ -1,0 +1,104 @@
+//! M/M/c with a capacity, exponential patience (Erlang A), or both.
+
+use crate::{
+    analytic::{
+        Solution,
+        assumptions::{self, Check, require},
+        solution::Means,
+        wide::Wide,
+    },
+    error::{Error, Result},
+    metric::{Extras, Key, Metric},
+    model::{Discipline, Model, Queue},
+};
+
+const MOST_JOBS: usize = 10_000_000;
+
+pub(super) fn check(model: &Model, queue: &Queue) -> Check {
+    let (name, discipline) = (&model.stations[0].name, queue.discipline);
+    assumptions::one_class(model)?;
+    require(queue.service[0].is_exponential(), || {
+        format!("{name} loses jobs and has non-exponential service")
+    })?;
+    let fits = match &queue.patience[0] {
+        Some(patience) => {
+            require(patience.is_exponential(), || {
+                format!("patience at {name} is not exponential")
+            })?;
+            assumptions::constant_speeds(model)?;
+            discipline == Discipline::Fcfs
+        }
+        None => !matches!(
+            discipline,
+            Discipline::RoundRobin { .. }
+                | Discipline::ShortestJobFirst
+                | Discipline::ShortestRemainingTime
+        ),
+    };
+    require(fits, || format!("{name} loses jobs under {}", discipline.name()))
+}
+
+pub(super) fn solve(model: &Model, queue: &Queue, extras: &Extras) -> Result<Solution> {
+    let (arrivals, mean) = (model.arrival_rate(&model.chains[0]), queue.service[0].mean());
+    let impatience = queue.patience[0].as_ref().map_or(0.0, |patience| 1.0 / patience.mean());
+    let probabilities = distribution(queue, arrivals, impatience)?;
+    let (mut means, mut waiting) = (Means::default(), 0.0);
+    for (jobs, probability) in probabilities.iter().enumerate() {
+        means.throughput += probability * queue.work_rate(jobs)? / mean;
+        means.busy += probability * jobs.min(queue.servers) as f64;
+        waiting += probability * jobs.saturating_sub(queue.servers) as f64;
+    }
+    means = Means { jobs: means.busy + waiting, waiting: Some(waiting), ..means };
+    let mut solution = Solution::from_means(model, &[vec![means]], &[], &[means.throughput]);
+    let mut set = |metric, at_station: f64, for_system: f64| {
+        solution
+            .values
+            .extend([(Key::station(0, metric), at_station), (Key::system(metric), for_system)]);
+    };
+    let room = queue.capacity.map_or(usize::MAX, |room| room.jobs);
+    if queue.capacity.is_some() {
+        let loss = probabilities.get(room).copied().unwrap_or(0.0);
+        set(Metric::LossProbability, loss, loss);
+    }
+    if impatience > 0.0 {
+        let abandoning = impatience * waiting;
+        let admitted = abandoning + means.throughput;
+        set(Metric::AbandonProbability, abandoning / admitted, abandoning / arrivals);
+        // A job that is served from place k in the line has passed stages of rate cμ + kθ to cμ + θ.
+        let full_rate = queue.work_rate(queue.servers)? / mean;
+        let (mut stages, mut waited) = (0.0, 0.0);
+        for (ahead, probability) in probabilities.iter().take(room).skip(queue.servers).enumerate()
+        {
+            let rate = full_rate + (ahead + 1) as f64 * impatience;
+            stages += 1.0 / rate;
+            waited += probability * full_rate / rate * stages;
+        }
+        let wait = waited * arrivals / means.throughput;
+        let response = wait + means.busy / means.throughput;
+        set(Metric::ResponseTime, response, response);
+        solution.values.insert(Key::station(0, Metric::WaitTime), wait);
+    }
+    if extras.distributions {
+        solution.set_distribution(0, &probabilities);
+    }
+    Ok(solution)
+}
+
+fn distribution(queue: &Queue, arrivals: f64, impatience: f64) -> Result<Vec<f64>> {
+    let (mut weights, mut sum) = (vec![Wide::ONE], Wide::ONE);
+    for jobs in 1..=queue.capacity.map_or(usize::MAX, |room| room.jobs) {
+        let departures = queue.work_rate(jobs)? / queue.service[0].mean()
+            + jobs.saturating_sub(queue.servers) as f64 * impatience;
+        let weight = weights[jobs - 1] * (arrivals / departures);
+        // With patience the speed is constant, so weights that have fallen never rise again.
+        if queue.capacity.is_none() && jobs > queue.servers + 1 && weight.over(sum) < 1e-40 {
+            break;
+        }
+        if jobs > MOST_JOBS {
+            return Err(Error::Numerical(format!("the queue reaches beyond {MOST_JOBS} jobs")));
+        }
+        sum = sum + weight;
+        weights.push(weight);
+    }
+    Ok(weights.iter().map(|weight| weight.over(sum)).collect())
+}
