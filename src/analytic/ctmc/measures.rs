@@ -75,7 +75,13 @@ pub(super) fn solution<'s>(
     // The moves are followed a second time, since storing what each counts would take more room
     // than the chain itself.
     let mut stepper = Stepper::new(layout);
+    let mut line_ends = vec![false; model.stations.len()];
     for (state, probability) in states {
+        for (ends, copies) in line_ends.iter_mut().zip(&layout.copies) {
+            let mut lines = layout.seated(state).filter(|seat| copies.contains(&seat.1.job.site));
+            *ends = *ends
+                || (probability > 0.0 && lines.all(|(_, group, seated)| seated == group.count));
+        }
         for (distribution, copies) in distributions.iter_mut().zip(&layout.copies) {
             let jobs = state.count(|job| job.is_present() && copies.contains(&job.site));
             distribution.resize(distribution.len().max(jobs + 1), 0.0);
@@ -98,10 +104,25 @@ pub(super) fn solution<'s>(
     let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
     add_station_losses(model, &flows, &mut solution);
     correct_system(model, &flows, &means, &mut solution);
+    for (station, line_ends) in line_ends.into_iter().enumerate() {
+        if may_starve(layout, station, line_ends, &means[station]) {
+            solution.values.retain(|key, _| {
+                !matches!(key.metric, Metric::ResponseTime | Metric::WaitTime)
+                    || ![Scope::System, Scope::Station(station)].contains(&key.scope)
+            });
+        }
+    }
     for (station, distribution) in distributions.iter().enumerate() {
         solution.set_distribution(station, distribution);
     }
     Ok(solution)
+}
+
+/// Whether a job may wait for ever, so that Little's law does not give the times of those served.
+fn may_starve(layout: &Layout<'_>, station: usize, line_ends: bool, means: &[Means]) -> bool {
+    let discipline = layout.site(layout.copies[station].start).discipline;
+    (matches!(discipline, Discipline::Lcfs | Discipline::PreemptiveLcfs) && !line_ends)
+        || means.iter().any(|class| class.jobs > 0.0 && class.throughput == 0.0)
 }
 
 fn add_stations(

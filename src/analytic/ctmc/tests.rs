@@ -144,6 +144,16 @@ fn one_forked_job_takes_the_longest_of_its_tasks() {
 }
 
 #[test]
+fn times_are_left_out_where_a_job_waits_for_ever() {
+    let solved = Solved::new(
+        "class.jobs.population = 3
+        station.stack = { service = 1, discipline = 'lcfs_preemptive', route = 'stack' }",
+    );
+    assert_relative_eq!(solved.at(0, Metric::Throughput), 1.0, epsilon = 1e-12);
+    assert!(solved.0.values.keys().all(|key| key.metric != Metric::ResponseTime));
+}
+
+#[test]
 fn a_reachable_deadlock_names_its_cycle() {
     let model = Model::from_text(
         "class.a = { arrivals = 1, enter = 'one' }
@@ -198,5 +208,15 @@ fn the_estimate_is_near_the_count() {
         let ratio =
             size::estimate(&Layout::new(&Model::from_text(text))) / Solved::new(text).states();
         assert!(ratio < factor && ratio > 1.0 / factor, "{ratio}");
+    }
+}
+
+#[test]
+fn product_form_agrees_with_convolution() {
+    for text in [COPIES_AND_PHASES, CHAINS_AND_SWITCHING] {
+        let chain = Solved::new(text);
+        for (key, value) in &Solved::by("convolution", text).0.values {
+            assert_relative_eq!(chain.0.values[key], value, max_relative = 1e-9);
+        }
     }
 }
