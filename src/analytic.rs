@@ -1,5 +1,6 @@
 //! Answers by queueing theory: a file for each method, registered in [`METHODS`].
 
+mod aggregation;
 mod approximate_mva;
 mod assumptions;
 mod bounds;
@@ -29,6 +30,7 @@ pub(crate) const METHODS: &[&Method] = &[
     &mva::METHOD,
     &convolution::METHOD,
     &ctmc::METHOD,
+    &aggregation::METHOD,
     &fixed_point::METHOD,
     &approximate_mva::LINEARIZER,
     &approximate_mva::SCHWEITZER,

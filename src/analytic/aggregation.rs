@@ -1,0 +1,120 @@
+//! Flow-equivalent decomposition: each part of the network is solved by itself for every number of
+//! jobs, and a small Markov chain moves the jobs between the parts.
+
+mod closed;
+mod open;
+mod part;
+#[cfg(test)]
+mod tests;
+
+use super::{Accuracy, Method, Solution, assumptions, product_form};
+use crate::{
+    error::Result,
+    metric::Extras,
+    model::{Distribution, Model, Route, Target},
+};
+
+pub(super) const METHOD: Method = Method { name: "aggregation", applies, solve };
+
+/// What breaks the model's product form, and so what the outer chain must count.
+#[derive(Clone, Copy)]
+enum Cut {
+    /// The model's one region, which holds this many jobs.
+    Region { slots: usize },
+    /// The one station whose jobs the routes read.
+    Watched(usize),
+}
+
+impl Cut {
+    fn of(model: &Model) -> Result<Cut, String> {
+        let mut watched: Vec<usize> = model.routes().flat_map(Route::watched_stations).collect();
+        watched.sort_unstable();
+        watched.dedup();
+        match (&model.regions[..], &watched[..]) {
+            ([], []) => {
+                Err("it has no memory region, and no route that reads jobs(...)".to_owned())
+            }
+            ([], _) if model.has_open_chain() => {
+                Err("it is open, and a route reads jobs(...)".to_owned())
+            }
+            ([], &[station]) => Ok(Cut::Watched(station)),
+            ([], _) => Err("its routes read the jobs of more than one station".to_owned()),
+            ([region], []) => match region.size[0] {
+                Distribution::Constant(size) => {
+                    Ok(Cut::Region { slots: (region.limit / size * (1.0 + 1e-9)) as usize })
+                }
+                _ => Err(format!("the jobs in {} vary in size", region.name)),
+            },
+            ([_], _) => {
+                Err("it has both a memory region and a route that reads jobs(...)".to_owned())
+            }
+            _ => Err("it has more than one memory region".to_owned()),
+        }
+    }
+
+    fn is_inside(self, model: &Model, station: usize) -> bool {
+        match self {
+            Cut::Region { .. } => model.region_of(station).is_some(),
+            Cut::Watched(watched) => station != watched,
+        }
+    }
+
+    /// The most jobs inside.
+    fn slots(self, model: &Model) -> usize {
+        match self {
+            Cut::Region { slots } if model.has_open_chain() => slots,
+            Cut::Region { slots } => slots.min(model.population()),
+            Cut::Watched(_) => model.population(),
+        }
+    }
+}
+
+fn applies(model: &Model) -> Result<Accuracy, String> {
+    let cut = Cut::of(model)?;
+    assumptions::one_class(model)?;
+    product_form::check(&without_cut(model))?;
+    for station in &model.stations {
+        let takes_time = station.distributions().iter().all(|time| time.mean() > 0.0);
+        assumptions::require(takes_time, || format!("{} has a service time of 0", station.name))?;
+    }
+    let visits = model.visits().map_err(|_| "its traffic equations have no solution".to_owned())?;
+    let visited = |inside| {
+        (0..visits.len()).any(|at| visits[at][0] > 0.0 && cut.is_inside(model, at) == inside)
+    };
+    if !visited(true) || !(visited(false) || model.has_open_chain()) {
+        return Err("its jobs all stay on one side of the cut".to_owned());
+    }
+    let copies: f64 = model.stations.iter().map(|station| station.copies as f64).sum();
+    let jobs = cut.slots(model).max(model.population()) as f64;
+    let work = match cut {
+        Cut::Watched(_) => jobs * (copies * jobs.powi(2) + (visits.len() as f64).powi(3)),
+        Cut::Region { .. } => 3.0 * copies * jobs.powi(2),
+    };
+    assumptions::affordable(work)?;
+    Ok(Accuracy::Approximate)
+}
+
+/// The model with no region, and some fixed route in place of each that reads the state.
+fn without_cut(model: &Model) -> Model {
+    let mut plain = Model { regions: Vec::new(), ..model.clone() };
+    for route in plain.routes_mut().filter(|route| route.is_state_dependent()) {
+        let share = 1.0 / route.possible_targets().count() as f64;
+        *route = Route::fixed(
+            route.place.clone(),
+            route.possible_targets().map(|target| (target, share)),
+        );
+    }
+    plain
+}
+
+fn solve(model: &Model, _: &Extras) -> Result<Solution> {
+    let cut = Cut::of(model).expect("the method applies");
+    if model.has_open_chain() { open::solve(model, cut) } else { closed::solve(model, cut) }
+}
+
+/// The probability of each target of a route, when the watched station has `level` jobs.
+fn branches(model: &Model, route: &Route, level: usize) -> Result<Vec<(Target, f64)>> {
+    let mut probabilities = Vec::new();
+    route.probabilities(&model.stations, &|_| level as f64, &mut probabilities)?;
+    Ok(route.targets.iter().copied().zip(probabilities).collect())
+}

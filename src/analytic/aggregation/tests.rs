@@ -1,0 +1,103 @@
+use approx::assert_relative_eq;
+
+use super::*;
+use crate::{
+    Error, ModelFile,
+    analytic::choose,
+    metric::{Key, Metric, Values},
+};
+
+const RESPONSE: Key = Key::system(Metric::ResponseTime);
+
+fn values(model: &Model, method: &str) -> Result<Values> {
+    Ok(choose(model, Some(method))?.solve(model, &Extras::default())?.values)
+}
+
+/// The relative error of the response time, against the exact chain.
+fn error(text: &str) -> f64 {
+    let model = Model::from_text(text);
+    values(&model, "aggregation").unwrap()[&RESPONSE] / values(&model, "ctmc").unwrap()[&RESPONSE]
+        - 1.0
+}
+
+#[test]
+fn the_pdp_10_is_within_three_per_cent_of_its_simulation() {
+    let file = ModelFile::parse(include_str!("../../../configs/pdp10.toml")).unwrap();
+    for (case, simulated) in file.case_names().zip([3.548, 1.626, 2.649, 10.078, 3.092, 2.004]) {
+        let found = values(&file.model(case).unwrap(), "aggregation").unwrap()[&RESPONSE];
+        println!("case {case}: {found:.4}, {:+.2}%", 100.0 * (found / simulated - 1.0));
+        assert_relative_eq!(found, simulated, max_relative = 0.03);
+    }
+}
+
+#[test]
+fn other_swapping_systems_are_within_three_per_cent_of_their_chains() {
+    for (slots, swap, disk) in [3, 6, 10]
+        .into_iter()
+        .flat_map(|slots| [(slots, 0.1, 0.08), (slots, 0.25, 0.08), (slots, 0.2, 0.15)])
+    {
+        let error = error(&format!(
+            "params.out = '20 - {slots}'
+            class.jobs.population = 20
+            station.terminals = {{ kind = 'delay', service = 4, route = {{ drum = 'min(1, out / jobs(terminals))', cpu = 'rest' }} }}
+            station.cpu = {{ service = 0.02, route = {{ terminals = 0.1, disk = 0.2, drum = '0.1 * max(0, out - jobs(terminals)) / out', cpu = 'rest' }} }}
+            station.disk = {{ service = {disk}, route = 'cpu' }}
+            station.drum = {{ service = {swap}, route = 'cpu' }}"
+        ));
+        println!("swapping, {slots} slots, {swap}, {disk}: {:+.3}%", 100.0 * error);
+        assert!(error.abs() < 0.03);
+    }
+}
+
+#[test]
+fn memory_regions_are_within_three_per_cent_of_their_chains() {
+    for (slots, finish) in
+        [2, 4, 8].into_iter().flat_map(|slots| [(slots, 0.05), (slots, 0.5), (slots, 1.0)])
+    {
+        let error = error(&format!(
+            "class.jobs.population = 20
+            region.memory = {{ stations = ['cpu', 'disk', 'log'], limit = {slots} }}
+            station.terminals = {{ kind = 'delay', service = '1 / {finish}', route = 'cpu' }}
+            station.cpu = {{ service = 0.04, route = {{ disk = 0.7, log = 0.3 }} }}
+            station.disk = {{ service = 0.07, copies = 2, route = {{ terminals = {finish}, cpu = 'rest' }} }}
+            station.log = {{ service = 0.1, route = {{ terminals = {finish}, cpu = 'rest' }} }}"
+        ));
+        println!("region, {slots} slots, {finish}: {:+.3}%", 100.0 * error);
+        assert!(error.abs() < 0.03);
+    }
+}
+
+#[test]
+fn with_two_stations_inside_nothing_is_merged() {
+    let model = Model::from_text(
+        "class.jobs.population = 9
+        region.memory = { stations = ['cpu', 'disk'], limit = 7, size = 2 }
+        station.terminals = { kind = 'delay', service = 4, route = { cpu = 0.6, disk = 0.4 } }
+        station.cpu = { service = 0.5, servers = 2, route = { terminals = 0.3, disk = 0.7 } }
+        station.disk = { service = 0.2, speed = [1, 1.3], route = { cpu = 0.9, terminals = 0.1 } }",
+    );
+    let found = values(&model, "aggregation").unwrap();
+    for (key, exact) in &values(&model, "ctmc").unwrap() {
+        assert_relative_eq!(found[key], exact, max_relative = 1e-9);
+    }
+}
+
+#[test]
+fn an_open_region_around_a_delay_is_a_queue_with_several_servers() {
+    let model = |gap: f64| {
+        Model::from_text(&format!(
+            "class.jobs = {{ arrivals = {gap}, enter = 'front' }}
+            region.pool = {{ stations = ['work'], limit = 2 }}
+            station.front = {{ service = 0.25, route = 'work' }}
+            station.work = {{ kind = 'delay', service = 1, route = 'exit' }}"
+        ))
+    };
+    // M/M/1 takes 1/3, and M/M/2 takes 4/3.
+    assert_relative_eq!(
+        values(&model(1.0), "aggregation").unwrap()[&RESPONSE],
+        5.0 / 3.0,
+        epsilon = 1e-12
+    );
+    let overloaded = values(&model(0.4), "aggregation");
+    assert!(matches!(overloaded, Err(Error::Unstable { station, .. }) if station == "pool"));
+}
