@@ -3,6 +3,7 @@
 mod bad_models;
 mod compare;
 mod exact;
+mod features;
 mod mechanics;
 mod output;
 mod pdp10;
