@@ -90,6 +90,7 @@ struct Node {
 struct Source<'p> {
     chain: usize,
     arrivals: u64,
+
     draws: Draws<'p>,
 }
 
@@ -167,7 +168,6 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 }
             };
             if GENERAL {
-                self.reset_clock(slot);
                 self.forward(job)?;
             } else {
                 let way = self.way_of(job)?;
@@ -228,10 +228,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 floor.stops[stop].tally.busy += now - began;
                 (began - arrived, next_event)
             }
-            Some(station) => {
-                station.release(job, floor);
-                (floor.jobs[job].waited, station.next_event())
-            }
+            Some(station) => (floor.jobs[job].waited, station.release_and_schedule(job, floor)),
         };
         self.calendar.set(slot, next_event);
         let stop = &mut floor.stops[stop];
@@ -269,8 +266,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
                 .set(way.node as usize, node.line.push(job, work, now, &mut floor.jobs)),
             Some(station) => {
                 (record.since, record.waited) = (now, 0.0);
-                station.arrive(job, floor);
-                self.calendar.set(way.node as usize, station.next_event());
+                self.calendar.set(way.node as usize, station.arrive_and_schedule(job, floor));
                 if role == Role::IdleReference {
                     self.complete(job, chain);
                 }

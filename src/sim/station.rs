@@ -31,6 +31,18 @@ pub(super) trait Station: Duplicate + Send + Sync {
 
     /// Credits the service of unfinished jobs up to now.
     fn settle(&mut self, floor: &mut Floor<'_>);
+
+    /// `arrive`, then `next_event`, in one dynamic call.
+    fn arrive_and_schedule(&mut self, job: JobId, floor: &mut Floor<'_>) -> f64 {
+        self.arrive(job, floor);
+        self.next_event()
+    }
+
+    /// `release`, then `next_event`, in one dynamic call.
+    fn release_and_schedule(&mut self, job: JobId, floor: &mut Floor<'_>) -> f64 {
+        self.release(job, floor);
+        self.next_event()
+    }
 }
 
 pub(super) enum Outcome {

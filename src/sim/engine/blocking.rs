@@ -2,7 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::{Engine, EventKind, traffic::Position};
+use super::{
+    Engine, EventKind,
+    traffic::{Position, Vacancy},
+};
 use crate::{
     error::{Error, Result},
     model::{Capacity, Discipline, Model, StationKind, WhenFull},
@@ -60,6 +63,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
     pub(super) fn block(&mut self, job: JobId, way: Way) -> Result<()> {
         self.note(job, EventKind::Block);
         self.traveller(job).way = way;
+        self.hold(job);
         self.traffic.gates[way.node as usize].blocked.push_back(job);
         if let Position::Node(node) = self.traveller(job).position
             && self.traffic.gates[node as usize].capacity.is_some()
@@ -70,6 +74,13 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
             }
         }
         Ok(())
+    }
+
+    /// Notes that a job has left a node, if any wait for its room.
+    pub(super) fn vacate(&mut self, node: u32) {
+        if !self.traffic.gates[node as usize].blocked.is_empty() {
+            self.traffic.vacancies.push_back(Vacancy::Node(node));
+        }
     }
 
     /// Lets in the jobs that are blocked on a node, while it has room.

@@ -72,6 +72,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         family.unfinished -= 1;
         if family.unfinished > 0 {
             self.floor.jobs[task].next = std::mem::replace(&mut family.waiting, task);
+            self.hold(task);
             return false;
         }
         let Family { mut waiting, parent, .. } = *family;

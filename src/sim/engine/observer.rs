@@ -110,10 +110,15 @@ impl Observer {
 
 impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
     /// Logs what happens to a job where it is.
+    #[inline(always)]
     pub(super) fn note(&mut self, job: JobId, kind: EventKind) {
-        if !self.observer.logged {
-            return;
+        if self.observer.logged {
+            self.log(job, kind);
         }
+    }
+
+    #[cold]
+    fn log(&mut self, job: JobId, kind: EventKind) {
         let (plan, traveller) = (self.plan, *self.traveller(job));
         let (scope, copy) = match traveller.position {
             Position::Outside => (Scope::System, None),

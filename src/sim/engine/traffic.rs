@@ -144,7 +144,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         self.present[planned.place] -= 1;
         self.nodes[node as usize].jobs -= 1;
         self.reset_clock(node as usize);
-        self.traffic.vacancies.push_back(Vacancy::Node(node));
+        self.vacate(node);
         self.traveller(job).position = Position::Outside;
         self.free_memory(job);
         let chain = &plan.model.chains[planned.chain];
@@ -161,6 +161,13 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
             }
         }
         self.fill_vacancies()
+    }
+
+    /// Leaves a served job where it is. Its station's clock has rung, and no departure will set it.
+    pub(super) fn hold(&mut self, job: JobId) {
+        if let Position::Node(node) = self.traveller(job).position {
+            self.reset_clock(node as usize);
+        }
     }
 
     pub(super) fn any_copy(&mut self, target: Target) -> Way {
@@ -256,7 +263,7 @@ impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
         self.observer.served(record.stop, stay);
         if let Position::Node(node) = position {
             self.leave(job, node as usize);
-            self.traffic.vacancies.push_back(Vacancy::Node(node));
+            self.vacate(node);
         } else {
             let tally = &mut self.floor.stops[record.stop as usize].tally;
             tally.served += 1;

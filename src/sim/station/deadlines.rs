@@ -19,8 +19,11 @@ impl Deadlines {
         self.by_job.insert(job, (time.to_bits(), order));
     }
 
+    #[inline]
     pub fn cancel(&mut self, job: JobId) {
-        if let Some(deadline) = self.by_job.remove(&job) {
+        if !self.by_job.is_empty()
+            && let Some(deadline) = self.by_job.remove(&job)
+        {
             self.in_order.remove(&(deadline, job));
         }
     }

@@ -6,10 +6,10 @@ use super::{
     Outcome, Station,
     deadlines::Deadlines,
     waiting_room::{Rank, WaitingRoom},
-    work_clock::{self, WorkClock},
+    work_clock::{Slowness, WorkClock},
 };
 use crate::{
-    model::{Discipline, Model, Queue, Speed},
+    model::{Discipline, Model, Queue},
     sim::{
         NEVER,
         agenda::Agenda,
@@ -19,7 +19,7 @@ use crate::{
 
 struct Rules {
     discipline: Discipline,
-    speed: Speed,
+    slowness: Slowness,
     /// For each class, how many classes have a higher priority.
     outranked_by: Vec<u64>,
 }
@@ -73,7 +73,7 @@ impl Servers {
         Servers {
             rules: Arc::new(Rules {
                 discipline: queue.discipline,
-                speed: queue.speed.clone(),
+                slowness: Slowness::new(&queue.speed),
                 outranked_by,
             }),
             free: queue.servers,
@@ -143,17 +143,20 @@ impl Servers {
         }
     }
 
+    #[inline(always)]
     fn reschedule(&mut self, floor: &mut Floor<'_>) {
-        self.clock.set_slowness(
-            floor.now,
-            1.0 / work_clock::speed(&self.rules.speed, self.present, floor),
-        );
+        // At unit speed the clock is left to show real time exactly, so that ties stay ties.
+        if !matches!(self.rules.slowness, Slowness::Constant(1.0)) {
+            self.clock.set_slowness(floor.now, self.rules.slowness.at(self.present, floor));
+        }
         self.next_finish = self.clock.when(self.serving.earliest(), floor.now);
     }
 
     fn finish(&mut self, floor: &mut Floor<'_>) -> Outcome {
         let (finish, job) = self.serving.take();
-        self.clock.set(floor.now, finish);
+        if self.rules.slowness.varies() {
+            self.clock.set(floor.now, finish);
+        }
         floor.credit_service(job, 1.0);
         if floor.jobs[job].work == 0.0 {
             return Outcome::Served(job);

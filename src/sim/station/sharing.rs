@@ -1,13 +1,11 @@
 //! Processor sharing, by virtual time: an event costs the logarithm of the number of jobs.
 
-use std::sync::Arc;
-
 use super::{
     Outcome, Station,
-    work_clock::{self, WorkClock},
+    work_clock::{Slowness, WorkClock},
 };
 use crate::{
-    model::{Queue, Speed},
+    model::Queue,
     sim::{
         NEVER,
         agenda::Agenda,
@@ -17,8 +15,9 @@ use crate::{
 
 #[derive(Clone)]
 pub(super) struct Sharing {
-    servers: usize,
-    speed: Arc<Speed>,
+    /// The inverse of the number of servers.
+    per_server: f64,
+    slowness: Slowness,
     /// Blocked jobs too.
     present: usize,
     serving: Agenda,
@@ -31,10 +30,10 @@ pub(super) struct Sharing {
 impl Sharing {
     pub fn new(queue: &Queue) -> Self {
         let (clock, occupied) = (WorkClock::START, WorkClock::START);
-        let speed = Arc::new(queue.speed.clone());
+
         Sharing {
-            servers: queue.servers,
-            speed,
+            per_server: 1.0 / queue.servers as f64,
+            slowness: Slowness::new(&queue.speed),
             present: 0,
             serving: Agenda::default(),
             clock,
@@ -43,13 +42,11 @@ impl Sharing {
         }
     }
 
+    #[inline(always)]
     fn reschedule(&mut self, floor: &mut Floor<'_>) {
-        let crowding = (self.serving.len() as f64 / self.servers as f64).max(1.0);
+        let crowding = (f64::from(self.serving.len() as u32) * self.per_server).max(1.0);
         self.occupied.set_slowness(floor.now, crowding);
-        self.clock.set_slowness(
-            floor.now,
-            crowding / work_clock::speed(&self.speed, self.present, floor),
-        );
+        self.clock.set_slowness(floor.now, crowding * self.slowness.at(self.present, floor));
         self.next_event = self.clock.when(self.serving.earliest(), floor.now);
     }
 
@@ -78,7 +75,7 @@ impl Station for Sharing {
 
     fn release(&mut self, _: JobId, floor: &mut Floor<'_>) {
         self.present -= 1;
-        if self.speed.constant().is_none() {
+        if self.slowness.varies() {
             self.reschedule(floor);
         }
     }
