@@ -47,6 +47,7 @@ impl Plan {
     pub fn new(request: Request) -> Result<Self> {
         request.check_methods()?;
         let axes = request.axes()?;
+        // A search seldom tries more than a hundred values.
         let counts = axes.iter().enumerate().map(|(place, axis)| match request.searches(place) {
             true => search::most_tries(request.mode, axis.count()).min(100) as f64,
             false => axis.count() as f64,
