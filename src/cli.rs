@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod compare;
 mod init;
+mod fit;
 mod interrupt;
 mod merge;
 mod output;
@@ -54,6 +55,7 @@ enum Command {
     Merge(merge::Merge),
     Compare(compare::Compare),
     Check(check::Check),
+    Fit(fit::Fit),
     Trace(trace::Trace),
     Init(init::Init),
     Schema(support_files::Schema),
@@ -92,6 +94,7 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Init(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
+            Command::Fit(command) => command.run(),
             Command::Trace(command) => command.run(),
             Command::Schema(command) => command.run(),
             Command::Completions(command) => command.run(),

@@ -35,6 +35,7 @@ mod cli;
 mod data;
 mod difference;
 mod error;
+mod fit;
 mod metric;
 mod model;
 mod report;

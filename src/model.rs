@@ -1,5 +1,6 @@
 //! A checked description of a system, and the file format that it is read from.
 
+mod cumulative;
 mod distribution;
 mod expression;
 mod file;
@@ -10,6 +11,7 @@ mod station;
 mod structure;
 mod time_unit;
 
+pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
 pub use file::ModelFile;
 pub(crate) use file::{Case, Observations};

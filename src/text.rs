@@ -2,12 +2,40 @@
 
 use std::{fs::File, io::Read, path::Path};
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Result};
 
-/// Reads a text file of at most `most_megabytes`: UTF-8, or what its byte-order mark says.
-pub(crate) fn read(path: &Path, most_megabytes: u64) -> Result<String> {
+/// How files begin that people mistake for text.
+const SIGNATURES: [(&[u8], &str); 3] = [
+    (b"PK\x03\x04", "a spreadsheet or a zip archive"),
+    (b"\xd0\xcf\x11\xe0", "a spreadsheet or a document"),
+    (b"\x1f\x8b", "compressed with gzip"),
+];
+
+/// The text of a file, with every line ending as `\n`.
+#[derive(Debug)]
+pub(crate) struct Text {
+    pub text: String,
+    /// Whether nothing said how it was encoded, so that what is not ASCII may be misread.
+    pub guessed: bool,
+}
+
+impl Text {
+    /// A warning that shows how the guess came out on the first line where it `matters`.
+    pub fn doubt(&self, matters: impl Fn(&str) -> bool) -> Option<String> {
+        let mut lines = self.text.lines().zip(1..).take_while(|_| self.guessed);
+        let (line, number) = lines.find(|(line, _)| !line.is_ascii() && matters(line))?;
+        Some(format!(
+            "the encoding is not UTF-8, and was taken for Windows-1252, in which line {number} \
+             reads `{}`; if that is wrong, save the file as UTF-8",
+            excerpt(line)
+        ))
+    }
+}
+
+/// Reads a text file of at most `most_megabytes`.
+pub(crate) fn read(path: &Path, most_megabytes: u64) -> Result<Text> {
     let limit = most_megabytes << 20;
     let mut bytes = Vec::new();
     File::open(path)
@@ -17,12 +45,81 @@ pub(crate) fn read(path: &Path, most_megabytes: u64) -> Result<String> {
     if bytes.len() as u64 > limit {
         return Err(fault(format!("the file is larger than the limit of {most_megabytes} MB")));
     }
-    decode(&bytes).map_err(fault)
+    decode(bytes).map_err(fault)
 }
 
-fn decode(bytes: &[u8]) -> Result<String, String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((UTF_8, 0));
-    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+/// As much of a stretch of input as a message has room for.
+pub(crate) fn excerpt(text: &str) -> String {
+    const MOST_CHARACTERS: usize = 60;
+    let mut characters = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    let start: String = characters.by_ref().take(MOST_CHARACTERS).collect();
+    if characters.next().is_some() { start + "..." } else { start }
+}
+
+/// Text as a TOML string.
+pub(crate) fn quoted(text: &str) -> String {
+    // JSON's escapes are all TOML's, which has one more character that needs one.
+    serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
+}
+
+fn decode(bytes: Vec<u8>) -> Result<Text, String> {
+    if let Some((_, kind)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
+        return Err(format!("the file is {kind}, not text; save it as plain text or CSV"));
+    }
+    let (text, guessed) = match marked_encoding(&bytes)? {
+        Some(encoding) => (strictly(encoding, &bytes)?, false),
+        None => match String::from_utf8(bytes) {
+            Ok(text) => (text, false),
+            Err(error) => (WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
+        },
+    };
+    // DOS ends a file with Ctrl-Z, and tools that add a byte-order mark do not look for one first.
+    let wanted = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    if wanted.contains('\0') {
+        return Err("the file is not text in a known encoding; save it as UTF-8".to_owned());
+    }
+    let tidy = wanted.len() == text.len() && !text.contains('\r');
+    Ok(Text { text: if tidy { text } else { with_line_feeds(wanted) }, guessed })
+}
+
+fn with_line_feeds(text: &str) -> String {
+    let mut lines = text.split('\r');
+    let mut tidy = String::with_capacity(text.len());
+    tidy.extend(lines.next());
+    for line in lines {
+        tidy.push('\n');
+        tidy.push_str(line.strip_prefix('\n').unwrap_or(line));
+    }
+    tidy
+}
+
+/// The encoding that a byte-order mark, the pattern of zero bytes or an XML declaration shows.
+fn marked_encoding(bytes: &[u8]) -> Result<Option<&'static Encoding>, String> {
+    if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+        return Ok(Some(encoding));
+    }
+    // In UTF-16, every other byte of ASCII is zero.
+    let start = &bytes[..bytes.len().min(4096)];
+    let zeros = |from| start.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros(0), zeros(1));
+    if even.max(odd) > start.len() / 8 {
+        return Ok(Some(if even > odd { UTF_16BE } else { UTF_16LE }));
+    }
+    let start = String::from_utf8_lossy(start);
+    let Some(label) = declared_label(&start) else { return Ok(None) };
+    let encoding = Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or_else(|| format!("unknown encoding `{}`; save the file as UTF-8", excerpt(label)))?;
+    // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+    Ok(Some(encoding.output_encoding()))
+}
+
+fn declared_label(start: &str) -> Option<&str> {
+    let (declaration, _) = start.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}
+
+fn strictly(encoding: &'static Encoding, bytes: &[u8]) -> Result<String, String> {
+    let (text, malformed) = encoding.decode_with_bom_removal(bytes);
     if malformed {
         let line = 1 + text.chars().take_while(|&c| c != '\u{fffd}').filter(|&c| c == '\n').count();
         return Err(format!(
@@ -31,4 +128,33 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
         ));
     }
     Ok(text.into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_xml_declaration_settles_the_code_page() {
+        let read = decode(b"<?xml version='1.0' encoding='windows-1251'?><a b='\xe4'/>".to_vec());
+        assert!(read.as_ref().is_ok_and(|read| read.text.contains('д') && !read.guessed));
+        let unknown = decode(b"<?xml version='1.0' encoding='runes'?>".to_vec());
+        assert!(unknown.unwrap_err().contains("`runes`"));
+    }
+
+    #[test]
+    fn every_line_ending_is_one_line_feed() {
+        assert_eq!(decode(b"a\r\nb\rc\n\r\nd\r\x1a".to_vec()).unwrap().text, "a\nb\nc\n\nd\n");
+    }
+
+    #[test]
+    fn what_is_not_text_is_named() {
+        for (bytes, cause) in [
+            (&b"PK\x03\x04abc"[..], "spreadsheet"),
+            (b"\xff\xfe\0\0a\0\0\0b\0\0\0", "known encoding"),
+            (b"\xef\xbb\xbfa\n\xe9", "line 2 is not valid UTF-8"),
+        ] {
+            assert!(decode(bytes.to_vec()).unwrap_err().contains(cause), "{cause}");
+        }
+    }
 }

@@ -26,6 +26,9 @@ pub(super) struct Selection {
 impl Selection {
     pub fn open(&self, path: &Path) -> Result<ModelFile> {
         let mut file = ModelFile::load(path)?;
+        if let Some(doubt) = &file.doubt {
+            super::output::note(format_args!("warning: {}: {doubt}", path.display()));
+        }
         self.set.iter().try_for_each(|(parameter, value)| file.set(parameter, value))?;
         Ok(file)
     }

@@ -28,6 +28,8 @@ pub struct ModelFile {
     root: Node,
     cases: Vec<String>,
     overrides: Vec<(String, Node)>,
+    /// A warning that its names may have been decoded wrongly.
+    pub(crate) doubt: Option<String>,
 }
 
 /// One case of a model file, with the figures that are shown beside its results.
@@ -50,7 +52,10 @@ pub(crate) struct Observations {
 impl ModelFile {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::at(path.as_ref(), text::read(path.as_ref(), MOST_MEGABYTES)?)
+        let text = text::read(path.as_ref(), MOST_MEGABYTES)?;
+        // A misread comment does no harm.
+        let doubt = text.doubt(|line| !line.trim_start().starts_with('#'));
+        Ok(ModelFile { doubt, ..Self::at(path.as_ref(), text.text)? })
     }
 
     /// As if the text had been loaded from this path.
@@ -82,7 +87,7 @@ impl ModelFile {
         if cases.is_empty() {
             cases.push(DEFAULT_CASE.to_owned());
         }
-        Ok(ModelFile { name, folder, source, root, cases, overrides: Vec::new() })
+        Ok(ModelFile { name, folder, source, root, cases, overrides: Vec::new(), doubt: None })
     }
 
     /// Gives a parameter a value, a number or an expression, in every case.

@@ -1,9 +1,8 @@
 //! Reads distributions and arrival processes.
 
-use super::{Fields, Node, scope::Numbers};
+use super::{Fields, Node, scope::Numbers, times};
 use crate::{
-    data,
-    error::{Error, Result},
+    error::Result,
     model::{
         Arrivals, Distribution, Phase,
         route::{ROUNDING, normalise},
@@ -27,14 +26,12 @@ const FAMILIES: &[(&str, Family<Distribution>)] = &[
     ("weibull", (&["dist", "mean", "scv", "shape", "scale"], weibull)),
     ("pareto", (&["dist", "mean", "scv", "shape", "scale"], pareto)),
     ("uniform", (&["dist", "min", "max"], uniform)),
-    ("empirical", (&["dist", "file", "column", "values"], empirical)),
+    ("empirical", (times::KEYS, empirical)),
     ("sum", (&["dist", "of"], sum)),
 ];
 
-const PROCESSES: &[(&str, Family<Arrivals>)] = &[
-    ("mmpp", (&["dist", "rates", "durations"], modulated)),
-    ("trace", (&["dist", "file", "column", "values", "timestamps"], trace)),
-];
+const PROCESSES: &[(&str, Family<Arrivals>)] =
+    &[("mmpp", (&["dist", "rates", "durations"], modulated)), ("trace", (times::KEYS, trace))];
 
 /// A table, or a bare time: exponential with that mean.
 pub(super) fn read(numbers: Numbers<'_>, node: &Node) -> Result<Distribution> {
@@ -269,26 +266,12 @@ fn uniform(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Distribution> {
 }
 
 fn empirical(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Distribution> {
-    let mut values = times(numbers, fields)?;
+    let (mut values, _) = times::read(numbers, fields)?;
     values.sort_by(f64::total_cmp);
     let runs = values.chunk_by(|one, next| one == next);
     Ok(Distribution::Discrete(
         runs.map(|run| (run[0], run.len() as f64 / values.len() as f64)).collect(),
     ))
-}
-
-fn times(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Vec<f64>> {
-    if let Some(values) = fields.get("values") {
-        fields.forbid(&["file", "column"], "beside `values`")?;
-        return numbers.list(values, Numbers::not_negative);
-    }
-    let file = fields.get("file").ok_or_else(|| fields.fault("give either `values` or `file`"))?;
-    let path = numbers.scope.folder.join(file.text()?);
-    numbers.scope.data_files.borrow_mut().push(path.clone());
-    match data::read_times(&path, fields.optional("column", Node::text)?) {
-        Ok(times) if times.is_empty() => Err(file.fault("the file has no values")),
-        other => other.map_err(|error: Error| file.fault(error.to_string())),
-    }
 }
 
 fn sum(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Distribution> {
@@ -321,14 +304,10 @@ fn modulated(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Arrivals> {
 }
 
 fn trace(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Arrivals> {
-    let times = times(numbers, fields)?;
-    if fields.optional("timestamps", |flag| numbers.count(flag, 0..=1))? != Some(1) {
-        return Ok(Arrivals::Trace(times.into()));
+    let (mut gaps, from_timestamps) = times::read(numbers, fields)?;
+    if from_timestamps {
+        // When the trace starts again, a mean gap separates its last arrival from its first.
+        gaps.push(gaps.iter().sum::<f64>() / gaps.len() as f64);
     }
-    if times.len() < 2 || !times.is_sorted() {
-        return Err(fields.fault("timestamps are two or more, in order of time"));
-    }
-    // When the trace starts again, a mean gap separates its last arrival from its first.
-    let mean_gap = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
-    Ok(Arrivals::Trace(times.windows(2).map(|pair| pair[1] - pair[0]).chain([mean_gap]).collect()))
+    Ok(Arrivals::Trace(gaps.into()))
 }

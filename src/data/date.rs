@@ -1,0 +1,127 @@
+//! Dates with times of day, in their common spellings.
+
+use jiff::{
+    civil::{Date, Time},
+    fmt::strtime::BrokenDownTime,
+    tz::Offset,
+};
+
+use super::{Cells, TICKS_PER_UNIT, Ticks};
+
+/// How to read 01/02/2024.
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum DateOrder {
+    /// Day, month, year
+    Dmy,
+    /// Month, day, year
+    Mdy,
+}
+
+const YEAR_FIRST: &[&str] = &["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%dT"];
+const DAY_FIRST: &[&str] = &["%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y"];
+const MONTH_FIRST: &[&str] = &["%m/%d/%Y", "%m-%d-%Y", "%d.%m.%Y"];
+const MONTH_NAMED: &[&str] = &[
+    "%d/%b/%Y",
+    "%d-%b-%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%a, %d %b %Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%b %d %Y",
+];
+const CLOCKS: &[&str] = &["%I:%M:%S%.f %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M", "%H%M%S%.f"];
+
+#[derive(Clone, Copy)]
+struct Stamp {
+    instant: Ticks,
+    zoned: bool,
+}
+
+pub(super) fn is_date(cell: &str) -> bool {
+    [DateOrder::Dmy, DateOrder::Mdy].into_iter().any(|order| stamp(cell, order).is_some())
+}
+
+/// In seconds. Without an `order`, the dates must show it, or have the same gaps either way.
+pub(super) fn instants(cells: &Cells, order: Option<DateOrder>) -> Result<Vec<Ticks>, String> {
+    let all = |order| {
+        let mut first = None;
+        let instants = cells.iter().enumerate().map(|(index, cell)| {
+            let fault = |cause| (index, cell.fault(cause));
+            let stamp = stamp(cell.text, order).ok_or_else(|| {
+                fault("is not a date like those above; write it as 2024-01-31 14:05:09.25")
+            })?;
+            let first: Stamp = *first.get_or_insert(stamp);
+            let alike = (stamp.zoned == first.zoned).then_some(stamp.instant - first.instant);
+            alike.ok_or_else(|| fault("and the first timestamp do not both have a time zone"))
+        });
+        instants.collect::<Result<Vec<_>, _>>()
+    };
+    let (one, other) = match order {
+        Some(order) => return all(order).map_err(|fault| fault.1),
+        None => rayon::join(|| all(DateOrder::Dmy), || all(DateOrder::Mdy)),
+    };
+    match (one, other) {
+        (Ok(one), Ok(other)) => {
+            let differing = cells.iter().zip(one.iter().zip(other)).find(|(_, (a, b))| *a != b);
+            differing.map(|(cell, _)| cell).map_or(Ok(one), |cell| {
+                Err(cell.fault(
+                    "is ambiguous: the day or the month may be first; set `order` to dmy or mdy",
+                ))
+            })
+        }
+        (Ok(instants), Err(_)) | (Err(_), Ok(instants)) => Ok(instants),
+        // The order that went further is the one that was meant.
+        (Err(one), Err(other)) => Err(one.max(other).1),
+    }
+}
+
+fn stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
+    let (date, rest) = date(cell.trim_matches(['[', ']']), order)?;
+    // Loggers write 14:05:09,250.
+    let rest = rest.trim_start_matches(['T', 't', ' ', ':', ',', '_']).replace(',', ".");
+    let (time, zone) = match rest.as_str() {
+        "" => (Time::midnight(), ""),
+        rest => first_match(CLOCKS, rest, |parts| parts.to_time().ok())?,
+    };
+    let offset = match zone.trim().trim_start_matches("UTC").trim_start_matches("GMT") {
+        "" | "Z" | "z" => Offset::UTC,
+        offset => ["%:z", "%z", "%:::z"]
+            .iter()
+            .find_map(|format| BrokenDownTime::parse(format, offset).ok()?.offset())?,
+    };
+    let nanoseconds = offset.to_timestamp(date.to_datetime(time)).ok()?.as_nanosecond();
+    Some(Stamp { instant: nanoseconds * (TICKS_PER_UNIT / 1_000_000_000), zoned: !zone.is_empty() })
+}
+
+fn date(cell: &str, order: DateOrder) -> Option<(Date, &str)> {
+    let numeric = match (cell.bytes().take_while(u8::is_ascii_digit).count(), order) {
+        (4 | 8, _) => YEAR_FIRST,
+        (1 | 2, DateOrder::Dmy) => DAY_FIRST,
+        (1 | 2, DateOrder::Mdy) => MONTH_FIRST,
+        _ => &[],
+    };
+    let date = |parts: BrokenDownTime| parts.to_date().ok();
+    let (date, rest) =
+        first_match(numeric, cell, date).or_else(|| first_match(MONTH_NAMED, cell, date))?;
+    match date.year() {
+        // A short year needs a time of day, or 1.2.3 would be a date.
+        0..100 if !rest.is_empty() => {
+            Some((date.with().year(date.year() + 2000).build().ok()?, rest))
+        }
+        1000.. => Some((date, rest)),
+        _ => None,
+    }
+}
+
+/// What the first format that suits makes of the start of the text, and the rest of it.
+fn first_match<'a, T>(
+    formats: &[&str],
+    text: &'a str,
+    finish: impl Fn(BrokenDownTime) -> Option<T>,
+) -> Option<(T, &'a str)> {
+    formats.iter().find_map(|format| {
+        let (parts, length) = BrokenDownTime::parse_prefix(format, text).ok()?;
+        Some((finish(parts)?, text.get(length..)?))
+    })
+}

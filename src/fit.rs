@@ -1,0 +1,154 @@
+//! Chooses a distribution for measured times.
+//!
+//! Every candidate has the mean of the data, since a queue's load depends on nothing else. Its
+//! shape is then the most likely one, and the families are ranked by Schwarz's criterion (BIC).
+
+mod family;
+mod sample;
+mod search;
+
+use rayon::prelude::*;
+pub(crate) use sample::Sample;
+
+use crate::{
+    error::{Error, Result},
+    model::Distribution,
+    stats::lag_one_autocorrelation,
+};
+
+const LEAST_VALUES: usize = 5;
+const FEW_VALUES: usize = 50;
+/// Below this, the times are constant to a thousandth.
+const LEAST_SCV: f64 = 1e-6;
+
+pub(crate) struct Fit {
+    pub sample: Sample,
+    /// The best first; never empty.
+    pub candidates: Vec<Candidate>,
+    /// Between the ranks of successive values, so that a long tail does not hide it.
+    pub autocorrelation: f64,
+    /// The share of the steps from one value to the next that do not fall.
+    rising: f64,
+}
+
+pub(crate) struct Candidate {
+    pub family: &'static str,
+    pub distribution: Distribution,
+    /// Its BIC less that of the best.
+    pub excess_bic: f64,
+    /// Kolmogorov's: the largest gap between its distribution function and the data's.
+    pub distance: f64,
+}
+
+/// A reason not to rely on the best candidate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Caution {
+    FewValues,
+    /// They may be timestamps.
+    Rising,
+    Correlated,
+    /// With their share of the values.
+    Zeros(f64),
+    PoorFit,
+    /// The body fits, but not the variance, on which waiting depends.
+    OtherVariance,
+}
+
+impl Fit {
+    /// `times` are finite, not negative, and in the order in which they were measured.
+    pub fn new(times: &[f64]) -> Result<Fit> {
+        if times.len() < LEAST_VALUES {
+            return Err(Error::usage(format!(
+                "a fit needs {LEAST_VALUES} times or more, and there are {}",
+                times.len()
+            )));
+        }
+        let sample = Sample::new(times);
+        if sample.mean < 1e-100 {
+            return Err(Error::usage("every time is 0, so there is nothing to fit"));
+        }
+        let ranks: Vec<f64> = times.par_iter().map(|&time| sample.share_up_to(time)).collect();
+        let rises = times.windows(2).filter(|pair| pair[0] <= pair[1]).count();
+        Ok(Fit {
+            candidates: candidates(&sample),
+            autocorrelation: lag_one_autocorrelation(&ranks),
+            rising: rises as f64 / (times.len() - 1) as f64,
+            sample,
+        })
+    }
+
+    pub fn best(&self) -> &Candidate {
+        &self.candidates[0]
+    }
+
+    /// The distance that chance exceeds one time in twenty, for a distribution named in advance.
+    pub fn chance_distance(&self) -> f64 {
+        1.358 / (self.sample.len() as f64).sqrt()
+    }
+
+    pub fn cautions(&self) -> Vec<Caution> {
+        let (count, best) = (self.sample.len(), self.best());
+        // Among very many values, a departure too small to matter is still beyond chance.
+        let correlated = self.autocorrelation.abs() > (3.0 / (count as f64).sqrt()).max(0.05);
+        let poor = best.distance > self.chance_distance().max(0.02);
+        let rising = count >= 10 && self.rising >= 0.9 && self.autocorrelation > 0.6;
+        let zeros = self.sample.share_up_to(0.0);
+        // The wait at a queue with Poisson arrivals is proportional to 1 + scv.
+        let wait = (1.0 + best.scv()) / (1.0 + self.sample.scv);
+        [
+            (count < FEW_VALUES, Caution::FewValues),
+            (rising, Caution::Rising),
+            (correlated && !rising, Caution::Correlated),
+            (zeros > 0.01, Caution::Zeros(zeros)),
+            (poor, Caution::PoorFit),
+            (!poor && !(0.8..1.25).contains(&wait), Caution::OtherVariance),
+        ]
+        .into_iter()
+        .filter_map(|(holds, caution)| holds.then_some(caution))
+        .collect()
+    }
+}
+
+impl Candidate {
+    pub fn scv(&self) -> f64 {
+        self.distribution.variance() / self.distribution.mean().powi(2)
+    }
+
+    pub fn share_above(&self, time: f64) -> f64 {
+        sample::split(&self.distribution, time).above
+    }
+
+    /// The time that this share of the distribution does not exceed.
+    pub fn quantile(&self, share: f64) -> f64 {
+        // Markov's inequality bounds it.
+        let (mut low, mut high) = (0.0, self.distribution.mean() / (1.0 - share));
+        for _ in 0..100 {
+            let middle = f64::midpoint(low, high);
+            *if self.share_above(middle) > 1.0 - share { &mut low } else { &mut high } = middle;
+        }
+        high
+    }
+}
+
+fn candidates(sample: &Sample) -> Vec<Candidate> {
+    if sample.scv < LEAST_SCV {
+        let distribution = Distribution::Constant(sample.mean);
+        return vec![Candidate { family: "det", distribution, excess_bic: 0.0, distance: 0.0 }];
+    }
+    let mut fitted: Vec<(f64, Candidate)> = family::FAMILIES
+        .par_iter()
+        .map(|family| {
+            let distribution = (family.fit)(sample);
+            let bic = f64::from(family.parameters) * (sample.len() as f64).ln()
+                - 2.0 * sample.log_likelihood(&distribution);
+            let distance = sample.distance(&distribution);
+            (bic, Candidate { family: family.name, distribution, excess_bic: 0.0, distance })
+        })
+        .collect();
+    fitted.sort_by(|one, other| one.0.total_cmp(&other.0));
+    let least = fitted[0].0;
+    fitted.into_iter().map(|(bic, rest)| Candidate { excess_bic: bic - least, ..rest }).collect()
+}
+
+#[cfg(test)]
+mod tests;
