@@ -3,8 +3,9 @@
 mod arguments;
 mod check;
 mod compare;
-mod init;
 mod fit;
+mod import;
+mod init;
 mod interrupt;
 mod merge;
 mod output;
@@ -56,6 +57,7 @@ enum Command {
     Compare(compare::Compare),
     Check(check::Check),
     Fit(fit::Fit),
+    Import(import::Import),
     Trace(trace::Trace),
     Init(init::Init),
     Schema(support_files::Schema),
@@ -95,6 +97,7 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Compare(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Fit(command) => command.run(),
+            Command::Import(command) => command.run(),
             Command::Trace(command) => command.run(),
             Command::Schema(command) => command.run(),
             Command::Completions(command) => command.run(),

@@ -36,6 +36,7 @@ mod data;
 mod difference;
 mod error;
 mod fit;
+mod import;
 mod metric;
 mod model;
 mod report;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{
     Status,
-    output::{OutputFlags, note},
+    output::{PictureFlags, note},
 };
 use crate::{
     data::{self, DateOrder, Decimal, Request},
@@ -44,7 +44,7 @@ pub(super) struct Fit {
     order: Option<DateOrder>,
 
     #[command(flatten)]
-    output: OutputFlags,
+    output: PictureFlags,
 }
 
 impl Fit {
