@@ -207,6 +207,15 @@ fn unit_in(name: &str) -> Option<TimeUnit> {
     }
 }
 
+/// Under a title as wide as itself, a header cannot be told from a first value that is spoilt.
+fn doubtful_header(cell: Cell<'_>) -> Result<String, String> {
+    let is_spreadsheet_error = cell.text.starts_with('#') && !cell.text.starts_with("# ");
+    if is_spreadsheet_error || cell.text.contains(char::is_numeric) {
+        return Err(cell.fault("is not a number; if it is the header, set `column` to it"));
+    }
+    Ok(cell.fault("was taken for the header, and the line above it for a title"))
+}
+
 /// The cells that were asked for, and their column without its times.
 pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), String> {
     if let Some(long) = text.lines().position(|line| line.len() > MOST_BYTES_IN_LINE) {
@@ -214,6 +223,9 @@ pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), Str
     }
     let separator = separator(text, request);
     let top: Vec<Row> = rows(text, separator).take(ROWS_EXAMINED).collect();
+    if top.is_empty() {
+        return Err("the file is empty".to_owned());
+    }
     let at = header(&top, request.column.as_deref());
     let start = at.map_or(top.iter().position(Row::has_values).unwrap_or(0), |at| at + 1);
     let (header, body) = (at.map(|at| &top[at]), &top[start..]);
@@ -232,6 +244,13 @@ pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), Str
     };
     if let Some(row) = top[..at.unwrap_or(0)].iter().find(|row| is_time(row.cell(index).text)) {
         column.flaws.push(row.cell(index).fault("stands above the header, and is not a value"));
+    }
+    if let Some([.., above, header]) = at.map(|at| &top[..=at])
+        && above.line + 1 == header.line
+        && above.width() == header.width()
+        && request.column.as_ref().is_none_or(|name| header.position(name).is_none())
+    {
+        column.notes.push(doubtful_header(header.cell(index))?);
     }
     let width = header.or(body.first()).map_or(0, |row| row.record.len());
     let body = rows(text, separator).skip(start + usize::from(unit_below.is_some()));

@@ -88,7 +88,9 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line() {
         ("id,time\n1,2", "tme", "did you mean `time`"),
         ("id,time\n1,2", "", "one of: id, time"),
         ("time\n", "", "no values"),
-        ("", "", "no values"),
+        ("", "t", "is empty"),
+        ("t\nabout 2\n3", "", "line 2: `about 2` is not a number"),
+        ("t\n#DIV/0!\n3", "", "line 2"),
     ] {
         let message = parse(text, &asking(column)).unwrap_err();
         assert!(message.contains(cause), "{text}: {message}");
