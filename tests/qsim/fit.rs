@@ -77,6 +77,6 @@ fn doubts_are_spoken() {
 fn the_page_plots_the_fit_and_keeps_a_name_as_text() {
     let folder = folder_of("<script>", draws(Exp::new(1.0).unwrap()));
     let page = qsim_in(folder.path(), "fit data.csv --format html").exits(0).stdout;
-    assert!(page.matches("<svg").count() == 2 && !page.contains("<script>"));
+    assert!(page.matches("<figure").count() == 2 && !page.contains("<script>"));
     qsim_in(folder.path(), "fit data.csv -o data.csv").refuses(&["will not be overwritten"]);
 }
