@@ -27,7 +27,9 @@ impl Fitting<'_> {
 
     pub(super) fn tail_plot(&self) -> Chart {
         let sample = &self.fit.sample;
-        let data = self.observed().map(|(time, share)| (time, 1.0 - share));
+        // Nothing is above the largest value, which would have no place on this axis.
+        let least = 0.5 / sample.len() as f64;
+        let data = self.observed().map(|(time, share)| (time, (1.0 - share).max(least)));
         let data: Vec<_> = data.filter(|&(time, share)| time > 0.0 && share < 0.9).collect();
         let (start, end) = (data[0].0, sample.quantile(1.0));
         let curves = self.curves(|candidate, along| {
@@ -63,5 +65,5 @@ impl Fitting<'_> {
 }
 
 fn with_data(data: impl IntoIterator<Item = (f64, f64)>, curves: Vec<Series>) -> Vec<Series> {
-    [vec![Series::new("data", Mark::Points, Ink::Grey, data)], curves].concat()
+    [curves, vec![Series::new("data", Mark::Points, Ink::Plain, data)]].concat()
 }
