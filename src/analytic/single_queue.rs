@@ -1,6 +1,7 @@
 //! One queue that Poisson arrivals visit once.
 
 mod birth_death;
+mod percentiles;
 #[cfg(test)]
 mod tests;
 
@@ -12,7 +13,7 @@ use super::{
 };
 use crate::{
     error::Result,
-    metric::{Extras, Key, Metric, Scope},
+    metric::Extras,
     model::{Discipline, Model, Queue, Target},
 };
 
@@ -72,7 +73,7 @@ fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
         (Form::Residual, queue) => by_residual_work(model, queue),
         (Form::Product, queue) => {
             let mut solution = (jackson::METHOD.solve)(model, extras)?;
-            add_percentiles(&mut solution, model, queue, extras);
+            percentiles::add_unlimited(&mut solution, model, queue, extras);
             Ok(solution)
         }
     }
@@ -117,38 +118,4 @@ fn by_residual_work(model: &Model, queue: &Queue) -> Result<Solution> {
     let throughputs: Vec<f64> =
         model.chains.iter().map(|chain| model.arrival_rate(chain)).collect();
     Ok(Solution::from_means(model, &[means.collect()], &[], &throughputs))
-}
-
-/// For M/M/c under FCFS: an exponential service, after an exponential wait for those who wait.
-fn add_percentiles(solution: &mut Solution, model: &Model, queue: &Queue, extras: &Extras) {
-    let Some(speed) = queue.speed.constant() else { return };
-    let service = model.stations[0].distributions()[0];
-    if queue.discipline != Discipline::Fcfs || !service.is_exponential() {
-        return;
-    }
-    let rate = speed / service.mean();
-    let offered = model.chains.iter().map(|chain| model.arrival_rate(chain)).sum::<f64>() / rate;
-    let (waits, drain) = (erlang_c(queue.servers, offered), queue.servers as f64 - offered);
-    // Time is in mean services.
-    let longer_than = |time: f64| {
-        let gap = (drain - 1.0).abs();
-        let spread = if gap > 0.0 { -(-gap * time).exp_m1() / gap } else { time };
-        (-time).exp() + waits * (-drain.min(1.0) * time).exp() * spread
-    };
-    for &percentile in &extras.percentiles {
-        let (mut low, mut high) = (0.0_f64, 40.0 / drain.min(1.0));
-        for _ in 0..200 {
-            let middle = low.midpoint(high);
-            *(if longer_than(middle) > 1.0 - percentile.fraction() {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
-        }
-        let own = model.stations[0].classes().filter(|_| model.classes.len() > 1);
-        let metric = Metric::ResponsePercentile(percentile);
-        let keys = own.map(|class| Key { scope: Scope::Station(0), class: Some(class), metric });
-        let keys = keys.chain([Key::station(0, metric), Key::system(metric)]);
-        solution.values.extend(keys.map(|key| (key, high / rate)));
-    }
 }

@@ -174,3 +174,44 @@ fn a_short_simulation_is_inconclusive_and_never_agrees() {
         "{rows:?}"
     );
 }
+
+#[test]
+fn single_queues_agree_with_the_simulation_in_means_and_percentiles() {
+    let second_class = "class.urgent = { arrivals = 4, enter = 'server', priority = 1 }";
+    let general = "service = { dist = 'uniform', min = 0, max = 1 }, class.urgent.service = { dist = 'det', mean = 0.8 }";
+    for (keys, more, has_percentiles) in [
+        ("servers = 3, service = 2".to_owned(), "", true),
+        ("servers = 3, capacity = 7, service = 3.5".to_owned(), "", true),
+        ("servers = 2, service = 2.5, patience = 1.5".to_owned(), "", false),
+        ("servers = 2, service = 1, discipline = 'priority'".to_owned(), second_class, false),
+        (format!("discipline = 'priority', {general}"), second_class, false),
+        (format!("discipline = 'priority_preemptive', {general}"), second_class, false),
+    ] {
+        let model = format!(
+            "class.jobs = {{ arrivals = 1, enter = 'server' }}\n{more}\nstation.server = {{ {keys}, route = 'exit' }}"
+        );
+        let outcome = qsim_on(
+            &model,
+            "validate --method single-queue --percentiles=50,90 --confidence 0.9999 --format csv",
+        )
+        .exits(0);
+        assert!(
+            outcome.records().iter().all(|row| row.text("verdict") == "agree"),
+            "{}",
+            outcome.stdout
+        );
+        assert_eq!(
+            outcome.select("metric=response_time_p90").len(),
+            if has_percentiles { 2 } else { 0 },
+            "{keys}"
+        );
+    }
+}
+
+#[test]
+fn round_robin_with_exponential_service_has_the_mean_of_m_m_1() {
+    let model = single_queue("1, quantum = 0.3", "round_robin");
+    let outcome = qsim_on(&model, "simulate --confidence 0.9999 --format csv").exits(0);
+    outcome.record("station=server metric=response_time").covers(2.0, 0.0);
+    outcome.record("station=server metric=wait_time").covers(1.0, 0.0);
+}

@@ -78,6 +78,7 @@ pub(super) fn solve(model: &Model, queue: &Queue, extras: &Extras) -> Result<Sol
         set(Metric::ResponseTime, response, response);
         solution.values.insert(Key::station(0, Metric::WaitTime), wait);
     }
+    super::percentiles::add_limited(&mut solution, model, queue, extras, &probabilities);
     if extras.distributions {
         solution.set_distribution(0, &probabilities);
     }
