@@ -38,6 +38,9 @@ pub(super) struct Measures {
     pub counts: BTreeMap<Subject, u64>,
     /// Response times, if percentiles were asked for.
     pub sketches: BTreeMap<Subject, Sketch>,
+    /// The time that jobs spent at a subject within the window, less the stays that were counted in it.
+    /// It is what the ends of the window cut, and is left out where jobs leave without being counted.
+    pub cut: BTreeMap<Subject, f64>,
     pub controls: Vec<f64>,
     pub symptoms: Vec<(Scope, Symptom)>,
 }
@@ -150,6 +153,7 @@ impl Measures {
                 has(Station::has_patience).then(|| Ratio::new(tally.abandoned as f64, entered)),
             ),
         ];
+        self.cut.extend((!has(Station::has_patience)).then_some((subject, tally.other_stay)));
         self.insert(subject, &ratios, tally.served, stays);
     }
 
@@ -173,6 +177,10 @@ impl Measures {
         ];
         // Only the mean of a cycle is known where it is not one return to the reference.
         let responses = responses.filter(|_| cycles == tally.completions as f64);
+        let whole = tally.lost + tally.abandoned == 0
+            && !model.has_fork()
+            && cycles == tally.completions as f64;
+        self.cut.extend(whole.then_some(((Scope::System, class), area - tally.response)));
         self.insert((Scope::System, class), &ratios, tally.completions, responses);
     }
 

@@ -20,6 +20,7 @@ pub(crate) struct Sample {
     /// One for each replication.
     ratios: BTreeMap<Key, Vec<Ratio>>,
     counts: BTreeMap<Subject, u64>,
+    cut: BTreeMap<Subject, f64>,
     sketches: BTreeMap<Subject, Sketch>,
     controls: Vec<Vec<f64>>,
     /// Those that every replication showed.
@@ -49,6 +50,9 @@ impl Sample {
         }
         for (subject, count) in measures.counts {
             *self.counts.entry(subject).or_default() += count;
+        }
+        for (subject, cut) in measures.cut {
+            *self.cut.entry(subject).or_default() += cut;
         }
         // A number of jobs that a replication never reached had none of its time.
         let absent = |key: &Key, elapsed: f64| {
@@ -143,6 +147,13 @@ impl Estimates<'_> {
         };
         (estimate.resolution, estimate.cluster) =
             (estimate.value * edge, per_visit * CLUSTER / observations);
+        if key.metric.dimension() == Dimension::Time {
+            // What the ends cut cancels out in a steady state. It does not where a few stays are very long,
+            // as at the bottom of a LCFS stack, and the mean of the others is then too low by as much.
+            let cut =
+                sample.cut.get(&(key.scope, key.class)).map_or(0.0, |cut| cut.abs() / observations);
+            estimate.resolution = estimate.resolution.max(2.0 * cut);
+        }
         Some(estimate)
     }
 }

@@ -215,3 +215,19 @@ fn round_robin_with_exponential_service_has_the_mean_of_m_m_1() {
     outcome.record("station=server metric=response_time").covers(2.0, 0.0);
     outcome.record("station=server metric=wait_time").covers(1.0, 0.0);
 }
+
+#[test]
+fn the_long_stays_at_the_bottom_of_a_stack_are_allowed_for() {
+    // The slow station is all but never idle, and holds 6 jobs less the quick one's M/M/1/6 queue.
+    let model = "class.jobs.population = 6\nstation.quick.service = 0.1\nstation.slow = { service = 0.5, discipline = 'lcfs' }";
+    let weights = || (0..=6).map(|jobs| 0.2_f64.powi(jobs));
+    let away = weights().zip(0..).map(|(weight, jobs)| weight * f64::from(jobs)).sum::<f64>()
+        / weights().sum::<f64>();
+    let throughput = 2.0 * (1.0 - 0.2_f64.powi(6) / weights().sum::<f64>());
+    let outcome = qsim_on(
+        model,
+        "simulate --replications 400 --events 4000 --warmup 100 --confidence 0.9999 --format csv",
+    )
+    .exits(0);
+    outcome.record("station=slow metric=response_time").covers((6.0 - away) / throughput, 0.0);
+}

@@ -21,7 +21,12 @@ fn configs() -> Vec<(String, String)> {
 
 #[test]
 fn every_shipped_config_validates() {
-    let paths: Vec<String> = configs().into_iter().map(|(path, _)| path).collect();
+    // The main job has a test of its own.
+    let paths: Vec<String> = configs()
+        .into_iter()
+        .map(|(path, _)| path)
+        .filter(|path| !path.ends_with("pdp10.toml"))
+        .collect();
     let table = qsim(&format!("validate {}", paths.join(" "))).exits(0).stdout;
     assert!(paths.iter().all(|path| table.contains(path)));
     let wide: Vec<&str> = table.lines().filter(|line| line.chars().count() > 100).collect();

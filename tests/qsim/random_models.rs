@@ -123,7 +123,11 @@ impl Network {
         for (index, station) in self.stations.iter().enumerate() {
             let of_all = |metric| simulated(index, "all", metric).unwrap();
             jobs += of_all("jobs");
-            // The laws are exact but for the visits that the ends of a replication cut.
+            // The laws are exact but for the visits that the ends of a replication cut. At the bottom of a
+            // busy LCFS stack those last for much of a replication, so they are no small part.
+            if station.keys.contains("lcfs") {
+                continue;
+            }
             let Some(response) = simulated(index, "all", "response_time") else { continue };
             assert!(
                 (of_all("jobs") - of_all("throughput") * response).abs() <= 0.005 * of_all("jobs"),
