@@ -17,3 +17,4 @@ mod shards;
 mod stopping;
 mod support;
 mod sweep;
+mod tutorial;
