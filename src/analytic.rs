@@ -4,17 +4,27 @@ mod aggregation;
 mod approximate_mva;
 mod assumptions;
 mod bounds;
+mod bulk;
+mod central_server;
 mod convolution;
+mod counts;
 mod ctmc;
+mod cyclic;
+mod disk;
+mod drum;
 mod fixed_point;
 mod jackson;
 mod mva;
 mod product_form;
+mod shape;
 mod single_queue;
 mod solution;
+#[cfg(test)]
+mod testing;
 mod two_moment;
 mod wide;
 
+pub(crate) use central_server::at_degree;
 pub(crate) use solution::{Detail, Solution};
 
 use crate::{
@@ -29,12 +39,18 @@ pub(crate) const METHODS: &[&Method] = &[
     &jackson::METHOD,
     &mva::METHOD,
     &convolution::METHOD,
+    &central_server::METHOD,
+    &cyclic::METHOD,
+    &bulk::METHOD,
     &ctmc::METHOD,
     &aggregation::METHOD,
+    &drum::METHOD,
     &fixed_point::METHOD,
+    &disk::METHOD,
     &approximate_mva::LINEARIZER,
     &approximate_mva::SCHWEITZER,
     &two_moment::METHOD,
+    &drum::conventional::METHOD,
     &bounds::METHOD,
 ];
 

@@ -1,7 +1,7 @@
 //! A model's results, by theory or by simulation, as named rows.
 
 use crate::{
-    analytic::{self, Accuracy, Choice, Solution},
+    analytic::{self, Accuracy, Solution},
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Scope},
     model::Model,
@@ -98,7 +98,8 @@ impl Answer {
         for choice in analytic::choices(model, method)? {
             match choice.solve(model, extras) {
                 Ok(solution) => {
-                    return Ok(Answer::of_solution(model, choice, solution, failures, extras));
+                    let method = (choice.method.name, choice.accuracy);
+                    return Ok(Answer::of_solution(model, method, solution, failures, extras));
                 }
                 Err(Error::Numerical(failure)) => failures.push(failure),
                 Err(error) => return Err(error),
@@ -107,9 +108,21 @@ impl Answer {
         Err(Error::Numerical(failures.join("; ")))
     }
 
+    /// By Buzen's plain central server, at a degree of multiprogramming that need not be whole.
+    pub(crate) fn at_degree(model: &Model, degree: f64, extras: &Extras) -> Result<Self> {
+        let solution = analytic::at_degree(model, degree)?;
+        Ok(Answer::of_solution(
+            model,
+            ("buzen", Accuracy::Approximate),
+            solution,
+            Vec::new(),
+            extras,
+        ))
+    }
+
     fn of_solution(
         model: &Model,
-        choice: Choice,
+        (method, accuracy): (&str, Accuracy),
         solution: Solution,
         mut warnings: Vec<String>,
         extras: &Extras,
@@ -118,17 +131,17 @@ impl Answer {
         warnings.extend(
             extras
                 .missing_from(&solution.values)
-                .map(|what| format!("{} gives no {what} for this model", choice.method.name)),
+                .map(|what| format!("{method} gives no {what} for this model")),
         );
         let values = solution.values.iter().map(|(&key, &value)| Row::of_key(model, key, value));
         let details = solution.details.iter().map(|detail| {
             Row::new(model, detail.scope, None, detail.name.clone(), detail.value, detail.dimension)
         });
         Answer {
-            method: choice.method.name.to_owned(),
+            method: method.to_owned(),
             rows: values.chain(details).collect(),
             warnings,
-            basis: Basis::Theory(choice.accuracy),
+            basis: Basis::Theory(accuracy),
         }
     }
 

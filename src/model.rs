@@ -15,6 +15,7 @@ pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
 pub use file::ModelFile;
 pub(crate) use file::{Case, Observations};
+pub(crate) use flow::stationary;
 pub(crate) use route::{Policy, Route, Rule, Target};
 pub(crate) use station::{
     Capacity, Discipline, Disk, DiskOrder, Drum, Partition, Queue, Speed, Station, StationKind,

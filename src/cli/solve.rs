@@ -20,6 +20,10 @@ pub(super) struct Solve {
     #[arg(long, value_name = "NAME")]
     method: Option<String>,
 
+    /// Solve the queues alone with this many jobs among them, interpolating between whole numbers
+    #[arg(long, value_name = "JOBS", conflicts_with = "method")]
+    degree: Option<f64>,
+
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
@@ -33,8 +37,11 @@ impl Solve {
         let (file, cases) = self.selection.load(&self.model)?;
         let output = self.output.prepare(&file.inputs(&cases))?;
         let answers = cases.into_iter().map(|case| {
-            let answer =
-                Answer::by_theory(&case.model, self.method.as_deref(), &self.extra.extras());
+            let extras = self.extra.extras();
+            let answer = match self.degree {
+                Some(degree) => Answer::at_degree(&case.model, degree, &extras),
+                None => Answer::by_theory(&case.model, self.method.as_deref(), &extras),
+            };
             let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
             output::warn(&case.name, &answer.warnings, true);
             Ok((case.name, answer))

@@ -236,7 +236,7 @@ fn least_time_per_job(station: &Station, class: usize) -> f64 {
 ///
 /// This is the state reduction of Grassmann, Taksar and Heyman. It never subtracts, so a
 /// probability of 1e-12 keeps all its digits.
-fn stationary(steps: &[Vec<(usize, f64)>]) -> Option<Vec<f64>> {
+pub(crate) fn stationary(steps: &[Vec<(usize, f64)>]) -> Option<Vec<f64>> {
     let mut matrix = vec![vec![0.0; steps.len()]; steps.len()];
     for (row, steps) in matrix.iter_mut().zip(steps) {
         steps.iter().for_each(|&(to, probability)| row[to] += probability);

@@ -1,0 +1,151 @@
+//! Processing times from a closed network: the stations of a memory region, with 1 to `c` tasks.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Tasks, Time};
+use crate::{
+    analytic::{assumptions::Check, choose, shape, solution::Means},
+    error::{Error, Result},
+    metric::{Extras, Key, Metric},
+    model::{Closed, Distribution, Model, Origin, Route, Target},
+};
+
+const SOLVER: &str = "convolution";
+
+/// More stages than this change nothing that the approximation can resolve.
+const MOST_STAGES: f64 = 1000.0;
+
+/// A Poisson stream into a product-form network that admits a limited number at once.
+pub(super) struct Network<'a> {
+    model: &'a Model,
+    rate: f64,
+    pub limit: usize,
+    /// The memory that a task takes.
+    pub size: f64,
+}
+
+impl<'a> Network<'a> {
+    pub fn of(model: &'a Model) -> Check<Self> {
+        let rate = shape::poisson_rate(model)?;
+        let [region] = &model.regions[..] else {
+            return Err("there are several memory regions".to_owned());
+        };
+        let name = &region.name;
+        if let Some(outside) = (0..model.stations.len()).find(|&at| model.region_of(at).is_none()) {
+            return Err(format!("{} is outside {name}", model.stations[outside].name));
+        }
+        if model.classes[0].enter().is_some_and(shape::may_exit) {
+            return Err(format!("some jobs pass {name} by"));
+        }
+        if let Some(station) = model.stations.iter().find(|station| station.service(0).is_none()) {
+            return Err(format!("{} is a {}", station.name, station.kind.name()));
+        }
+        let Distribution::Constant(size @ f64::MIN_POSITIVE..) = region.size[0] else {
+            return Err(format!("jobs in {name} are not of one positive size"));
+        };
+        let network = Network { model, rate, limit: (region.limit / size + 1e-9) as usize, size };
+        let closed = network.closed(network.limit);
+        let reason = |error: Error| format!("inside {name}, {error}");
+        choose(&closed, Some(SOLVER)).map_err(reason)?;
+        if network.lone_task().is_none() {
+            return Err(format!("the time inside {name} has no finite variance"));
+        }
+        Ok(network)
+    }
+
+    /// The same stations, where a new task replaces each one that leaves.
+    fn closed(&self, population: usize) -> Model {
+        let entries = branches(self.model.classes[0].enter().expect("the class is open"));
+        let mut closed = self.model.clone();
+        for route in
+            closed.stations.iter_mut().flat_map(|station| station.routes.iter_mut().flatten())
+        {
+            let mut merged = std::collections::BTreeMap::new();
+            for (target, probability) in branches(route) {
+                let onward = if target == Target::Exit { &entries[..] } else { &[(target, 1.0)] };
+                for &(target, share) in onward {
+                    *merged.entry(target).or_insert(0.0) += probability * share;
+                }
+            }
+            *route = Route::fixed(route.place.clone(), merged);
+        }
+        let reference = entries[0].0.station().expect("no job exits at once");
+        closed.classes[0].origin = Origin::Population(population);
+        closed.chains[0].closed = Some(Closed { population, reference, reference_visits: 1.0 });
+        closed.regions.clear();
+        closed
+    }
+
+    /// The mean and the variance of the time that a task takes when it is alone, by first steps.
+    fn lone_task(&self) -> Option<(f64, f64)> {
+        let stations = &self.model.stations;
+        let row = |route: Option<&Route>| {
+            let mut row = DVector::zeros(stations.len());
+            for (target, probability) in route.map(branches).unwrap_or_default() {
+                target.station().into_iter().for_each(|station| row[station] += probability);
+            }
+            row.transpose()
+        };
+        let times = stations.iter().map(|station| {
+            let speed = station.queue().map_or(Ok(1.0), |queue| queue.speed.at(1)).ok()?;
+            Some(Time { work: station.service(0)?.clone(), speed })
+        });
+        let times: Vec<Time> = times.collect::<Option<_>>()?;
+        let column =
+            |of: fn(&Time) -> f64| DVector::from_iterator(times.len(), times.iter().map(of));
+        let steps = DMatrix::from_rows(&Vec::from_iter(
+            stations.iter().map(|at| row(at.routes[0].as_ref())),
+        ));
+        let visits = (DMatrix::identity(times.len(), times.len()) - &steps).lu();
+        let means = column(Time::mean);
+        let first = visits.solve(&means)?;
+        let own = column(Time::second_moment) + 2.0 * means.component_mul(&(steps * &first));
+        let enter = row(self.model.classes[0].enter());
+        let (mean, square) = ((&enter * first)[0], (enter * visits.solve(&own)?)[0]);
+        square.is_finite().then_some((mean, (square - mean * mean).max(0.0)))
+    }
+
+    /// The Erlang stages whose variability is nearest to that of a task that runs alone.
+    pub fn stages(&self) -> usize {
+        let stages = self.lone_task().map_or(1.0, |(mean, variance)| mean * mean / variance);
+        stages.round().clamp(1.0, MOST_STAGES) as usize
+    }
+
+    /// The processing times, and the means of each station with 1 to `c` tasks inside.
+    pub fn solve(&self) -> Result<(Tasks, Vec<Vec<Means>>)> {
+        let (arrivals, stages) = (self.model.visits()?, self.stages());
+        let (mut times, mut levels) = (Vec::new(), Vec::new());
+        for inside in 1..=self.limit {
+            let closed = self.closed(inside);
+            let values = choose(&closed, Some(SOLVER))?.solve(&closed, &Extras::default())?.values;
+            let get = |station, metric| {
+                values.get(&Key::station(station, metric)).copied().unwrap_or(0.0)
+            };
+            let level: Vec<Means> = (closed.stations.iter().enumerate())
+                .map(|(index, station)| Means {
+                    throughput: get(index, Metric::Throughput),
+                    jobs: get(index, Metric::Jobs),
+                    busy: get(index, Metric::Utilization)
+                        * station.total_servers().unwrap_or(0) as f64,
+                    waiting: None,
+                })
+                .collect();
+            let visits = arrivals.iter().map(|station| station[0]).sum::<f64>() / self.rate;
+            let mean =
+                inside as f64 * visits / level.iter().map(|means| means.throughput).sum::<f64>();
+            let work = match stages {
+                1 => Distribution::exponential(mean),
+                _ => Distribution::Erlang { stages, mean },
+            };
+            times.push(Time { work, speed: 1.0 });
+            levels.push(level);
+        }
+        Ok((Tasks { rate: self.rate, times }, levels))
+    }
+}
+
+fn branches(route: &Route) -> Vec<(Target, f64)> {
+    let probability = |index| route.constant_probability(index).filter(|&share| share > 0.0);
+    let targets = route.targets.iter().enumerate();
+    targets.filter_map(|(index, &target)| Some((target, probability(index)?))).collect()
+}

@@ -1,0 +1,72 @@
+//! Laplace transforms of times, right of the imaginary axis, and their numerical inversion.
+
+use std::f64::consts::PI;
+
+use num_complex::Complex64;
+use statrs::function::factorial::binomial;
+
+use crate::model::Distribution;
+
+/// `E exp(−s T)`, where it has a closed form.
+pub(super) fn laplace(time: &Distribution, s: Complex64) -> Option<Complex64> {
+    match *time {
+        Distribution::Coxian(ref phases) => {
+            Some(phases.iter().rfold(Complex64::ONE, |later, phase| {
+                (1.0 - phase.probability + phase.probability * later) / (1.0 + s * phase.mean)
+            }))
+        }
+        Distribution::Uniform { min, max } => {
+            let half = s * (max - min) / 2.0;
+            Some(match half.norm() < 1e-3 {
+                true => (-s * min.midpoint(max)).exp() * (1.0 + half * half / 6.0),
+                false => ((-s * min).exp() - (-s * max).exp()) / (2.0 * half),
+            })
+        }
+        Distribution::Sum(ref parts) => parts.iter().map(|part| laplace(part, s)).product(),
+        _ => logarithm(time, s).map(Complex64::exp),
+    }
+}
+
+/// The continuous logarithm of the transform, for the infinitely divisible times that have one.
+pub(super) fn logarithm(time: &Distribution, s: Complex64) -> Option<Complex64> {
+    let gamma = |shape: f64, scale: f64| Some(-shape * (1.0 + s * scale).ln());
+    match *time {
+        Distribution::Constant(value) => Some(-s * value),
+        Distribution::Exponential { mean } => gamma(1.0, mean),
+        Distribution::Erlang { stages, mean } => gamma(stages as f64, mean / stages as f64),
+        Distribution::Gamma { shape, scale } => gamma(shape, scale),
+        // Every term has a positive real part, so the principal branch is the right one.
+        Distribution::Hyperexponential(ref phases) => {
+            let terms = phases.iter().map(|phase| phase.probability / (1.0 + s * phase.mean));
+            Some(terms.sum::<Complex64>().ln())
+        }
+        Distribution::Sum(ref parts) => parts.iter().map(|part| logarithm(part, s)).sum(),
+        _ => None,
+    }
+}
+
+/// The mass up to `time` of the measure with this transform, by the Euler method of Abate and Whitt,
+/// from so many `terms` of the Fourier series.
+pub(super) fn invert(
+    transform: impl Fn(Complex64) -> Option<Complex64>,
+    time: f64,
+    terms: u64,
+) -> Option<f64> {
+    /// Aliasing adds about `exp(−DAMPING)`.
+    const DAMPING: f64 = 18.4;
+    /// The partial sums that are averaged, less one.
+    const AVERAGED: u64 = 15;
+    if time <= 0.0 {
+        return Some(0.0);
+    }
+    let (mut partial, mut average) = (0.0, 0.0);
+    for index in 0..=terms + AVERAGED {
+        let s = Complex64::new(DAMPING / 2.0, PI * index as f64) / time;
+        let weight = if index == 0 { 0.5 } else { (-1_f64).powi(index as i32) };
+        partial += weight * (transform(s)? / s).re;
+        if index >= terms {
+            average += binomial(AVERAGED, index - terms) * partial / 2_f64.powi(AVERAGED as i32);
+        }
+    }
+    Some(average * (DAMPING / 2.0).exp() / time)
+}

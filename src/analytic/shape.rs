@@ -1,0 +1,55 @@
+//! Tests of a model's shape that the methods for particular devices share.
+
+use super::assumptions::{self, Check, require};
+use crate::model::{Discipline, Model, Queue, Route, Station, Target};
+
+/// The rate of the one class, if it arrives as a Poisson stream.
+pub(super) fn poisson_rate(model: &Model) -> Check<f64> {
+    assumptions::one_class(model)?;
+    assumptions::fixed_routes(model)?;
+    assumptions::open(model)?;
+    assumptions::poisson_arrivals(model)?;
+    Ok(model.arrival_rate(&model.chains[0]))
+}
+
+/// The arrival rate, if the model is a Poisson stream that passes once through one station.
+pub(super) fn lone_station(model: &Model) -> Check<f64> {
+    let rate = poisson_rate(model)?;
+    assumptions::no_regions(model)?;
+    let [station] = &model.stations[..] else {
+        return Err("there are several stations".to_owned());
+    };
+    let enters = model.classes[0].enter().is_some_and(|enter| !may_exit(enter));
+    let leaves = model.route(0, 0).possible_targets().all(|target| target == Target::Exit);
+    require(enters && leaves, || format!("jobs do not each visit {} once", station.name))?;
+    Ok(rate)
+}
+
+pub(super) fn may_exit(route: &Route) -> bool {
+    route.possible_targets().any(|target| target == Target::Exit)
+}
+
+/// The station's queue, if the number of jobs there moves as it would under FCFS with no
+/// abandonment. Jobs are of one class.
+pub(super) fn like_fcfs(station: &Station) -> Check<&Queue> {
+    let name = &station.name;
+    let queue = station.queue().ok_or_else(|| format!("{name} is a {}", station.kind.name()))?;
+    let is_alike = match queue.discipline {
+        Discipline::Fcfs
+        | Discipline::Lcfs
+        | Discipline::Random
+        | Discipline::Priority
+        | Discipline::PreemptivePriority => true,
+        Discipline::ProcessorSharing | Discipline::PreemptiveLcfs => {
+            queue.service[0].is_exponential()
+        }
+        _ => false,
+    };
+    require(is_alike, || format!("{name} serves by {}", queue.discipline.name()))?;
+    require(!station.has_patience(), || format!("jobs abandon {name}"))?;
+    Ok(queue)
+}
+
+pub(super) fn one_copy(station: &Station) -> Check {
+    require(station.copies == 1, || format!("{} has copies", station.name))
+}
