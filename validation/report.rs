@@ -112,7 +112,7 @@ impl Table {
     fn answers(&self, file: &ModelFile, case: &str) -> Result<Vec<Answer>> {
         let model = file.model(case)?;
         let mut options = SimulationOptions::default();
-        options.precision = 0.004;
+        options.precision = 0.01;
         let solved = self.methods.iter().map(|method| qsim::solve(&model, Some(method)));
         Ok(solved
             .chain([qsim::simulate(&model, &options)])

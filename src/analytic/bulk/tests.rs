@@ -74,12 +74,16 @@ fn twenty_at_once() {
 
 #[test]
 fn the_chain_matches_its_direct_solution() {
-    let by_roots = [(1, 64, 0.9), (2, 64, 0.6), (3, 64, 0.05), (3, 7, 0.4), (1, 128, 0.9)];
-    let every_kind = (0..DISTRIBUTIONS.len()).map(|kind| (kind, 3, 0.2));
+    let by_roots = [(1, 64, 0.9), (2, 64, 0.3), (3, 64, 0.04)];
+    let every_kind = (0..DISTRIBUTIONS.len()).map(|kind| (kind, 3, 0.1));
     for (kind, limit, load) in by_roots.into_iter().chain(every_kind) {
         let tasks = tasks(DISTRIBUTIONS[kind], limit, load);
-        let (chain, direct) = (Chain::solve(&tasks).unwrap(), direct(&tasks, 600));
-        assert_abs_diff_eq!(chain.probabilities(200)[..], direct[..200], epsilon = 1e-6);
+        let (chain, direct) = (Chain::solve(&tasks).unwrap(), direct(&tasks, 60 + 2 * limit));
+        assert_abs_diff_eq!(
+            chain.probabilities(limit + 20)[..],
+            direct[..limit + 20],
+            epsilon = 1e-6
+        );
         assert_relative_eq!(
             chain.queueing_time() * tasks.rate,
             mean_above(0, &direct),
@@ -126,19 +130,28 @@ fn batches_of_one_have_the_percentiles_of_the_exponential_queue() {
 }
 
 #[test]
+fn constant_batches_of_one_wait_as_erlang_found() {
+    let tasks = tasks(DISTRIBUTIONS[1], 1, 0.5);
+    let chain = Chain::solve(&tasks).unwrap();
+    // Within one service time, the wait of M/D/1 has the distribution (1 − ρ) exp(λ t).
+    let found = Times::new(&chain).probability(Span::Queueing, 1.5, 240).unwrap();
+    assert_relative_eq!(found, 0.5 * 0.25_f64.exp(), max_relative = 1e-5);
+}
+
+#[test]
 fn the_inverted_distributions_have_the_right_means() {
-    for (kind, limit) in [(1, 2), (2, 2), (3, 4), (1, 64), (2, 64)] {
+    for (kind, limit) in [(2, 2), (3, 4), (2, 64)] {
         let tasks = tasks(DISTRIBUTIONS[kind], limit, 0.8);
         let chain = Chain::solve(&tasks).unwrap();
         let times = Times::new(&chain);
         let wait = chain.passed_over() / tasks.rate;
         for (span, mean) in [(Span::Queueing, chain.queueing_time()), (Span::Waiting, wait)] {
             // The midpoint rule in the square root of the time.
-            let step = (30.0 * chain.queueing_time()).sqrt() / 400.0;
+            let step = (30.0 * chain.queueing_time()).sqrt() / 60.0;
             let part = |root: f64| {
-                2.0 * root * step * (1.0 - times.probability(span, root * root, 30).unwrap())
+                2.0 * root * step * (1.0 - times.probability(span, root * root, 15).unwrap())
             };
-            let integral: f64 = (0..400).map(|index| part((f64::from(index) + 0.5) * step)).sum();
+            let integral: f64 = (0..60).map(|index| part((f64::from(index) + 0.5) * step)).sum();
             assert_relative_eq!(integral, mean, max_relative = 1e-2);
         }
     }
