@@ -2,6 +2,7 @@ use approx::assert_abs_diff_eq;
 
 use super::*;
 use crate::analytic::choose;
+use crate::metric::{Key, Scope};
 
 fn solved(classes: &str, station: &str) -> impl Fn(Option<usize>, &str) -> f64 + use<> {
     let model =
