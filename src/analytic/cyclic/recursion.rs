@@ -47,9 +47,9 @@ fn left_behind(counts: &Counts) -> Vec<f64> {
     let (none, all_tails) = (counts.exactly[0], counts.tails());
     let tails = support(&all_tails).get(1..).unwrap_or_default();
     let mut weights = vec![1.0];
-    for level in 0..all_tails.len() - 1 {
+    for from_idle in &all_tails[..all_tails.len() - 1] {
         let from_busy = weights[1..].iter().rev().zip(tails).map(|(weight, tail)| weight * tail);
-        let upwards = weights[0] * all_tails[level] + from_busy.sum::<f64>();
+        let upwards = weights[0] * from_idle + from_busy.sum::<f64>();
         if upwards > 1e30 * none {
             // Above a load of 1 the weights grow without bound.
             weights.iter_mut().for_each(|weight| *weight *= none / upwards);
