@@ -6,7 +6,7 @@
 #[path = "../src/model"]
 mod model {
     mod distribution;
-    pub(crate) use distribution::{Arrivals, Distribution};
+    pub(crate) use distribution::{Arrivals, Distribution, Phase};
 }
 
 #[allow(dead_code, unused_imports, reason = "only some of each file is measured")]

@@ -25,7 +25,7 @@ mod two_moment;
 mod wide;
 
 pub(crate) use central_server::at_degree;
-pub(crate) use solution::{Detail, Solution};
+pub(crate) use solution::Solution;
 
 use crate::{
     error::{Error, Result, unknown},
@@ -101,6 +101,8 @@ pub(crate) fn choices(model: &Model, named: Option<&str>) -> Result<Vec<Choice>>
         |method: &&Method| named.is_none_or(|name| name.eq_ignore_ascii_case(method.name));
     let (mut choices, mut reasons) = (Vec::new(), Vec::new());
     for method in METHODS.iter().copied().filter(is_named) {
+        let by_name = named.is_some() && method.name == fixed_point::METHOD.name;
+        let method = if by_name { &fixed_point::BY_NAME } else { method };
         match (method.applies)(model) {
             Ok(Accuracy::Bounds) if named.is_none() => {}
             Ok(accuracy) => choices.push(Choice { method, accuracy }),

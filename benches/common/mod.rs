@@ -29,7 +29,6 @@ impl Finished {
 }
 
 pub fn run(command: &mut Command) -> Finished {
-    #[expect(clippy::zombie_processes, reason = "wait4 waits for it")]
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let mut output = String::new();
     child.stdout.take().unwrap().read_to_string(&mut output).unwrap();

@@ -14,15 +14,32 @@ use crate::{
 
 pub(super) const METHOD: Method = Method { name: "fixed-point", applies, solve };
 
+/// Asked for by name, it also takes routes that the parameters have made constant, as they do for part
+/// of a sweep or in the classical model. The first iterate is then the answer.
+pub(super) const BY_NAME: Method = Method {
+    applies: |model| {
+        applies(model).or_else(|reason| {
+            if is_constant(model) {
+                inner_method(model).map(|choice| choice.accuracy)
+            } else {
+                Err(reason)
+            }
+        })
+    },
+    ..METHOD
+};
+
 const TOLERANCE: f64 = 1e-11;
 const MOST_ITERATIONS: usize = 3000;
 /// Stands for "full" at a station that open jobs come to.
 const MANY_JOBS: f64 = 1000.0;
 
+fn is_constant(model: &Model) -> bool {
+    !model.routes().any(Route::is_state_dependent)
+}
+
 fn applies(model: &Model) -> Check<Accuracy> {
-    require(model.routes().any(Route::is_state_dependent), || {
-        "no route depends on the state".to_owned()
-    })?;
+    require(!is_constant(model), || "no route depends on the state".to_owned())?;
     // Any probabilities will do to see which methods apply.
     let mut frozen = model.clone();
     for route in frozen.routes_mut().filter(|route| route.is_state_dependent()) {
@@ -226,6 +243,11 @@ mod tests {
             let model = file.model(case).unwrap();
             let solution = choose(&model, None).unwrap().solve(&model, &Extras::default()).unwrap();
             approx::assert_abs_diff_eq!(response(&solution), classical, epsilon = 5e-5);
+            approx::assert_abs_diff_eq!(
+                response(&solved(&model).unwrap()),
+                classical,
+                epsilon = 5e-5
+            );
         }
     }
 

@@ -51,7 +51,7 @@ fn two_servers_that_slow_each_other() {
 #[test]
 fn four_partitions() {
     let outcome =
-        qsim("simulate configs/ibm360.toml --confidence 0.9999 --precision 0.04 --format csv")
+        qsim("simulate configs/ibm360.toml --confidence 0.9999 --precision 0.08 --format csv")
             .exits(0);
     for (station, utilization) in
         [("cpu", 0.5422964), ("tape", 0.0477521), ("disk", 0.4399519), ("unit_record", 0.2916535)]

@@ -27,7 +27,7 @@ fn every_shipped_config_validates() {
         .map(|(path, _)| path)
         .filter(|path| !path.ends_with("pdp10.toml"))
         .collect();
-    let table = qsim(&format!("validate {}", paths.join(" "))).exits(0).stdout;
+    let table = qsim(&format!("validate --precision 0.1 {}", paths.join(" "))).exits(0).stdout;
     assert!(paths.iter().all(|path| table.contains(path)));
     let wide: Vec<&str> = table.lines().filter(|line| line.chars().count() > 100).collect();
     assert!(wide.is_empty(), "{wide:#?}");

@@ -14,7 +14,7 @@ use crate::{
 const TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: usize = 100_000;
 /// Over all the drums, when there are several.
-const MOST_SWEEPS: usize = 1000;
+pub(super) const MOST_SWEEPS: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub(super) enum Algorithm {
@@ -25,7 +25,11 @@ pub(super) enum Algorithm {
 }
 
 /// The state of a sector of each drum, and the number of iterations that it took.
-pub(super) fn converge(model: &Model, algorithm: Algorithm) -> Result<(Vec<Sector>, usize)> {
+pub(super) fn converge(
+    model: &Model,
+    algorithm: Algorithm,
+    most_sweeps: usize,
+) -> Result<(Vec<Sector>, usize)> {
     let drums = drums(model);
     // With a time of 1, a drum's demands are its visits.
     let visits = Network::new(&with_delays(model, |_| Distribution::exponential(1.0)))?;
@@ -47,7 +51,7 @@ pub(super) fn converge(model: &Model, algorithm: Algorithm) -> Result<(Vec<Secto
         centres[index] = stretched(&visits.centres[index], sector.time);
     }
     let mut iterations = 0;
-    for _ in 0..MOST_SWEEPS {
+    for _ in 0..most_sweeps {
         let mut has_moved = false;
         for (&(index, drum), sector) in drums.iter().zip(&mut sectors) {
             let others = centres.iter().enumerate().filter(|other| other.0 != index);
@@ -68,7 +72,7 @@ pub(super) fn converge(model: &Model, algorithm: Algorithm) -> Result<(Vec<Secto
             return Ok((sectors, iterations));
         }
     }
-    Err(Error::Numerical(format!("the times at the drums do not converge in {MOST_SWEEPS} sweeps")))
+    Err(Error::Numerical(format!("the times at the drums do not converge in {most_sweeps} sweeps")))
 }
 
 /// Iterates (15), which Theorem 1 shows to be monotone, and returns the number of iterations.

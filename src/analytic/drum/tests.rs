@@ -84,8 +84,8 @@ fn a_drum_in_a_cycle() {
 fn algorithms_3_and_4_agree() {
     for text in [cycle(8, 2.0), cycle(2000, 0.625), two_chains_and_two_drums()] {
         let model = Model::from_text(&text);
-        let [three, four] =
-            [Algorithm::Three, Algorithm::Four].map(|one| converge(&model, one).unwrap().0);
+        let [three, four] = [Algorithm::Three, Algorithm::Four]
+            .map(|one| converge(&model, one, iteration::MOST_SWEEPS).unwrap().0);
         for (three, four) in three.iter().zip(four) {
             assert_relative_eq!(three.time, four.time, max_relative = 1e-9);
         }
@@ -135,4 +135,11 @@ fn algorithms_1_and_2_with_staged_service() {
             );
         }
     }
+}
+
+#[test]
+fn several_drums_that_have_not_settled_are_an_error() {
+    let model = Model::from_text(include_str!("../../../configs/drum-several.toml"));
+    let error = iteration::converge(&model, Algorithm::Three, 2).map(drop).unwrap_err();
+    assert!(error.to_string().contains("do not converge in 2 sweeps"), "{error}");
 }
