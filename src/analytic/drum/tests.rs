@@ -1,7 +1,7 @@
 use approx::assert_relative_eq;
 
 use super::{
-    iteration::{Algorithm, converge, settle},
+    iteration::{Algorithm, MOST_SWEEPS, converge, settle},
     sector::Sector,
     stages::{Stages, fit_each_length},
 };
@@ -85,7 +85,7 @@ fn algorithms_3_and_4_agree() {
     for text in [cycle(8, 2.0), cycle(2000, 0.625), two_chains_and_two_drums()] {
         let model = Model::from_text(&text);
         let [three, four] = [Algorithm::Three, Algorithm::Four]
-            .map(|one| converge(&model, one, iteration::MOST_SWEEPS).unwrap().0);
+            .map(|one| converge(&model, one, MOST_SWEEPS).unwrap().0);
         for (three, four) in three.iter().zip(four) {
             assert_relative_eq!(three.time, four.time, max_relative = 1e-9);
         }
@@ -140,6 +140,6 @@ fn algorithms_1_and_2_with_staged_service() {
 #[test]
 fn several_drums_that_have_not_settled_are_an_error() {
     let model = Model::from_text(include_str!("../../../configs/drum-several.toml"));
-    let error = iteration::converge(&model, Algorithm::Three, 2).map(drop).unwrap_err();
+    let error = converge(&model, Algorithm::Three, 2).map(drop).unwrap_err();
     assert!(error.to_string().contains("do not converge in 2 sweeps"), "{error}");
 }
