@@ -8,6 +8,8 @@ use crate::{
     sim::{Effort, Experiment, Settings, Simulation},
 };
 
+pub(crate) const IMPRECISE: &str = "the budget ended before the precision was reached";
+
 /// The results of one model by one method.
 #[derive(Debug, Clone)]
 #[non_exhaustive]

@@ -39,6 +39,7 @@ mod fit;
 mod import;
 mod metric;
 mod model;
+mod occupancy;
 mod report;
 mod sim;
 mod stats;
@@ -51,3 +52,18 @@ pub use answer::{Answer, Row, SimulationOptions, simulate, solve};
 pub use cli::main;
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};
+
+/// For the validation report alone.
+#[doc(hidden)]
+pub mod figures {
+    pub use crate::report::chart::{Axis, Chart, Ink, Mark, Point, Series};
+
+    /// As [`solve`](crate::solve), with the distributions of the jobs.
+    pub fn distributions(
+        model: &crate::Model,
+        method: &str,
+    ) -> Result<crate::Answer, crate::Error> {
+        let extras = crate::metric::Extras { distributions: true, ..Default::default() };
+        crate::Answer::by_theory(model, Some(method), &extras)
+    }
+}

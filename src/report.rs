@@ -1,12 +1,15 @@
 //! Results as text for people and for programs. No numerics.
 
 mod answers;
+#[doc(hidden)]
 pub(crate) mod chart;
 mod description;
+mod diagram;
 mod differences;
 mod fitting;
 mod layout;
 mod page;
+mod pictures;
 mod raw;
 mod records;
 mod svg;

@@ -12,7 +12,7 @@ mod search;
 mod shard;
 
 pub(crate) use goal::{End, Goal, Limit, Standing};
-pub(crate) use plan::{Plan, Request};
+pub(crate) use plan::{Plan, Request, spread};
 pub(crate) use runner::Runner;
 pub(crate) use saved::{Header, Journal};
 pub(crate) use search::{Conclusion, Search, search};
@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use shard::{Shard, merge};
 
 use crate::{
-    answer::Answer,
+    answer::{Answer, IMPRECISE},
     error::{Error, Result},
     model::{Case, ModelFile},
     sim::Effort,
@@ -121,6 +121,38 @@ impl Sweep {
     pub fn fails(&self, finding: &Finding) -> bool {
         let strict = matches!(self.mode, Mode::Validate { tolerance: Some(_), .. });
         finding.verdict == Verdict::Disagree || (strict && finding.verdict == Verdict::Outside)
+    }
+
+    /// Says each thing once, however many points it is true of.
+    pub fn warnings(&self) -> Vec<String> {
+        const MOST_WARNINGS: usize = 10;
+        let mut warnings: Vec<(&str, &Point, usize)> = Vec::new();
+        let mut unshown = 0;
+        for point in &self.points {
+            let outcome = &point.outcome;
+            // To a search, an overload is an answer like any other.
+            let decided = |search: &Search| search.goal.standing(outcome) != Standing::Undecided;
+            if outcome.failure().is_some() && self.search.as_ref().is_some_and(decided) {
+                continue;
+            }
+            let failure = outcome.failure().map(|failure| failure.cause.as_str());
+            let imprecise = (!outcome.reached_precision()).then_some(IMPRECISE);
+            for text in
+                outcome.warnings().iter().map(String::as_str).chain(failure).chain(imprecise)
+            {
+                match warnings.iter().position(|warning| warning.0 == text) {
+                    Some(known) => warnings[known].2 += 1,
+                    None if warnings.len() < MOST_WARNINGS => warnings.push((text, point, 0)),
+                    None => unshown += 1,
+                }
+            }
+        }
+        let lines = warnings.into_iter().map(|(text, first, others)| {
+            let others = if others > 0 { format!(" and {others} more") } else { String::new() };
+            format!("at {}{others}: {text}", self.label(first))
+        });
+        let rest = (unshown > 0).then(|| format!("and {unshown} more, which --format json lists"));
+        lines.chain(rest).collect()
     }
 
     pub fn has_several_cases(&self) -> bool {

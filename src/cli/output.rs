@@ -9,6 +9,7 @@ use std::{
 use clap::{Args, ValueEnum};
 
 use crate::{
+    answer::IMPRECISE,
     error::{Error, Result},
     report::{self, Format, Report},
 };
@@ -36,7 +37,7 @@ pub(super) struct PictureFlags {
     output: OutputFlags,
 
     /// The chart to write as SVG, such as network, utilization, response_time, error or
-    /// jobs:STATION [default: the first of the HTML page]
+    /// distribution:STATION [default: the first of the HTML page]
     #[arg(long, value_name = "NAME", help_heading = "Output")]
     chart: Option<String>,
 }
@@ -163,8 +164,6 @@ fn folder(file: &Path) -> &Path {
 pub(super) fn note(message: fmt::Arguments<'_>) {
     writeln!(io::stderr(), "{message}").ok();
 }
-
-pub(super) const IMPRECISE: &str = "the budget ended before the precision was reached";
 
 pub(super) fn warn(case: &str, warnings: &[String], precise: bool) {
     let imprecise = (!precise).then_some(IMPRECISE);

@@ -8,7 +8,7 @@ use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags},
     interrupt,
-    output::{self, OutputFlags},
+    output::{self, PictureFlags},
     progress,
 };
 use crate::{
@@ -42,7 +42,7 @@ pub(super) struct Simulate {
     #[command(flatten)]
     simulation: SimulationFlags,
     #[command(flatten)]
-    output: OutputFlags,
+    output: PictureFlags,
 }
 
 impl Simulate {
@@ -71,7 +71,7 @@ impl Simulate {
         }
         let answers = simulations.iter().map(|(case, simulation)| {
             output::warn(&case.name, &simulation.warnings, simulation.precise);
-            (case.name.clone(), Answer::of_simulation(&case.model, simulation, settings.confidence))
+            ((*case).clone(), Answer::of_simulation(&case.model, simulation, settings.confidence))
         });
         output.write(&Answers::new(&file, answers.collect(), Some(settings.clone())))?;
         output.report_seed(settings.seed);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{
     Status,
     arguments::{ExtraResults, Selection},
-    output::{self, OutputFlags},
+    output::{self, PictureFlags},
 };
 use crate::{answer::Answer, error::Result, report::Answers};
 
@@ -29,7 +29,7 @@ pub(super) struct Solve {
     #[command(flatten)]
     extra: ExtraResults,
     #[command(flatten)]
-    output: OutputFlags,
+    output: PictureFlags,
 }
 
 impl Solve {
@@ -44,7 +44,7 @@ impl Solve {
             };
             let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
             output::warn(&case.name, &answer.warnings, true);
-            Ok((case.name, answer))
+            Ok((case, answer))
         });
         output.write(&Answers::new(&file, answers.collect::<Result<_>>()?, None))?;
         Ok(Status::Done)

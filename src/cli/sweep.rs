@@ -222,42 +222,13 @@ impl Layout {
 
     pub fn write(&self, output: &Output, mut sweep: sweep::Sweep) -> Result<Status> {
         sweep.wide = self.wide;
-        warn(&sweep);
+        sweep
+            .warnings()
+            .iter()
+            .for_each(|warning| output::note(format_args!("warning: {warning}")));
         output.write(&sweep)?;
         sweep.mode.seed().into_iter().for_each(|seed| output.report_seed(seed));
         Ok(status(&sweep))
-    }
-}
-
-/// Says each thing once, however many points it is true of.
-fn warn(sweep: &sweep::Sweep) {
-    const MOST_WARNINGS: usize = 10;
-    let mut warnings: Vec<(&str, &sweep::Point, usize)> = Vec::new();
-    let mut unshown = 0;
-    for point in &sweep.points {
-        let outcome = &point.outcome;
-        // To a search, an overload is an answer like any other.
-        let decided =
-            |search: &sweep::Search| search.goal.standing(outcome) != sweep::Standing::Undecided;
-        if outcome.failure().is_some() && sweep.search.as_ref().is_some_and(decided) {
-            continue;
-        }
-        let failure = outcome.failure().map(|failure| failure.cause.as_str());
-        let imprecise = (!outcome.reached_precision()).then_some(output::IMPRECISE);
-        for text in outcome.warnings().iter().map(String::as_str).chain(failure).chain(imprecise) {
-            match warnings.iter().position(|warning| warning.0 == text) {
-                Some(known) => warnings[known].2 += 1,
-                None if warnings.len() < MOST_WARNINGS => warnings.push((text, point, 0)),
-                None => unshown += 1,
-            }
-        }
-    }
-    for (text, first, others) in warnings {
-        let others = if others > 0 { format!(" and {others} more") } else { String::new() };
-        output::note(format_args!("warning: at {}{others}: {text}", sweep.label(first)));
-    }
-    if unshown > 0 {
-        output::note(format_args!("warning: and {unshown} more, which --format json lists"));
     }
 }
 

@@ -8,7 +8,7 @@ use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags, fraction},
     interrupt,
-    output::{self, OutputFlags},
+    output::{self, PictureFlags},
     progress,
 };
 use crate::{
@@ -42,7 +42,7 @@ pub(super) struct Validate {
     #[command(flatten)]
     simulation: SimulationFlags,
     #[command(flatten)]
-    output: OutputFlags,
+    output: PictureFlags,
 }
 
 impl Validate {

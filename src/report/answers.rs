@@ -1,16 +1,18 @@
 //! The report of `solve` and `simulate`.
 
+mod page;
+
 use serde_json::json;
 
 use super::{
-    Cell, Records, Report,
-    layout::{self, figures, words},
+    Cell, Page, Records, Report,
+    layout::{self, Table, figures, words},
 };
 use crate::{
     analytic::Accuracy,
     answer::{Answer, Basis, Row},
     metric::Metric,
-    model::ModelFile,
+    model::{Case, ModelFile},
     sim::Settings,
 };
 
@@ -23,20 +25,24 @@ const MOST_DETAILS: usize = 24;
 pub(crate) struct Answers {
     file: String,
     title: Option<String>,
-    /// Each case's name and answer.
-    cases: Vec<(String, Answer)>,
+    cases: Vec<(Case, Answer)>,
     /// `None` if nothing was simulated.
     settings: Option<Settings>,
 }
 
 impl Answers {
-    pub fn new(file: &ModelFile, cases: Vec<(String, Answer)>, settings: Option<Settings>) -> Self {
+    pub fn new(file: &ModelFile, cases: Vec<(Case, Answer)>, settings: Option<Settings>) -> Self {
         Answers {
             file: file.name().to_owned(),
             title: file.title().map(str::to_owned),
             cases,
             settings,
         }
+    }
+
+    fn closing(&self) -> Option<String> {
+        let Settings { confidence, seed, .. } = self.settings.as_ref()?;
+        Some(format!("Each interval has {} confidence. Seed {seed}.", layout::percent(*confidence)))
     }
 }
 
@@ -46,30 +52,30 @@ impl Report for Answers {
         for (case, answer) in &self.cases {
             text += &format!(
                 "\n{}\n",
-                layout::paragraph("", &format!("Case {case}: {}", basis(answer)))
+                layout::paragraph("", &format!("Case {}: {}", case.name, basis(answer)))
             );
-            text += &[means(answer), others(answer, verbose)]
-                .into_iter()
-                .flatten()
-                .collect::<Vec<_>>()
-                .join("\n");
+            let others = others(answer, verbose).map(|(table, rest)| {
+                table.text() + &rest.map(|rest| format!("  {rest}\n")).unwrap_or_default()
+            });
+            let tables = means(answer).map(|table| table.text()).into_iter().chain(others);
+            text += &tables.collect::<Vec<_>>().join("\n");
         }
-        if let Some(settings) = &self.settings {
-            text += &format!(
-                "\nEach interval has {} confidence. Seed {}.\n",
-                layout::percent(settings.confidence),
-                settings.seed
-            );
-        }
-        text
+        text + &self.closing().map(|line| format!("\n{line}\n")).unwrap_or_default()
+    }
+
+    fn page(&self, verbose: bool, chart: Option<&str>) -> Option<Page> {
+        Some(page::of(self, verbose, chart))
     }
 
     fn records(&self) -> Records {
-        Records::new(HEADER, self.cases.iter().flat_map(|(case, answer)| records(case, answer)))
+        Records::new(
+            HEADER,
+            self.cases.iter().flat_map(|(case, answer)| records(&case.name, answer)),
+        )
     }
 
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|(case, answer)| summary(case, answer));
+        let cases = self.cases.iter().map(|(case, answer)| summary(&case.name, answer));
         let mut circumstances =
             json!({ "model": self.file, "title": self.title, "cases": cases.collect::<Vec<_>>() });
         if let Some(settings) = &self.settings {
@@ -126,7 +132,7 @@ fn is_mean(row: &Row) -> bool {
     row.key.is_some_and(|key| MEANS.contains(&key.metric))
 }
 
-fn means(answer: &Answer) -> Option<String> {
+fn means(answer: &Answer) -> Option<Table> {
     let rows: Vec<&Row> = answer.rows.iter().filter(|row| is_mean(row)).collect();
     let of = |rows: &'_ [&'_ Row], metric| {
         rows.iter().position(|row| row.key.is_some_and(|key| key.metric == metric))
@@ -148,11 +154,11 @@ fn means(answer: &Answer) -> Option<String> {
             [&[line[0].station.clone(), layout::class(&line[0].class)][..], &cells].concat()
         });
     let columns: Vec<_> = [words("station"), words("class")].into_iter().chain(titles).collect();
-    (!rows.is_empty())
-        .then(|| layout::table(&columns, &layout::without_repeats(lines.collect(), 1)))
+    (!rows.is_empty()).then(|| Table::new(&columns, &layout::without_repeats(lines.collect(), 1)))
 }
 
-fn others(answer: &Answer, verbose: bool) -> Option<String> {
+/// The table, and what to say of the rows that it leaves out.
+fn others(answer: &Answer, verbose: bool) -> Option<(Table, Option<String>)> {
     let (details, metrics): (Vec<&Row>, Vec<&Row>) =
         answer.rows.iter().filter(|row| !is_mean(row)).partition(|row| row.key.is_none());
     let shown = if verbose { details.len() } else { details.len().min(MOST_DETAILS) };
@@ -173,10 +179,7 @@ fn others(answer: &Answer, verbose: bool) -> Option<String> {
     let lines = layout::without_repeats(lines.collect(), 1);
     let columns =
         [words("station"), words("class"), words("metric"), figures("value"), words("unit")];
-    let rest = if shown < details.len() {
-        format!("  and {} more with --verbose\n", details.len() - shown)
-    } else {
-        String::new()
-    };
-    (!lines.is_empty()).then(|| layout::table(&columns, &lines) + &rest)
+    let rest = details.len() - shown;
+    let rest = (rest > 0).then(|| format!("and {rest} more with --verbose"));
+    (!lines.is_empty()).then(|| (Table::new(&columns, &lines), rest))
 }

@@ -3,10 +3,10 @@
 mod axis;
 mod draw;
 
-pub(crate) use axis::Axis;
+pub use axis::Axis;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Chart {
+pub struct Chart {
     pub title: String,
     /// An axis of names runs down the side, where names have room, and `y` then runs across.
     pub x: Axis,
@@ -18,7 +18,7 @@ pub(crate) struct Chart {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Series {
+pub struct Series {
     /// In the legend, unless it is empty or an earlier series has it.
     pub name: String,
     pub mark: Mark,
@@ -28,7 +28,7 @@ pub(crate) struct Series {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Mark {
+pub enum Mark {
     /// With a pale band for the intervals.
     Line,
     /// With whiskers for the intervals.
@@ -43,7 +43,7 @@ pub(crate) enum Mark {
 
 /// A colour, with a dash pattern and a shape of point so that colour is never the only sign.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Ink {
+pub enum Ink {
     Plain,
     Grey,
     /// The colours repeat after [`Ink::HUES`].
@@ -51,7 +51,7 @@ pub(crate) enum Ink {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Point {
+pub struct Point {
     /// On an axis of names, the index of the name.
     pub x: f64,
     pub y: f64,
@@ -86,7 +86,7 @@ impl Series {
 }
 
 impl Chart {
-    /// Series without points are left out.
+    /// A series with nothing to show is left out, but one without points stays for its legend.
     pub fn new(
         title: impl Into<String>,
         x: Axis,
@@ -94,7 +94,10 @@ impl Chart {
         series: impl IntoIterator<Item = Series>,
     ) -> Self {
         let shows = |point: &Point| x.shows(point.x) && y.shows(point.y);
-        let series = series.into_iter().filter(|one| one.points.iter().any(shows)).collect();
+        let series = series
+            .into_iter()
+            .filter(|one| one.points.is_empty() || one.points.iter().any(shows))
+            .collect();
         Chart { title: title.into(), x, y, series, small: false }
     }
 

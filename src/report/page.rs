@@ -11,6 +11,7 @@ const STYLE: &str = include_str!("page.css");
 const MOST_OPEN_ROWS: usize = 40;
 /// A table is cut here, since a browser is slow to lay out more.
 const MOST_ROWS: usize = 2000;
+const MOST_LINKS: usize = 40;
 
 pub(crate) struct Page {
     title: String,
@@ -22,6 +23,10 @@ enum Block {
     Heading(String),
     Text(String),
     Warning(String),
+    Conclusion {
+        text: String,
+        failed: bool,
+    },
     Table(String, Table),
     /// `name` is what `--chart` calls it.
     Figure {
@@ -50,6 +55,10 @@ impl Page {
         self.blocks.push(Block::Warning(text.into()));
     }
 
+    pub(super) fn conclusion(&mut self, text: String, failed: bool) {
+        self.blocks.push(Block::Conclusion { text, failed });
+    }
+
     pub(super) fn table(&mut self, title: impl Into<String>, table: Table) {
         self.blocks.push(Block::Table(title.into(), table));
     }
@@ -65,7 +74,7 @@ impl Page {
         self.blocks.push(Block::Figure { name: name.to_owned(), svg, caption: caption.into() });
     }
 
-    /// The first figure of that name, or the first of all. `jobs` also finds `jobs:cpu`.
+    /// The first figure of that name, or the first of all. `a` also finds `a:b`.
     pub fn svg(&self, wanted: Option<&str>) -> Result<String> {
         let figures = self.blocks.iter().filter_map(|block| match block {
             Block::Figure { name, svg, .. } => Some((name.as_str(), svg)),
@@ -105,7 +114,7 @@ impl Page {
                 body {
                     h1 { (self.title) }
                     p.aside { (self.subtitle) }
-                    @if headings.len() > 2 {
+                    @if (3..=MOST_LINKS).contains(&headings.len()) {
                         nav { @for (index, text) in headings { a href={ "#part" (index) } { (text) } " " } }
                     }
                     @for (index, block) in self.blocks.iter().enumerate() { (block.html(index)) "\n" }
@@ -123,7 +132,8 @@ impl Block {
             @match self {
                 Block::Heading(text) => h2 id={ "part" (index) } { (text) },
                 Block::Text(text) => p { (text) },
-                Block::Warning(text) => p.warning { (text) },
+                Block::Warning(text) => p.warning { b { "Warning: " } (text) },
+                Block::Conclusion { text, failed } => p.conclusion.failed[*failed] { (text) },
                 Block::Table(title, rows) => details open[rows.rows.len() <= MOST_OPEN_ROWS] {
                     summary {
                         (title)

@@ -1,12 +1,14 @@
 //! The report of `sweep` and `merge`.
 
+mod charts;
+mod page;
 mod search;
 mod table;
 mod wide;
 
 use serde_json::{Map, Value, json};
 
-use super::{Cell, Records, Report, answers, verdicts};
+use super::{Cell, Page, Records, Report, answers, verdicts};
 use crate::{
     sweep::{Failure, Mode, Outcome, Parameter, Point, Sweep},
     validate::DEFAULT_TOLERANCE,
@@ -15,6 +17,10 @@ use crate::{
 impl Report for Sweep {
     fn table(&self, verbose: bool) -> String {
         table::of(self, verbose)
+    }
+
+    fn page(&self, verbose: bool, chart: Option<&str>) -> Option<Page> {
+        Some(page::of(self, verbose, chart))
     }
 
     fn records(&self) -> Records {

@@ -1,12 +1,13 @@
 //! The report of `validate`.
 
+mod page;
 mod summary;
 
 use serde_json::json;
 
 use super::{
-    Cell, Records, Report,
-    layout::{self, Column, figures, words},
+    Cell, Page, Records, Report,
+    layout::{self, Column, Table, figures, words},
 };
 use crate::{
     metric::{Key, Metric, Scope},
@@ -20,39 +21,23 @@ impl Report for Validation {
     fn table(&self, verbose: bool) -> String {
         let mut text = String::new();
         for cases in self.cases.chunk_by(|one, next| one.subject.file == next.subject.file) {
-            let (subject, page) = (&cases[0].subject, Page::new(cases));
-            let failed = |comparison: &Comparison| self.is_failure(comparison);
-            let sections = [
-                (
-                    format!("System response time ({})", subject.case.model.time_unit.symbol),
-                    page.headline(Metric::ResponseTime),
-                ),
-                ("System throughput".to_owned(), page.headline(Metric::Throughput)),
-                (
-                    "Utilization".to_owned(),
-                    page.side_by_side(|_, key| {
-                        key.metric == Metric::Utilization && key.class.is_none()
-                    }),
-                ),
-                (
-                    "Other measured and published figures".to_owned(),
-                    page.side_by_side(has_other_figure),
-                ),
-                if verbose {
-                    ("Every check".to_owned(), page.listing(|_| true))
-                } else {
-                    ("Failed checks".to_owned(), page.listing(failed))
-                },
-            ];
+            let (subject, tables) = (&cases[0].subject, Tables::new(cases));
             text += &layout::heading(&subject.file, subject.title.as_deref());
-            text.extend(
-                sections
-                    .into_iter()
-                    .filter_map(|(title, table)| Some(format!("\n{title}\n{}", table?))),
-            );
+            text.extend(tables.main().map(|(title, table)| format!("\n{title}\n{}", table.text())));
+            let (title, listing) = tables.checks(self, verbose);
+            if !listing.is_empty() {
+                text += &format!("\n{title}");
+                text.extend(
+                    listing.iter().map(|(trial, table)| format!("\n  {trial}\n{}", table.text())),
+                );
+            }
             text += "\n";
         }
         text + &summary::of(self)
+    }
+
+    fn page(&self, verbose: bool, chart: Option<&str>) -> Option<Page> {
+        Some(page::of(self, verbose, chart))
     }
 
     fn records(&self) -> Records {
@@ -114,21 +99,44 @@ fn has_other_figure(judged: &Judged, key: Key) -> bool {
 }
 
 /// The tables of one model file.
-struct Page<'a> {
+struct Tables<'a> {
     cases: &'a [Judged],
     /// Of the published figures; each has a column.
     sources: Vec<Option<&'a str>>,
 }
 
-impl<'a> Page<'a> {
+impl<'a> Tables<'a> {
     fn new(cases: &'a [Judged]) -> Self {
         let published = cases.iter().flat_map(|judged| &judged.subject.case.published);
-        Page { cases, sources: distinct(published.map(|published| published.source.as_deref())) }
+        Tables { cases, sources: distinct(published.map(|published| published.source.as_deref())) }
+    }
+
+    /// With their titles.
+    fn main(&self) -> impl Iterator<Item = (String, Table)> {
+        let unit = self.cases[0].subject.case.model.time_unit.symbol;
+        let is_utilization =
+            |_: &Judged, key: Key| key.metric == Metric::Utilization && key.class.is_none();
+        let tables = [
+            (format!("System response time ({unit})"), self.headline(Metric::ResponseTime)),
+            ("System throughput".to_owned(), self.headline(Metric::Throughput)),
+            ("Utilization".to_owned(), self.side_by_side(is_utilization)),
+            (
+                "Other measured and published figures".to_owned(),
+                self.side_by_side(has_other_figure),
+            ),
+        ];
+        tables.into_iter().filter_map(|(title, table)| Some((title, table?)))
+    }
+
+    /// The checks that are listed one by one, and what to call them.
+    fn checks(&self, validation: &Validation, verbose: bool) -> (&str, Vec<(String, Table)>) {
+        let title = if verbose { "Every check" } else { "Failed checks" };
+        (title, self.listing(|row| verbose || validation.is_failure(row)))
     }
 
     /// Each method's value of a system metric. The throughput stands in only where a method has no
     /// response time.
-    fn headline(&self, metric: Metric) -> Option<String> {
+    fn headline(&self, metric: Metric) -> Option<Table> {
         let mut rows = Vec::new();
         for judged in self.cases {
             let of_system = |metric| {
@@ -164,7 +172,7 @@ impl<'a> Page<'a> {
     }
 
     /// One line for each quantity, with a column for each of the best methods.
-    fn side_by_side(&self, wanted: impl Fn(&Judged, Key) -> bool) -> Option<String> {
+    fn side_by_side(&self, wanted: impl Fn(&Judged, Key) -> bool) -> Option<Table> {
         // Exact methods agree to the last digit shown, so the first speaks for all.
         let speakers = self.cases.iter().flat_map(|judged| {
             let first_exact =
@@ -213,7 +221,7 @@ impl<'a> Page<'a> {
     }
 
     /// One line for each comparison, under a line for each method and check.
-    fn listing(&self, wanted: impl Fn(&Comparison) -> bool) -> Option<String> {
+    fn listing(&self, wanted: impl Fn(&Comparison) -> bool) -> Vec<(String, Table)> {
         let mut tables = Vec::new();
         for judged in self.cases {
             for trial in judged
@@ -230,15 +238,15 @@ impl<'a> Page<'a> {
                     2,
                 );
                 let title = format!(
-                    "  Case {}: {}, {} check\n",
+                    "Case {}: {}, {} check",
                     judged.subject.case.name,
                     trial[0].method,
                     trial[0].check.name()
                 );
-                tables.extend(table.map(|table| title + &table));
+                tables.extend(table.map(|table| (title, table)));
             }
         }
-        (!tables.is_empty()).then(|| tables.join("\n"))
+        tables
     }
 
     fn case_name(&self, judged: &Judged) -> String {
@@ -314,10 +322,9 @@ fn laid_out(
     columns: impl Iterator<Item = Column>,
     rows: Vec<Vec<String>>,
     grouping: usize,
-) -> Option<String> {
-    (!rows.is_empty()).then(|| {
-        layout::table(&columns.collect::<Vec<_>>(), &layout::without_repeats(rows, grouping))
-    })
+) -> Option<Table> {
+    (!rows.is_empty())
+        .then(|| Table::new(&columns.collect::<Vec<_>>(), &layout::without_repeats(rows, grouping)))
 }
 
 /// In the order in which they first occur.

@@ -222,7 +222,7 @@ impl Request {
 }
 
 /// At most `most` of the numbers below `count`, evenly spaced from the first to the last.
-pub(super) fn spread(count: u64, most: u64) -> impl Iterator<Item = u64> {
+pub(crate) fn spread(count: u64, most: u64) -> impl Iterator<Item = u64> {
     let taken = count.min(most);
     (0..taken).map(move |place| place * (count - 1) / (taken - 1).max(1))
 }

@@ -15,7 +15,7 @@ const SMALLEST: f64 = 1e-100;
 const LONGEST_NAME: usize = 28;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Axis {
+pub struct Axis {
     pub(super) label: String,
     kind: Kind,
     included: Vec<f64>,

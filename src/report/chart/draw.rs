@@ -80,8 +80,8 @@ impl<'a> Frame<'a> {
             legend.push((series, name, (left, top + LINE / 2.0)));
             left += length + 14.0;
         }
-        top += if legend.is_empty() { 6.0 } else { LINE + 8.0 };
-        let row = (8.0 + 8.0 * lanes(chart).count() as f64).max(24.0);
+        top += if legend.is_empty() { 6.0 } else { LINE + 12.0 };
+        let row = (10.0 + 9.0 * lanes(chart).count() as f64).max(24.0);
         let plot = chart.x.name_count().map_or(plot, |names| row * names.max(1) as f64);
         Frame { chart, width, height: top + plot + FOOT + MARGIN / 2.0, title, legend, top }
     }
@@ -152,6 +152,10 @@ impl<'a> Frame<'a> {
             .y_desc(svg::shortened(&beside.label, 44))
             .draw()?;
         let place = |x, y| plot.backend_coord(&if sideways { (y, x) } else { (x, y) });
+        for row in 1..chart.x.name_count().filter(|_| lanes(chart).count() > 1).unwrap_or(0) {
+            let ends = [f64::MIN, f64::MAX].map(|y| place(row as f64 - 0.5, y));
+            area.draw(&PathElement::new(ends, rgb(svg::GRID).stroke_width(units(1.5) as u32)))?;
+        }
         for series in &chart.series {
             let (shift, reach) = self.lane(series);
             let spots = series.points.iter().map(|point| {
@@ -159,6 +163,7 @@ impl<'a> Frame<'a> {
                 self.shows(point).then(|| Spot {
                     at: place(x, point.y),
                     interval: point.interval.map(|(low, high)| [place(x, low), place(x, high)]),
+                    endless: point.interval.is_some_and(|(_, high)| !chart.y.shows(high)),
                     bar: [place(x - reach, 0.0), place(x + reach, point.y)],
                 })
             });

@@ -11,22 +11,20 @@ use crate::{
 /// A table shows so many of the values tried for each conclusion, unless it is verbose.
 const SHOWN: usize = 6;
 
-pub(super) fn table(sweep: &Sweep, search: &Search, verbose: bool) -> String {
+pub(super) fn table(sweep: &Sweep, search: &Search, verbose: bool) -> layout::Table {
     let goal = &search.goal;
     let columns = goal.limits.iter().map(|limit| table::titled(&limit.name, &limit.unit));
     let shown = search.conclusions.iter().flat_map(|conclusion| {
         let tried = &sweep.points[conclusion.points.clone()];
         if verbose { tried.iter().collect() } else { telling(goal, conclusion, tried) }
     });
-    let tried = table::by_point(sweep, shown, columns.chain([layout::words("goal")]), |point| {
+    table::by_point(sweep, shown, columns.chain([layout::words("goal")]), |point| {
         let results = goal.limits.iter().map(|limit| {
             let row = point.outcome.answer().and_then(|answer| limit.row(answer));
             row.map(|row| layout::estimate(row.value, row.interval)).unwrap_or_default()
         });
         vec![results.chain([goal.standing(&point.outcome).name().to_owned()]).collect()]
-    });
-    let paragraphs = sentences(sweep, search).into_iter().map(|text| layout::paragraph("", &text));
-    format!("{tried}\n{}", paragraphs.collect::<String>())
+    })
 }
 
 /// The ends of the range, and the values around the answer.

@@ -8,7 +8,7 @@ use crate::{
     metric::{Metric, Scope},
     report::{
         answers::accuracy_name,
-        layout::{self, Column, figures, words},
+        layout::{self, Column, Table, figures, words},
         verdicts::{distinct, signed_percent},
     },
     sweep::{Mode, Outcome, Point, Sweep},
@@ -16,24 +16,37 @@ use crate::{
 };
 
 pub(super) fn of(sweep: &Sweep, verbose: bool) -> String {
-    let body = match (sweep.mode, &sweep.search) {
-        (_, Some(found)) => search::table(sweep, found, verbose),
-        (Mode::Validate { confidence, seed, tolerance }, _) => {
-            let tolerance = layout::percent(tolerance.unwrap_or(DEFAULT_TOLERANCE));
-            let run = format!(
-                "The {} intervals hold together with {} confidence. Approximations are judged against a tolerance of {tolerance}. Seed {seed}.",
-                intervals(sweep),
-                layout::percent(confidence)
-            );
-            let closing = [verdict_counts(sweep), run].map(|line| layout::paragraph("", &line));
-            findings(sweep, verbose) + "\n" + &closing.concat()
-        }
-        _ => {
-            let table = if verbose { every_row(sweep) } else { headlines(sweep) };
-            table + "\n" + &layout::paragraph("", &basis(sweep))
-        }
+    let heading = layout::heading(sweep.file.name(), sweep.file.title());
+    let closing: String = closing(sweep).iter().map(|line| layout::paragraph("", line)).collect();
+    [heading, points(sweep, verbose).text(), closing].join("\n")
+}
+
+pub(super) fn points(sweep: &Sweep, verbose: bool) -> Table {
+    if let Some(found) = &sweep.search {
+        return search::table(sweep, found, verbose);
+    }
+    match sweep.mode {
+        Mode::Validate { .. } => findings(sweep, verbose),
+        _ if verbose => every_row(sweep),
+        _ => headlines(sweep),
+    }
+}
+
+/// How the results were had; of a validation, the verdicts first.
+pub(super) fn closing(sweep: &Sweep) -> Vec<String> {
+    if let Some(found) = &sweep.search {
+        return search::sentences(sweep, found);
+    }
+    let Mode::Validate { confidence, seed, tolerance } = sweep.mode else {
+        return vec![basis(sweep)];
     };
-    layout::heading(sweep.file.name(), sweep.file.title()) + "\n" + &body
+    let tolerance = layout::percent(tolerance.unwrap_or(DEFAULT_TOLERANCE));
+    let run = format!(
+        "The {} intervals hold together with {} confidence. Approximations are judged against a tolerance of {tolerance}. Seed {seed}.",
+        intervals(sweep),
+        layout::percent(confidence)
+    );
+    vec![verdict_counts(sweep), run]
 }
 
 /// Lays out the lines of each point after its case and values. A point without results has a mark.
@@ -42,7 +55,7 @@ pub(super) fn by_point<'a>(
     points: impl IntoIterator<Item = &'a Point>,
     columns: impl IntoIterator<Item = Column>,
     lines: impl Fn(&Point) -> Vec<Vec<String>>,
-) -> String {
+) -> Table {
     let parameters =
         sweep.parameters.iter().map(|parameter| titled(&parameter.name, &parameter.unit));
     let columns: Vec<Column> =
@@ -68,7 +81,7 @@ pub(super) fn by_point<'a>(
             rows.push(row);
         }
     }
-    layout::table(&columns, &layout::without_repeats(rows, leading))
+    Table::new(&columns, &layout::without_repeats(rows, leading))
 }
 
 pub(super) fn titled(name: &str, unit: &str) -> Column {
@@ -84,7 +97,7 @@ fn rows(point: &Point) -> &[Row] {
 }
 
 /// The system's figures, and the busiest station.
-fn headlines(sweep: &Sweep) -> String {
+fn headlines(sweep: &Sweep) -> Table {
     let is_headline = |row: &&Row| match row.key {
         Some(key) => {
             key.scope == Scope::System && !matches!(key.metric, Metric::Jobs | Metric::WaitTime)
@@ -137,7 +150,7 @@ fn busiest(answer: &Answer) -> Option<[String; 2]> {
     Some([row.station.clone(), layout::estimate(row.value, row.interval)])
 }
 
-fn every_row(sweep: &Sweep) -> String {
+fn every_row(sweep: &Sweep) -> Table {
     by_point(sweep, &sweep.points, [words("result"), figures("value"), words("unit")], |point| {
         let line = |row: &Row| {
             let name = wide::name(&row.station, &row.class, &row.metric);
@@ -169,7 +182,7 @@ pub(super) fn methods(sweep: &Sweep) -> String {
 }
 
 /// The system's response time by each method, and every check that failed.
-fn findings(sweep: &Sweep, verbose: bool) -> String {
+fn findings(sweep: &Sweep, verbose: bool) -> Table {
     let columns = [
         words("method"),
         words("check"),

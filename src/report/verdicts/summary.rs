@@ -10,6 +10,12 @@ use crate::{
 };
 
 pub(super) fn of(validation: &Validation) -> String {
+    let lines = lines(validation).into_iter();
+    lines.fold("Summary\n".to_owned(), |text, line| text + &layout::paragraph("  ", &line))
+}
+
+/// The conclusion is the last.
+pub(super) fn lines(validation: &Validation) -> Vec<String> {
     let counts = [Check::Exact, Check::Solver, Check::Approximation]
         .into_iter()
         .filter_map(|check| counts(validation, check));
@@ -22,8 +28,7 @@ pub(super) fn of(validation: &Validation) -> String {
         validation.seed,
         layout::count(events)
     );
-    let lines = counts.chain(outside(validation)).chain([run, conclusion(validation)]);
-    lines.fold("Summary\n".to_owned(), |text, line| text + &layout::paragraph("  ", &line))
+    counts.chain(outside(validation)).chain([run, conclusion(validation)]).collect()
 }
 
 fn counts(validation: &Validation, check: Check) -> Option<String> {

@@ -23,6 +23,8 @@ type Place = (i32, i32);
 pub(super) struct Spot {
     pub at: Place,
     pub interval: Option<[Place; 2]>,
+    /// Whether the interval goes on beyond the chart.
+    pub endless: bool,
     /// Opposite corners.
     pub bar: [Place; 2],
 }
@@ -50,7 +52,12 @@ impl<'a, 'b> Pen<'a, 'b> {
         let (top, bottom, right) = (middle - units(5.0), middle + units(5.0), left + length);
         let spot = |x, banded: bool| {
             let interval = banded.then_some([(x, top), (x, bottom)]);
-            Some(Spot { at: (x, middle), interval, bar: [(left, top), (right, bottom)] })
+            Some(Spot {
+                at: (x, middle),
+                interval,
+                endless: false,
+                bar: [(left, top), (right, bottom)],
+            })
         };
         match self.mark {
             Mark::Line | Mark::Band => {
@@ -130,14 +137,17 @@ impl<'a, 'b> Pen<'a, 'b> {
             }
             _ => self.area.draw(&Circle::new(spot.at, units(0.9 * radius), self.colour.filled())),
         }?;
-        spot.interval.map_or(Ok(()), |ends| self.whisker(ends, radius + 1.0))
+        spot.interval.map_or(Ok(()), |ends| self.whisker(ends, spot.endless, radius + 1.0))
     }
 
-    fn whisker(&self, [low, high]: [Place; 2], cap: f64) -> Drawn {
+    fn whisker(&self, [low, high]: [Place; 2], endless: bool, cap: f64) -> Drawn {
         let (dx, dy) = if self.sideways { (0, units(cap)) } else { (units(cap), 0) };
         let cap = |(x, y): Place| [(x, y), (x - dx, y - dy), (x + dx, y + dy), (x, y)];
         let colour = if self.mark == Mark::Bars { rgb(svg::TEXT) } else { self.colour };
         let style = colour.stroke_width(units(1.2) as u32);
-        self.area.draw(&PathElement::new([cap(low), cap(high)].concat(), style))
+        self.area.draw(&PathElement::new(
+            [cap(low), if endless { [high; 4] } else { cap(high) }].concat(),
+            style,
+        ))
     }
 }

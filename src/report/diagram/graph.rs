@@ -1,0 +1,140 @@
+//! The boxes and arrows of a network, cut down to what a reader can follow.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::model::{Model, Route, Rule, Target};
+
+const MOST_STATIONS: usize = 20;
+/// Of a network that has more.
+const KEPT_STATIONS: usize = 8;
+const MOST_EDGES: usize = 42;
+const MOST_LABELLED_EDGES: usize = 24;
+
+pub(super) struct Graph {
+    /// In the order in which a job can first reach them.
+    pub nodes: Vec<Node>,
+    pub edges: Vec<Edge>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Node {
+    Arrivals,
+    Station(usize),
+    /// So many stations in one box.
+    Others(usize),
+    Exit,
+}
+
+pub(super) struct Edge {
+    /// Indices of nodes.
+    pub from: usize,
+    pub to: usize,
+    /// The probability, or its range over the classes; empty if it is 1 or not known.
+    pub label: String,
+    pub varies: bool,
+}
+
+/// For each pair of boxes, each route's probability of that step; `None` if it is not a constant.
+type Steps = BTreeMap<(Node, Node), Vec<Option<f64>>>;
+
+impl Graph {
+    /// The stations that are least `important`, or not among those, are merged as far as needed.
+    pub fn readable(model: &Model, important: impl Iterator<Item = usize>) -> Self {
+        let count = model.stations.len();
+        let references = model.chains.iter().filter_map(|chain| Some(chain.closed?.reference));
+        let mut important = important.peekable();
+        let first = important.peek().copied();
+        let mut seen = BTreeSet::new();
+        let ranked = first.into_iter().chain(references.clone()).chain(important).chain(0..count);
+        let ranked: Vec<usize> = ranked.filter(|&station| seen.insert(station)).collect();
+        let mut kept = if count > MOST_STATIONS { KEPT_STATIONS } else { count };
+        loop {
+            let node = |station| match ranked[..kept].contains(&station) {
+                true => Node::Station(station),
+                false => Node::Others(count - kept),
+            };
+            let steps = steps(model, node);
+            if steps.len() <= MOST_EDGES {
+                let starts = model.has_open_chain().then_some(Node::Arrivals).into_iter();
+                return Graph::new(&steps, starts.chain(references.map(node)));
+            }
+            // A box of one other station would save nothing.
+            kept = (kept - 1).min(count - 2);
+        }
+    }
+
+    fn new(steps: &Steps, starts: impl Iterator<Item = Node>) -> Self {
+        let mut graph = Graph { nodes: Vec::new(), edges: Vec::new() };
+        let mut from = 0;
+        for start in starts.chain(steps.keys().map(|step| step.0)) {
+            graph.index(start);
+            while let Some(&node) = graph.nodes.get(from) {
+                for (&(_, next), shares) in steps.iter().filter(|step| step.0.0 == node) {
+                    let is_merged = matches!(node, Node::Others(_));
+                    let labelled = steps.len() <= MOST_LABELLED_EDGES && !is_merged;
+                    let label = if labelled { label(shares) } else { String::new() };
+                    let to = graph.index(next);
+                    graph.edges.push(Edge { from, to, label, varies: shares.contains(&None) });
+                }
+                from += 1;
+            }
+        }
+        graph
+    }
+
+    fn index(&mut self, node: Node) -> usize {
+        self.nodes.iter().position(|&known| known == node).unwrap_or_else(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+}
+
+fn steps(model: &Model, node: impl Fn(usize) -> Node) -> Steps {
+    let entries = model.classes.iter().filter_map(|class| Some((Node::Arrivals, class.enter()?)));
+    let onward = model.stations.iter().enumerate().flat_map(|(index, station)| {
+        let from = node(index);
+        station.routes.iter().flatten().map(move |route| (from, route))
+    });
+    let routes: Vec<(Node, &Route)> = entries.chain(onward).collect();
+    let mut steps = Steps::new();
+    for same in routes.chunk_by(|one, next| one.0 == next.0) {
+        let shares: Vec<_> = same.iter().map(|(_, route)| shares(route, &node)).collect();
+        for &to in shares.iter().flat_map(BTreeMap::keys).collect::<BTreeSet<_>>() {
+            let each = shares.iter().map(|shares| shares.get(&to).copied().unwrap_or(Some(0.0)));
+            steps.entry((same[0].0, to)).or_default().extend(each);
+        }
+    }
+    steps.retain(|step, _| !matches!(step, (Node::Others(_), Node::Others(_))));
+    steps
+}
+
+fn shares(route: &Route, node: impl Fn(usize) -> Node) -> BTreeMap<Node, Option<f64>> {
+    let mut shares = BTreeMap::new();
+    for (index, target) in route.targets.iter().enumerate() {
+        let share =
+            if route.rule == Rule::Fork { Some(1.0) } else { route.constant_probability(index) };
+        if share != Some(0.0) {
+            let sum = shares
+                .entry(Target::station(*target).map_or(Node::Exit, &node))
+                .or_insert(Some(0.0));
+            *sum = sum.zip(share).map(|(sum, share)| f64::min(sum + share, 1.0));
+        }
+    }
+    shares
+}
+
+fn label(shares: &[Option<f64>]) -> String {
+    let Some(shares) = shares.iter().copied().collect::<Option<Vec<f64>>>() else {
+        return String::new();
+    };
+    let rounded = |share: f64| {
+        format!("{share:.2e}").parse().map_or(String::new(), crate::report::layout::given)
+    };
+    let least = rounded(shares.iter().copied().fold(1.0, f64::min));
+    match rounded(shares.iter().copied().fold(0.0, f64::max)) {
+        most if most != least => format!("{least} to {most}"),
+        most if most == "1" => String::new(),
+        most => most,
+    }
+}
