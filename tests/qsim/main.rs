@@ -9,6 +9,7 @@ mod import;
 mod init;
 mod mechanics;
 mod output;
+mod pages;
 mod papers;
 mod pdp10;
 mod project;
