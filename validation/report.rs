@@ -2,6 +2,8 @@
 //!
 //! Run it with `cargo run --release --example validation-report`.
 
+mod figures;
+
 use std::{collections::BTreeMap, error::Error, fmt::Write, fs, path::Path};
 
 use qsim::{Answer, ModelFile, Row, SimulationOptions};
@@ -63,6 +65,7 @@ fn main() -> Result<()> {
         for table in &paper.table {
             table.write(&folder.join("../configs"), &mut page)?;
         }
+        figures::write(name, &folder, &mut page)?;
     }
     Ok(fs::write(folder.join("README.md"), page)?)
 }
