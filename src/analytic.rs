@@ -127,3 +127,13 @@ pub(crate) fn choices(model: &Model, named: Option<&str>) -> Result<Vec<Choice>>
 pub(crate) fn choose(model: &Model, named: Option<&str>) -> Result<Choice> {
     Ok(choices(model, named)?[0])
 }
+
+/// If the best method is a Markov chain that is slow to solve: the other methods that apply.
+pub(crate) fn quicker_methods(model: &Model) -> Option<Vec<String>> {
+    let names = ctmc::is_slow(model)
+        .then(|| choices(model, None))?
+        .ok()?
+        .into_iter()
+        .map(|choice| choice.method.name);
+    Some(names.filter(|&name| name != ctmc::METHOD.name).map(str::to_owned).collect())
+}

@@ -23,7 +23,7 @@ pub(crate) use differences::Differences;
 pub(crate) use fitting::Fitting;
 pub(crate) use page::Page;
 pub(crate) use raw::{events, replications};
-pub(crate) use records::{Cell, Records};
+pub(crate) use records::{Cell, Dialect, Records};
 
 use crate::error::{Error, Result};
 
@@ -59,11 +59,17 @@ pub(crate) trait Report {
         None
     }
 
-    fn render(&self, format: Format, verbose: bool, chart: Option<&str>) -> Result<String> {
+    fn render(
+        &self,
+        format: Format,
+        dialect: Dialect,
+        verbose: bool,
+        chart: Option<&str>,
+    ) -> Result<String> {
         let page = || self.page(verbose, chart).ok_or_else(no_pictures);
         match format {
             Format::Table => Ok(self.table(verbose)),
-            Format::Csv => Ok(self.records().csv()),
+            Format::Csv => Ok(self.records().csv(dialect)),
             Format::Json => Ok(self.records().json(self.circumstances())),
             Format::Html => Ok(page()?.html()),
             Format::Svg => page()?.svg(chart),

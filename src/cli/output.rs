@@ -11,7 +11,7 @@ use clap::{Args, ValueEnum};
 use crate::{
     answer::IMPRECISE,
     error::{Error, Result},
-    report::{self, Format, Report},
+    report::{self, Dialect, Format, Report},
 };
 
 #[derive(Args)]
@@ -24,6 +24,10 @@ pub(super) struct OutputFlags {
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+
+    /// Write CSV with `;` between cells and `,` in numbers, as many spreadsheets expect
+    #[arg(long)]
+    decimal_comma: bool,
 
     /// Show every row in a table
     #[arg(short, long)]
@@ -45,6 +49,7 @@ pub(super) struct PictureFlags {
 /// A destination that has been checked, before the work whose results go there.
 pub(super) struct Output {
     pub format: Format,
+    pub dialect: Dialect,
     file: Option<PathBuf>,
     verbose: bool,
     chart: Option<String>,
@@ -84,7 +89,15 @@ impl OutputFlags {
                 .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json, .html, .svg or .txt, or give --format", file.display())))?,
             (None, _) => Format::Table,
         };
-        Ok(Output { format, file: self.output.clone(), verbose: self.verbose, chart: None })
+        let dialect =
+            if self.decimal_comma { Dialect::DecimalComma } else { Dialect::DecimalPoint };
+        Ok(Output {
+            format,
+            dialect,
+            file: self.output.clone(),
+            verbose: self.verbose,
+            chart: None,
+        })
     }
 }
 
@@ -92,7 +105,7 @@ impl Output {
     pub fn write(&self, report: &impl Report) -> Result<()> {
         write(
             self.file.as_deref(),
-            &report.render(self.format, self.verbose, self.chart.as_deref())?,
+            &report.render(self.format, self.dialect, self.verbose, self.chart.as_deref())?,
         )
     }
 

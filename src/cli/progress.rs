@@ -9,7 +9,8 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::sim::Progress;
+use super::output;
+use crate::{analytic, model::Case, sim::Progress};
 
 /// Does the work, showing the simulator's progress meanwhile.
 pub(super) fn showing<T>(progress: &Progress, work: impl FnOnce() -> T) -> T {
@@ -34,4 +35,18 @@ pub(super) fn showing<T>(progress: &Progress, work: impl FnOnce() -> T) -> T {
         let _working = working;
         work()
     })
+}
+
+/// Says so before a case is solved by a method that may take minutes.
+pub(super) fn warn_of_long_wait(case: &Case) {
+    if let Some(quicker) = analytic::quicker_methods(&case.model) {
+        let instead = quicker
+            .first()
+            .map(|method| format!("; `--method {method}` is quick"))
+            .unwrap_or_default();
+        output::note(format_args!(
+            "note: case {}: its Markov chain is large and may take minutes{instead}",
+            case.name
+        ));
+    }
 }

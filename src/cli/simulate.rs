@@ -67,7 +67,7 @@ impl Simulate {
         });
         let simulations = error::finished(simulations)?;
         if let Some(path) = &self.per_replication {
-            output::write(Some(path), &report::replications(&simulations).csv())?;
+            output::write(Some(path), &report::replications(&simulations).csv(output.dialect))?;
         }
         let answers = simulations.iter().map(|(case, simulation)| {
             output::warn(&case.name, &simulation.warnings, simulation.precise);

@@ -36,6 +36,10 @@ impl Solve {
     pub fn run(self) -> Result<Status> {
         let (file, cases) = self.selection.load(&self.model)?;
         let output = self.output.prepare(&file.inputs(&cases))?;
+        cases
+            .iter()
+            .filter(|_| self.method.is_none() && self.degree.is_none())
+            .for_each(super::progress::warn_of_long_wait);
         let answers = cases.into_iter().map(|case| {
             let extras = self.extra.extras();
             let answer = match self.degree {

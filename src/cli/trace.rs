@@ -50,7 +50,10 @@ impl Trace {
             })
             .unzip();
         // The events that lead up to a deadlock or a fault are the ones most wanted.
-        output::write(self.output.as_deref(), &report::events(&logs).csv())?;
+        output::write(
+            self.output.as_deref(),
+            &report::events(&logs).csv(report::Dialect::DecimalPoint),
+        )?;
         output::note(format_args!("seed {}", self.seed));
         outcomes.into_iter().collect::<Result<()>>().map(|()| Status::Done)
     }

@@ -57,6 +57,10 @@ impl Validate {
             .iter()
             .flat_map(|(file, cases)| cases.iter().map(move |case| (file, case)))
             .collect();
+        cases
+            .iter()
+            .filter(|_| self.method.is_empty())
+            .for_each(|(_, case)| progress::warn_of_long_wait(case));
         let several = cases.len() > 1;
         let subjects: Vec<_> = (cases.into_par_iter())
             .map(|(file, case)| {

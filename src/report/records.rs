@@ -16,6 +16,13 @@ pub(crate) enum Cell {
     Empty,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Dialect {
+    DecimalPoint,
+    /// With semicolons between cells.
+    DecimalComma,
+}
+
 impl From<&str> for Cell {
     fn from(text: &str) -> Self {
         if text.is_empty() { Cell::Empty } else { Cell::Text(text.to_owned()) }
@@ -35,8 +42,11 @@ impl From<Option<f64>> for Cell {
 }
 
 impl Cell {
-    fn csv(&self) -> String {
+    fn csv(&self, dialect: Dialect) -> String {
         match self {
+            Cell::Number(_) if dialect == Dialect::DecimalComma => {
+                self.csv(Dialect::DecimalPoint).replace('.', ",")
+            }
             // A spreadsheet would run such a name as a formula.
             Cell::Text(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
                 format!("'{text}")
@@ -68,12 +78,13 @@ impl Records {
         }
     }
 
-    pub fn csv(&self) -> String {
+    pub fn csv(&self, dialect: Dialect) -> String {
         const IN_MEMORY: &str = "rows of equal length are written to memory";
-        let mut writer = csv::Writer::from_writer(Vec::new());
+        let delimiter = if dialect == Dialect::DecimalComma { b';' } else { b',' };
+        let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
         writer.write_record(&self.columns).expect(IN_MEMORY);
         for row in &self.rows {
-            writer.write_record(row.iter().map(Cell::csv)).expect(IN_MEMORY);
+            writer.write_record(row.iter().map(|cell| cell.csv(dialect))).expect(IN_MEMORY);
         }
         String::from_utf8(writer.into_inner().expect(IN_MEMORY)).expect("the cells are text")
     }

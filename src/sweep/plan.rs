@@ -109,9 +109,10 @@ impl Plan {
 
     /// The random streams are named for the case alone, so that its points share them.
     fn outcome(&self, case: Case) -> Result<Outcome> {
-        let Request { mode, methods, settings, .. } = &self.request;
+        let Request { mode, settings, .. } = &self.request;
         match *mode {
             Mode::Solve => {
+                let methods = self.methods(&case);
                 let method = methods.first().map(String::as_str);
                 Answer::by_theory(&case.model, method, &settings.extras).map(Outcome::Answered)
             }
@@ -122,6 +123,15 @@ impl Plan {
             Mode::Validate { tolerance, .. } => {
                 self.validate(case, tolerance).map(Outcome::Checked)
             }
+        }
+    }
+
+    /// Those that were named, or else none, for the best. Minutes for each point are too long to wait
+    /// unasked, so a large Markov chain gives way to any other method.
+    fn methods(&self, case: &Case) -> Vec<String> {
+        match &self.request.methods[..] {
+            [] => crate::analytic::quicker_methods(&case.model).unwrap_or_default(),
+            named => named.to_vec(),
         }
     }
 
@@ -146,7 +156,8 @@ impl Plan {
     }
 
     fn validate(&self, mut case: Case, tolerance: Option<f64>) -> Result<Checked> {
-        let Request { file, methods, settings, .. } = &self.request;
+        let Request { file, settings, .. } = &self.request;
+        let methods = &self.methods(&case);
         // What was measured at the case's own values says nothing of other values.
         if !file.model(&case.name).is_ok_and(|own| own == case.model) {
             case.measured.clear();

@@ -148,3 +148,15 @@ fn without_a_method_a_model_can_still_be_simulated() {
         .record("metric=utilization")
         .covers(0.5, 0.0);
 }
+
+#[test]
+fn the_csv_can_have_semicolons_and_decimal_commas() {
+    let solved = qsim_on(MODEL, "solve --method mva --format csv --decimal-comma").exits(0);
+    assert_eq!(solved.stdout.lines().nth(1), Some("default;mva;system;all;throughput;0,25;;;1/ms"));
+}
+
+#[test]
+fn a_sweep_does_not_wait_for_a_large_chain_unasked() {
+    let outcome = qsim("sweep configs/pdp10.toml --case 1 --vary users=30 --format csv").exits(0);
+    assert_eq!(outcome.record("station=system metric=response_time").text("method"), "aggregation");
+}
