@@ -201,13 +201,18 @@ impl<'a> Tables<'a> {
                         .map(|row| layout::number(row.analytic))
                         .collect()
                 });
-                let verdicts = distinct(line.iter().map(|row| row.verdict.name())).join(", ");
+                let worst = line
+                    .iter()
+                    .map(|row| row.verdict)
+                    .fold(line[0].verdict, Ord::max)
+                    .name()
+                    .to_owned();
                 rows.push(
                     [
                         &names[..],
                         &self.given(judged, key),
                         &analytic.collect::<Vec<_>>(),
-                        &[simulated(line[0]), verdicts],
+                        &[simulated(line[0]), worst],
                     ]
                     .concat(),
                 );
@@ -216,7 +221,7 @@ impl<'a> Tables<'a> {
         let columns = name_columns()
             .into_iter()
             .chain(self.given_columns())
-            .chain(methods.into_iter().map(figures));
+            .chain(methods.into_iter().map(|method| figures(textwrap::fill(method, 12))));
         laid_out(columns.chain([figures("simulated"), words("verdict")]), rows, 1)
     }
 

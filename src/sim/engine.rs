@@ -11,6 +11,7 @@ mod observer;
 mod region;
 mod start;
 mod traffic;
+mod watchdog;
 mod window;
 
 pub(crate) use observer::{Event, EventKind};
@@ -25,10 +26,7 @@ use super::{
     router::Way,
     station::{Outcome, Station, line::Line},
 };
-use crate::{
-    error::{Error, Result},
-    metric::Extras,
-};
+use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
@@ -73,7 +71,7 @@ struct Engine<'p, C, const GENERAL: bool> {
     present: Vec<u32>,
     chains: Vec<ChainTally>,
     window_began: f64,
-    timeless_completions: u64,
+    watchdog: watchdog::Watchdog,
     chooser: choice::Chooser,
     traffic: traffic::Traffic,
     observer: observer::Observer,
@@ -110,20 +108,11 @@ impl<C: Calendar, const GENERAL: bool> Run for Engine<'_, C, GENERAL> {
             if let Some(fault) = self.floor.fault.take() {
                 return Err(fault);
             }
-            if !self.floor.now.is_finite() {
-                return Err(Error::Numerical("the simulated time overflowed".to_owned()));
-            }
+
             if self.floor.jobs.peak() > self.plan.model.population() + MOST_OPEN_JOBS {
                 return Err(self.take_window().overflow(self.plan, MOST_OPEN_JOBS));
             }
-            // Every job may pass several stations in no time, but not for ever.
-            self.timeless_completions =
-                if self.floor.now > began { 0 } else { self.timeless_completions + done };
-            if self.timeless_completions > 10_000_000 + 100 * self.floor.jobs.peak() as u64 {
-                return Err(Error::usage(format!(
-                    "the clock is stuck at time {began}: jobs go round a loop of services that take no time"
-                )));
-            }
+            self.watchdog.check(began, &self.floor, done, completions > 0)?;
         }
         Ok(())
     }

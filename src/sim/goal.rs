@@ -51,11 +51,14 @@ fn is_headline(key: Key) -> bool {
 
 /// The largest relative half-width among some rows, leaving out those beyond `hopeless`.
 fn widest(estimates: &Estimates<'_>, rows: impl Fn(Key) -> bool, hopeless: f64) -> f64 {
+    // No number of replications narrows a time that leaves out starved jobs.
     let widths =
-        estimates.sample.keys().filter(|&key| rows(key)).map(|key| match estimates.get(key) {
-            Some((_, Some(interval))) if interval.half_width() == 0.0 => 0.0,
-            Some((value, Some(interval))) => interval.half_width() / value,
-            _ => f64::INFINITY,
-        });
+        estimates.sample.keys().filter(|&key| rows(key) && !estimates.sample.is_censored(key)).map(
+            |key| match estimates.get(key) {
+                Some((_, Some(interval))) if interval.half_width() == 0.0 => 0.0,
+                Some((value, Some(interval))) => interval.half_width() / value,
+                _ => f64::INFINITY,
+            },
+        );
     widths.filter(|&width| width <= hopeless).fold(0.0, f64::max)
 }

@@ -57,6 +57,7 @@ fn each_mistake_is_found_at_its_line() {
         (service, "servce = 1", 14, "did you mean `service`?"),
         (service, "", 13, "has no `service`"),
         (service, "service = -1", 14, "the value is -1"),
+        (service, "service = 1e300", 14, "the limits are 1e-50 and 1e50"),
         (service, "service = nan", 14, "the value is NaN"),
         (service, "service = \"1/0\"", 14, "the value is inf"),
         (service, "service = \"20 furlongs\"", 14, "unknown time unit"),

@@ -153,3 +153,14 @@ fn jobs_that_are_starved_for_good_get_a_warning_and_no_false_verdict() {
     assert_eq!(outcome.record("station=cpu metric=response_time").text("verdict"), "inconclusive");
     assert_eq!(outcome.record("station=cpu metric=throughput").text("verdict"), "agree");
 }
+
+#[test]
+fn a_run_that_would_never_finish_is_refused() {
+    let unserved = "class.jobs = { arrivals = 1, enter = { server = 0, exit = 1 } }\nstation.server = { service = 1, route = 'exit' }";
+    qsim_on(unserved, "simulate").refuses(&["goes straight to `exit`"]);
+    let timeless = r#"
+        class.jobs = { population = 1, reference = "slow" }
+        station.slow = { service = 1, route = "quick" }
+        station.quick = { service = 0, route = { quick = "jobs(quick)", slow = "rest" } }"#;
+    qsim_on(timeless, "simulate").refuses(&["the clock is stuck"]);
+}

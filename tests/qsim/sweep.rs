@@ -71,10 +71,7 @@ fn a_point_without_an_answer_is_marked_and_the_rest_go_on() {
     "#;
     let simulated = csv(blocking, &format!("--vary jobs=3,1 --wide --simulate {SHORT}")).exits(0);
     assert_eq!(column(&simulated, "status"), ["deadlocked", "ok"]);
-    assert_eq!(
-        column(&csv(QUEUE, "--vary rate=0.5 --method fixed-point --wide"), "status"),
-        ["unsolved"]
-    );
+    assert_eq!(column(&csv(QUEUE, "--vary rate=0.5 --method drum --wide"), "status"), ["unsolved"]);
 }
 
 #[test]

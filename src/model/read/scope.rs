@@ -191,6 +191,15 @@ fn finite(value: f64, node: &Node) -> Result<f64> {
     }
 }
 
+/// Squares and products of such numbers neither overflow nor vanish.
+fn moderate(value: f64, node: &Node) -> Result<f64> {
+    if value == 0.0 || (1e-50..=1e50).contains(&value) {
+        Ok(value)
+    } else {
+        Err(node.fault(format!("the value is {value:e}; the limits are 1e-50 and 1e50")))
+    }
+}
+
 struct Context<'s, 'a> {
     scope: &'s Scope<'a>,
     variables: Variables,
@@ -251,11 +260,12 @@ impl Numbers<'_> {
 
     pub fn not_negative(self, node: &Node) -> Result<f64> {
         // Adding zero turns -0 into 0.
-        self.such_that(node, "finite and 0 or more", |value| value >= 0.0).map(|value| value + 0.0)
+        let value = self.such_that(node, "finite and 0 or more", |value| value >= 0.0)?;
+        moderate(value + 0.0, node)
     }
 
     pub fn positive(self, node: &Node) -> Result<f64> {
-        self.such_that(node, "finite and above 0", |value| value > 0.0)
+        moderate(self.such_that(node, "finite and above 0", |value| value > 0.0)?, node)
     }
 
     pub fn probability(self, node: &Node) -> Result<f64> {

@@ -2,6 +2,7 @@
 
 use super::{
     ChainTally, Engine, Node, Source, choice::Chooser, observer::Observer, traffic::Traffic,
+    watchdog::Watchdog,
 };
 use crate::{
     error::Result,
@@ -43,7 +44,7 @@ impl<'p, C: Calendar, const GENERAL: bool> Engine<'p, C, GENERAL> {
             present: vec![0; plan.places()],
             chains: vec![ChainTally::default(); model.chains.len()],
             window_began: 0.0,
-            timeless_completions: 0,
+            watchdog: Watchdog::default(),
             chooser: Chooser::new(plan),
             traffic: Traffic::new(plan),
             observer,
