@@ -125,15 +125,24 @@ pub(crate) fn choices(model: &Model, named: Option<&str>) -> Result<Vec<Choice>>
 
 /// The best method for the model, or the one that is named.
 pub(crate) fn choose(model: &Model, named: Option<&str>) -> Result<Choice> {
-    Ok(choices(model, named)?[0])
+    // Those after the first exact one are not asked: counting a chain's states can take far longer
+    // than solving by product form.
+    let mut methods = METHODS.iter().filter(|_| named.is_none());
+    match methods.find(|method| (method.applies)(model) == Ok(Accuracy::Exact)) {
+        Some(method) => Ok(Choice { method, accuracy: Accuracy::Exact }),
+        None => Ok(choices(model, named)?[0]),
+    }
 }
 
 /// If the best method is a Markov chain that is slow to solve: the other methods that apply.
 pub(crate) fn quicker_methods(model: &Model) -> Option<Vec<String>> {
-    let names = ctmc::is_slow(model)
-        .then(|| choices(model, None))?
-        .ok()?
-        .into_iter()
-        .map(|choice| choice.method.name);
-    Some(names.filter(|&name| name != ctmc::METHOD.name).map(str::to_owned).collect())
+    if choose(model, None).ok()?.method.name != ctmc::METHOD.name || !ctmc::is_slow(model) {
+        return None;
+    }
+    Some(
+        choices(model, None).ok()?[1..]
+            .iter()
+            .map(|choice| choice.method.name.to_owned())
+            .collect(),
+    )
 }

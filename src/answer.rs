@@ -97,7 +97,9 @@ impl Answer {
     /// If a method cannot vouch for its answer, the next best is tried, with a warning.
     pub(crate) fn by_theory(model: &Model, method: Option<&str>, extras: &Extras) -> Result<Self> {
         let mut failures = Vec::new();
-        for choice in analytic::choices(model, method)? {
+        let others =
+            std::iter::once_with(|| analytic::choices(model, method)).flatten().flatten().skip(1);
+        for choice in std::iter::once(analytic::choose(model, method)?).chain(others) {
             match choice.solve(model, extras) {
                 Ok(solution) => {
                     let method = (choice.method.name, choice.accuracy);

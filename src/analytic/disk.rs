@@ -38,7 +38,7 @@ fn with_plain_queues(model: &Model) -> Model {
 }
 
 fn applies(model: &Model) -> Check<Accuracy> {
-    require(disks(model).next().is_some(), || "there is no disk station".to_owned())?;
+    require(disks(model).next().is_some(), || "no station is of the kind `disk`".to_owned())?;
     for (index, disk) in disks(model) {
         require(disk.order == DiskOrder::Fcfs, || {
             format!("{} is not FCFS", model.stations[index].name)

@@ -41,7 +41,7 @@ fn drums(model: &Model) -> Vec<(usize, Drum)> {
 }
 
 fn require_a_drum(model: &Model) -> Check {
-    require(!drums(model).is_empty(), || "there is no drum station".to_owned())
+    require(!drums(model).is_empty(), || "no station is of the kind `drum`".to_owned())
 }
 
 /// The model with a delay in the place of each drum, whose time is given by the drum's number.

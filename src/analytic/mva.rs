@@ -92,9 +92,12 @@ fn recurse(
         }
     }
     let copies: Vec<f64> = centres.iter().map(|centre| centre.copies as f64).collect();
-    // No point looks further back than the longest stride.
-    let remembered = lattice.strides[chains - 1] + 1;
-    let row = |point: usize| point % remembered * width..(point % remembered + 1) * width;
+    // No point looks further back than the longest stride. A power of two spares a division.
+    let remembered = (lattice.strides[chains - 1] + 1).next_power_of_two();
+    let row = |point: usize| {
+        let first = (point & (remembered - 1)) * width;
+        first..first + width
+    };
     let mut queues = vec![0.0; remembered * width];
     let (mut throughputs, mut stays, mut jobs) =
         (vec![0.0; chains], vec![0.0; width], vec![0.0; width]);
