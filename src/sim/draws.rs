@@ -17,6 +17,8 @@ const BLOCK: usize = 32;
 /// job goes.
 #[repr(C)] // The counter stays beside its owner's other hot fields.
 pub(super) struct Draws<'p> {
+    /// The next draw, taken from the block early: it is then one load away, not two.
+    ready: (f64, Way),
     used: usize,
     times: [f64; BLOCK],
     ways: [Way; BLOCK],
@@ -34,7 +36,8 @@ impl<'p> Draws<'p> {
         let (time_stream, route_stream) =
             (seed.named("times").stream(), seed.named("ways").stream());
         let ways = [router.only_way(route).unwrap_or(Way::UNDECIDED); BLOCK];
-        Draws {
+        let mut draws = Draws {
+            ready: (0.0, Way::UNDECIDED),
             used: BLOCK,
             times: [0.0; BLOCK],
             ways,
@@ -44,7 +47,9 @@ impl<'p> Draws<'p> {
             router,
             route,
             route_stream,
-        }
+        };
+        draws.draw();
+        draws
     }
 
     /// The way is [`Way::UNDECIDED`] if it depends on the state.
@@ -55,7 +60,7 @@ impl<'p> Draws<'p> {
         }
         let index = self.used % BLOCK;
         self.used += 1;
-        (self.times[index], self.ways[index])
+        std::mem::replace(&mut self.ready, (self.times[index], self.ways[index]))
     }
 
     #[cold]
