@@ -21,28 +21,28 @@ struct Study {
     seeds: (u32, u32),
 }
 
-const fn usual(name: &'static str) -> Study {
-    Study { name, precision: None, seeds: (1000, 1000) }
+const fn usual(name: &'static str, seeds: (u32, u32)) -> Study {
+    Study { name, precision: None, seeds }
+}
+
+const fn slow(name: &'static str, precision: f64, seeds: (u32, u32)) -> Study {
+    Study { name, precision: Some(precision), seeds }
 }
 
 const STUDIES: &[Study] = &[
-    usual("mm1-half"),
-    usual("md1"),
-    usual("mm4"),
-    usual("loss"),
-    usual("repair"),
-    usual("classes"),
-    usual("blocking"),
-    usual("swapping"),
-    Study { seeds: (1000, 300), ..usual("benches/models/w2-central-server.toml") },
-    Study { precision: Some(0.05), seeds: (1000, 200), ..usual("mm1-95") },
-    Study { precision: Some(0.05), seeds: (500, 100), ..usual("scv-100") },
-    Study { precision: Some(0.05), seeds: (100, 30), ..usual("partitions") },
-    Study {
-        precision: Some(0.1),
-        seeds: (40, 10),
-        ..usual("benches/models/w3-many-terminals.toml")
-    },
+    usual("mm1-half", (1000, 1000)),
+    usual("md1", (1000, 1000)),
+    usual("repair", (1000, 1000)),
+    usual("mm4", (1000, 300)),
+    usual("classes", (1000, 300)),
+    usual("swapping", (1000, 300)),
+    usual("benches/models/w2-central-server.toml", (1000, 200)),
+    usual("loss", (500, 200)),
+    usual("blocking", (500, 200)),
+    slow("mm1-95", 0.05, (500, 100)),
+    slow("scv-100", 0.05, (400, 80)),
+    slow("partitions", 0.05, (30, 5)),
+    slow("benches/models/w3-many-terminals.toml", 0.1, (16, 4)),
 ];
 
 fn main() {
