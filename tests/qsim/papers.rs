@@ -1,6 +1,6 @@
 //! The papers' devices, simulated, against values from independent chains and another simulator.
 
-use crate::support::{Outcome, qsim};
+use crate::support::{Outcome, qsim, qsim_on};
 
 fn simulated(config: &str) -> Outcome {
     qsim(&format!("simulate configs/{config} --confidence 0.9999 --precision 0.01 --format csv"))
@@ -83,4 +83,42 @@ fn a_fractional_degree_of_multiprogramming() {
     assert!((utilization(1.83) - between).abs() < 1e-12);
     qsim("solve configs/ibm360.toml --degree 0").refuses(&["above 0"]);
     qsim("solve configs/drum-open.toml --degree 2").refuses(&["--degree", "open"]);
+}
+
+#[test]
+fn the_chain_of_the_two_real_servers_gives_their_response_time() {
+    // The queue is beyond 60 too seldom to show in these digits.
+    let model = include_str!("../../configs/bulk-servers.toml")
+        .replace("\nservers = 2", "\nservers = 2\ncapacity = 60");
+    let outcome = qsim_on(&model, "solve --case example --method ctmc --format csv").exits(0);
+    let response = outcome.record("station=system metric=response_time").number("value");
+    assert!((response - 11.575145).abs() <= 5e-7, "{response}");
+}
+
+#[test]
+fn drawing_again_from_the_whole_route_is_not_what_the_partitions_do() {
+    // A finished job that finds its partition taken then nearly always goes back to work.
+    let mut model = r#"
+        params = { finish = "99 / 457000", each = "(1 - finish) / 457000" }
+        class.jobs = { population = 4, reference = "cpu" }
+        station.tape = { service = "12ms", route = "cpu" }
+        station.disk = { service = "100ms", route = "cpu" }
+        station.unit_record = { service = "100ms", route = "cpu" }
+        station.cpu.service = "48ms"
+        station.cpu.route.tape = "161000 * each"
+        station.cpu.route.disk = "178000 * each"
+        station.cpu.route.unit_record = "118000 * each"
+    "#
+    .to_owned();
+    for (name, weight, minutes) in
+        [("a", 33, 8.5), ("b", 26, 19.0), ("c", 27, 9.7), ("d", 13, 34.2)]
+    {
+        model += &format!(
+            "station.cpu.route.{name} = 'finish * {weight} / 99'
+             station.{name} = {{ service = '{minutes}min', capacity = 1, when_full = 'reroute', route = 'cpu' }}\n"
+        );
+    }
+    let outcome = qsim_on(&model, "solve --method ctmc --format csv").exits(0);
+    let utilization = outcome.record("station=cpu metric=utilization").number("value");
+    assert!((utilization - 0.639).abs() <= 5e-4, "{utilization}");
 }
