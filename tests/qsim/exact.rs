@@ -231,3 +231,21 @@ fn the_long_stays_at_the_bottom_of_a_stack_are_allowed_for() {
     .exits(0);
     outcome.record("station=slow metric=response_time").covers((6.0 - away) / throughput, 0.0);
 }
+
+#[test]
+fn product_form_is_not_claimed_where_stacked_jobs_keep_their_order() {
+    // The closed job stays at the bottom, so the open jobs see M/M/1 at half load and nothing else.
+    let beneath = r#"
+        class.open = { arrivals = 2, enter = "stack" }
+        class.closed.population = 1
+        station.stack = { discipline = "lcfs_preemptive", service = 1, route = "stack", class.open.route = "exit" }"#;
+    qsim_on(beneath, "solve --method convolution").refuses(&["keep their order"]);
+    let outcome = qsim_on(beneath, "simulate --confidence 0.9999 --format csv").exits(0);
+    outcome.record("station=system class=open metric=response_time").covers(2.0, 0.0);
+
+    let shuttle = r#"
+        class = { a.population = 1, b.population = 2 }
+        station.left = { discipline = "lcfs_preemptive", service = 1 }
+        station.right = { discipline = "lcfs_preemptive", service = 2 }"#;
+    qsim_on(shuttle, "solve --method mva").refuses(&["keep their order"]);
+}

@@ -9,6 +9,7 @@ use crate::{
 pub(in crate::analytic) fn check(model: &Model) -> Check {
     assumptions::plain_network(model)?;
     assumptions::poisson_arrivals(model)?;
+    check_jobs_mix(model)?;
     let mut jobs_meet = false;
     for station in &model.stations {
         if let Some(queue) = station.queue() {
@@ -22,6 +23,56 @@ pub(in crate::analytic) fn check(model: &Model) -> Check {
     require(!(clockwork && jobs_meet && model.population() > 1), || {
         "every service time is constant, so the jobs can move in step".to_owned()
     })
+}
+
+/// The product form sums over every order of the jobs at a station. Closed jobs that never leave one
+/// stack, or only pass between two preemptive ones, keep the order in which they start.
+fn check_jobs_mix(model: &Model) -> Check {
+    let is = |station: &Station, disciplines: &[Discipline]| {
+        station.queue().is_some_and(|queue| {
+            disciplines.contains(&queue.discipline) && !never_queues(model, station, queue)
+        })
+    };
+    if model.classes.len() == 1
+        || !model
+            .stations
+            .iter()
+            .any(|station| is(station, &[Discipline::Lcfs, Discipline::PreemptiveLcfs]))
+    {
+        return Ok(());
+    }
+    let visits = model.visits().map_err(|error| error.to_string())?;
+    let mut shuttling = 0;
+    for chain in model.chains.iter().filter(|chain| chain.closed.is_some()) {
+        let visited = model
+            .stations
+            .iter()
+            .zip(&visits)
+            .filter(|(_, visits)| chain.classes.iter().any(|&class| visits[class] > 0.0));
+        let stations: Vec<&Station> = visited.map(|visited| visited.0).collect();
+        let keeps_order = match stations[..] {
+            [only] => {
+                is(only, &[Discipline::Lcfs, Discipline::PreemptiveLcfs])
+                    && only.classes().count() > 1
+            }
+            [first, second]
+                if [first, second]
+                    .iter()
+                    .all(|station| is(station, &[Discipline::PreemptiveLcfs])) =>
+            {
+                shuttling += chain.classes.len();
+                shuttling > 1
+            }
+            _ => false,
+        };
+        require(!keeps_order, || {
+            format!(
+                "jobs of different classes keep their order in the stack at {}",
+                stations[0].name
+            )
+        })?;
+    }
+    Ok(())
 }
 
 fn check_queue(model: &Model, station: &Station, queue: &Queue) -> Check {
