@@ -27,9 +27,7 @@ pub fn write(paper: &str, folder: &Path, page: &mut String) -> Result<()> {
         ),
         "hine-fitzwater" => (
             configs.drum_charts()?,
-            "By `drum`, for K stages. The density is the paper's (9), at every tenth of a rotation. \
-             Fig. 3 needs\nthe error at every q, where `drum` reports it at the best alone. Fig. 7 \
-             is not redrawn.",
+            "By `drum`, for K stages. The density is the paper's (9), at every tenth of a rotation.",
         ),
         _ => return Ok(()),
     };
@@ -109,7 +107,7 @@ impl Configs<'_> {
     fn drum_charts(&self) -> Result<Charts> {
         let loads: Vec<f64> = (1..=15).map(|tenths| f64::from(tenths) / 10.0).collect();
         let sectors = [4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0, 40.0, 48.0, 64.0];
-        let mut charts = Vec::new();
+        let mut charts = vec![self.errors("3a", "light")?, self.errors("3b", "heavy")?];
         for (figure, fixed, parameter, label, values) in [
             (4, "40 sectors", "queue_length", "mean requests at a sector", &loads[..]),
             (5, "0.737 requests at a sector", "sectors", "sectors", &sectors),
@@ -132,7 +130,37 @@ impl Configs<'_> {
         for case in ["light", "heavy"] {
             charts.push((format!("6-{case}"), self.densities(case)?));
         }
+        charts.push(("7".to_owned(), self.stage_rates(&loads)?));
         Ok(charts)
+    }
+
+    fn errors(&self, figure: &str, case: &str) -> Result<(String, Chart)> {
+        let answer = figures::distributions(&self.model(DRUM, case, &[])?, "drum")?;
+        let series = [2, 4, 8].into_iter().enumerate().map(|(hue, stages)| {
+            let points =
+                numbered(&answer, "drum", &format!("normalised_error_k{stages}_q")).into_iter();
+            Series::new(
+                format!("K = {stages}"),
+                Mark::Line,
+                Ink::Hue(hue),
+                points.map(|(percent, error)| (percent / 100.0, error)),
+            )
+        });
+        let title = format!("Fig. {figure}: the error of the stages, {case} load");
+        Ok((
+            figure.to_owned(),
+            Chart::new(title, Axis::linear("q"), Axis::log("normalised error"), series),
+        ))
+    }
+
+    fn stage_rates(&self, loads: &[f64]) -> Result<Chart> {
+        let rates = curve("the best K and q".to_owned(), 0, loads.iter().copied(), |load| {
+            let model = self.model(DRUM, "moderate", &[("queue_length", load)])?;
+            value(&qsim::solve(&model, Some("drum"))?, "drum", "stage_rate")
+        })?;
+        let (x, y) =
+            (Axis::linear("mean requests at a sector"), Axis::linear("μ (1/ms)").including(0.0));
+        Ok(Chart::new("Fig. 7: the rate of a stage", x, y, [rates]))
     }
 
     fn densities(&self, case: &str) -> Result<Chart> {

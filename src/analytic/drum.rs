@@ -152,6 +152,14 @@ fn describe_extras(
         detail(format!("sector_density_{tenths}"), density.at(time), Dimension::Rate);
         detail(format!("staged_density_{tenths}"), stages.density(time), Dimension::Rate);
     }
+    let mean = stages.distribution().mean();
+    for count in [2, 4, 8].into_iter().filter(|_| extras.distributions) {
+        for percent in (0..=100).step_by(5) {
+            let error = Stages::with_mean(count, f64::from(percent) / 100.0, mean)
+                .normalised_error(density);
+            detail(format!("normalised_error_k{count}_q{percent}"), error, Dimension::Number);
+        }
+    }
     for percentile in &extras.percentiles {
         if let Some(time) = density.percentile(percentile.fraction()) {
             detail(format!("sector_time_p{percentile}"), time, Dimension::Time);
