@@ -1,15 +1,18 @@
 //! Columns of measured times in CSV files, as people and their tools save them.
 
+mod cells;
 mod date;
 mod number;
+mod row;
 mod sheet;
 
 use std::path::Path;
 
+use cells::Cells;
 pub(crate) use date::DateOrder;
 use number::Amount;
 pub(crate) use number::Decimal;
-use sheet::{Cell, Cells};
+use row::Cell;
 
 use crate::{
     error::{Error, Result},

@@ -1,121 +1,14 @@
-//! Finds the table in a CSV file, and the cells of one of its columns.
+//! Finds the table in a CSV file: its separator, its header and the column that is wanted.
 
-use csv::StringRecord;
-
-use super::{Column, Decimal, Request, date, number};
+use super::{
+    Cells, Column, Decimal, Request, date,
+    row::{Cell, Row, is_time, is_value, rows},
+};
 use crate::{error::unknown, model::TimeUnit, text::excerpt};
 
-const MOST_VALUES: usize = 10_000_000;
 const MOST_BYTES_IN_LINE: usize = 1 << 20;
 /// The rows from which the layout is worked out.
 const ROWS_EXAMINED: usize = 50;
-const MISSING: [&str; 8] = ["na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"];
-const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
-
-/// The cells of a column that hold something.
-pub(super) struct Cells {
-    /// All of them, end to end.
-    text: String,
-    /// Where each ends, and its line in the file.
-    ends: Vec<(u32, u32)>,
-    pub separator: u8,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Cell<'a> {
-    pub text: &'a str,
-    line: u32,
-}
-
-impl Cells {
-    pub fn iter(&self) -> impl Iterator<Item = Cell<'_>> {
-        self.ends.iter().scan(0, |start, &(end, line)| {
-            let text = &self.text[std::mem::replace(start, end) as usize..end as usize];
-            Some(Cell { text, line })
-        })
-    }
-}
-
-impl Cell<'_> {
-    pub fn fault(self, cause: &str) -> String {
-        format!("line {}: `{}` {cause}", self.line, excerpt(self.text))
-    }
-}
-
-/// A row that is not blank.
-struct Row {
-    record: StringRecord,
-    line: u32,
-}
-
-impl Row {
-    fn cells(&self) -> impl Iterator<Item = &str> {
-        self.record.iter().map(bare)
-    }
-
-    fn cell(&self, index: usize) -> Cell<'_> {
-        Cell { text: self.record.get(index).map_or("", bare), line: self.line }
-    }
-
-    /// Up to the last cell that holds something.
-    fn width(&self) -> usize {
-        self.record.len()
-            - self.record.iter().rev().take_while(|cell| bare(cell).is_empty()).count()
-    }
-
-    fn is_remark(&self) -> bool {
-        self.record[0].starts_with("# ")
-    }
-
-    fn has_values(&self) -> bool {
-        !self.is_remark() && self.cells().any(is_value)
-    }
-
-    fn position(&self, name: &str) -> Option<usize> {
-        let lowered = name.trim().to_lowercase();
-        let exact = self.cells().position(|cell| cell == name);
-        exact.or_else(|| self.cells().position(|cell| cell.to_lowercase() == lowered))
-    }
-}
-
-/// Without the padding, and the marks that make a spreadsheet keep a number as text.
-fn bare(cell: &str) -> &str {
-    let padding = |c: char| c.is_whitespace() || matches!(c, '"' | '\'' | '\u{feff}' | '\u{200b}');
-    cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(padding)
-}
-
-/// Generous, so that a mistyped first value is reported and not taken for a header.
-fn is_value(cell: &str) -> bool {
-    let unsigned = cell.trim_start_matches(['+', '-', '−', '.', ',', '<', '>', '~', '(']);
-    let few_letters = cell.chars().filter(|c| c.is_alphabetic()).count() <= "milliseconds".len();
-    unsigned.starts_with(|c: char| c.is_ascii_digit()) && few_letters
-        || unsigned.eq_ignore_ascii_case("inf")
-        || is_missing(cell)
-        || is_time(cell)
-}
-
-fn is_time(cell: &str) -> bool {
-    number::is_amount(cell) || date::is_date(cell)
-}
-
-fn is_missing(cell: &str) -> bool {
-    MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
-}
-
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
-    let mut builder = csv::ReaderBuilder::new();
-    builder.has_headers(false).flexible(true).delimiter(separator);
-    let records = builder.from_reader(text.as_bytes()).into_records();
-    let rows = records.map(|record| {
-        let record = record.expect("text in memory is UTF-8, and its rows may differ in length");
-        // A record's position is that of the blank lines before it.
-        let start = record.position().expect("the record was read");
-        let blank = text.as_bytes()[start.byte() as usize..].iter().take_while(|&&b| b == b'\n');
-        Row { line: start.line() as u32 + blank.count() as u32, record }
-    });
-    rows.filter(|row| row.width() > 0)
-}
-
 /// The first of the usual separators that splits most rows of values.
 fn separator(text: &str, request: &Request) -> u8 {
     /// No text holds it, so that each line is one cell.
@@ -254,72 +147,6 @@ pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), Str
     }
     let width = header.or(body.first()).map_or(0, |row| row.record.len());
     let body = rows(text, separator).skip(start + usize::from(unit_below.is_some()));
-    let mut cells = Cells { text: String::new(), ends: Vec::new(), separator };
-    cells.collect(body, index, width, &mut column)?;
+    let cells = Cells::collect(body, separator, index, width, &mut column)?;
     Ok((cells, column))
-}
-
-impl Cells {
-    fn collect(
-        &mut self,
-        body: impl Iterator<Item = Row>,
-        index: usize,
-        width: usize,
-        column: &mut Column,
-    ) -> Result<(), String> {
-        let (mut empty, mut missing, mut summary) = (Tally::default(), Tally::default(), None);
-        for row in body.filter(|row| !row.is_remark()) {
-            let (cell, label) = (row.cell(index), row.cell(0));
-            if row.width() > width {
-                return Err(format!(
-                    "line {} has {} cells, and the table has {width}; put quotes round a value \
-                     that holds the separator",
-                    row.line,
-                    row.width()
-                ));
-            }
-            // A quotation mark that is never closed swallows the rows after it.
-            let swallowed = |cell: &&str| {
-                let separators = |line: &str| line.bytes().filter(|&b| b == self.separator).count();
-                cell.lines().skip(1).any(|line| separators(line) + 1 >= width)
-            };
-            if let Some(text) = row.cells().find(swallowed) {
-                return Err(Cell { text, ..cell }.fault("runs over other rows; close its quotes"));
-            }
-            let sums = SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label.text));
-            summary =
-                sums.then(|| label.fault("is a summary and not a measurement; delete the row"));
-            match cell.text {
-                "" => empty.add(row.line),
-                text if is_missing(text) => missing.add(row.line),
-                _ if self.ends.len() == MOST_VALUES => {
-                    return Err(format!("a column has at most {MOST_VALUES} values"));
-                }
-                text => {
-                    self.text.push_str(text);
-                    self.ends.push((self.text.len() as u32, row.line));
-                }
-            }
-        }
-        column.notes.extend(empty.describe("empty"));
-        column.flaws.extend(missing.describe("marked as missing"));
-        summary.map_or(Ok(()), Err)
-    }
-}
-
-/// How many cells were left out, and the line of the first.
-#[derive(Default)]
-struct Tally(Option<(usize, u32)>);
-
-impl Tally {
-    fn add(&mut self, line: u32) {
-        self.0.get_or_insert((0, line)).0 += 1;
-    }
-
-    fn describe(&self, state: &str) -> Option<String> {
-        self.0.map(|(count, line)| match count {
-            1 => format!("line {line}: the value is {state}"),
-            _ => format!("{count} values are {state}, the first on line {line}"),
-        })
-    }
 }
