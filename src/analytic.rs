@@ -54,6 +54,9 @@ pub(crate) const METHODS: &[&Method] = &[
     &bounds::METHOD,
 ];
 
+/// These take the place of their namesakes when asked for by name, and accept more.
+const WHEN_NAMED: &[&Method] = &[&fixed_point::BY_NAME];
+
 pub(crate) struct Method {
     /// As `--method` spells it.
     pub name: &'static str,
@@ -95,54 +98,66 @@ impl Choice {
     }
 }
 
-/// The methods that estimate the model's results, the best first; or the one that is named.
-pub(crate) fn choices(model: &Model, named: Option<&str>) -> Result<Vec<Choice>> {
-    let is_named =
-        |method: &&Method| named.is_none_or(|name| name.eq_ignore_ascii_case(method.name));
+/// The method that `--method` names.
+pub(crate) fn named(name: &str) -> Result<&'static Method> {
+    let mut methods = WHEN_NAMED.iter().chain(METHODS).copied();
+    methods.find(|method| method.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+        Error::usage(unknown("method", name, METHODS.iter().map(|method| method.name)))
+    })
+}
+
+/// The methods that estimate the model's results, the best first.
+pub(crate) fn choices(model: &Model) -> Result<Vec<Choice>> {
     let (mut choices, mut reasons) = (Vec::new(), Vec::new());
-    for method in METHODS.iter().copied().filter(is_named) {
-        let by_name = named.is_some() && method.name == fixed_point::METHOD.name;
-        let method = if by_name { &fixed_point::BY_NAME } else { method };
+    for &method in METHODS {
         match (method.applies)(model) {
-            Ok(Accuracy::Bounds) if named.is_none() => {}
+            Ok(Accuracy::Bounds) => {}
             Ok(accuracy) => choices.push(Choice { method, accuracy }),
             Err(reason) => reasons.push((method.name.to_owned(), reason)),
         }
     }
-    choices.sort_by_key(|choice| choice.accuracy);
-    match (named, &reasons[..]) {
-        _ if !choices.is_empty() => Ok(choices),
-        (Some(name), []) => {
-            Err(Error::usage(unknown("method", name, METHODS.iter().map(|method| method.name))))
-        }
-        (Some(_), [(name, reason)]) => {
-            Err(Error::usage(format!("{name} does not apply to this model: {reason}")))
-        }
+    if choices.is_empty() {
         // Overload is the more useful thing to say.
-        _ => model.check_stable().and(Err(Error::NoMethod { reasons })),
+        return model.check_stable().and(Err(Error::NoMethod { reasons }));
     }
+    choices.sort_by_key(|choice| choice.accuracy);
+    Ok(choices)
 }
 
-/// The best method for the model, or the one that is named.
-pub(crate) fn choose(model: &Model, named: Option<&str>) -> Result<Choice> {
-    // Those after the first exact one are not asked: counting a chain's states can take far longer
-    // than solving by product form.
-    let mut methods = METHODS.iter().filter(|_| named.is_none());
-    match methods.find(|method| (method.applies)(model) == Ok(Accuracy::Exact)) {
-        Some(method) => Ok(Choice { method, accuracy: Accuracy::Exact }),
-        None => Ok(choices(model, named)?[0]),
-    }
+/// The method that is named, or else the best for the model.
+pub(crate) fn choose(model: &Model, name: Option<&str>) -> Result<Choice> {
+    let Some(method) = name.map(named).transpose()? else {
+        return best_of(model, METHODS.iter().copied()).map_or_else(|| Ok(choices(model)?[0]), Ok);
+    };
+    let accuracy = (method.applies)(model).map_err(|reason| {
+        Error::usage(format!("{} does not apply to this model: {reason}", method.name))
+    })?;
+    Ok(Choice { method, accuracy })
 }
 
-/// If the best method is a Markov chain that is slow to solve: the other methods that apply.
+/// The first exact method, or else the first approximation. Those after an exact one are not asked:
+/// counting a chain's states can take far longer than solving by product form.
+fn best_of(model: &Model, methods: impl Iterator<Item = &'static Method>) -> Option<Choice> {
+    let mut approximation = None;
+    for method in methods {
+        match (method.applies)(model) {
+            Ok(accuracy @ Accuracy::Exact) => return Some(Choice { method, accuracy }),
+            Ok(accuracy @ Accuracy::Approximate) => {
+                approximation.get_or_insert(Choice { method, accuracy });
+            }
+            Ok(Accuracy::Bounds) | Err(_) => {}
+        }
+    }
+    approximation
+}
+
+/// If the best method is a Markov chain that is slow to solve: the other methods that apply. None of
+/// them is exact, or such a chain would have been refused.
 pub(crate) fn quicker_methods(model: &Model) -> Option<Vec<String>> {
-    if choose(model, None).ok()?.method.name != ctmc::METHOD.name || !ctmc::is_slow(model) {
-        return None;
-    }
-    Some(
-        choices(model, None).ok()?[1..]
-            .iter()
-            .map(|choice| choice.method.name.to_owned())
-            .collect(),
-    )
+    let is_chain = |method: &Method| method.name == ctmc::METHOD.name;
+    let is_slow = is_chain(best_of(model, METHODS.iter().copied())?.method) && ctmc::is_slow(model);
+    let others = METHODS
+        .iter()
+        .filter(|method| !is_chain(method) && (method.applies)(model) == Ok(Accuracy::Approximate));
+    is_slow.then(|| others.map(|method| method.name.to_owned()).collect())
 }

@@ -97,8 +97,13 @@ impl Answer {
     /// If a method cannot vouch for its answer, the next best is tried, with a warning.
     pub(crate) fn by_theory(model: &Model, method: Option<&str>, extras: &Extras) -> Result<Self> {
         let mut failures = Vec::new();
-        let others =
-            std::iter::once_with(|| analytic::choices(model, method)).flatten().flatten().skip(1);
+        let others = method
+            .is_none()
+            .then_some(model)
+            .into_iter()
+            .flat_map(analytic::choices)
+            .flatten()
+            .skip(1);
         for choice in std::iter::once(analytic::choose(model, method)?).chain(others) {
             match choice.solve(model, extras) {
                 Ok(solution) => {

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 pub(crate) use sample::Sample;
 
 use crate::{
+    bisection::bisect,
     error::{Error, Result},
     model::Distribution,
     stats::lag_one_autocorrelation,
@@ -121,12 +122,8 @@ impl Candidate {
     /// The time that this share of the distribution does not exceed.
     pub fn quantile(&self, share: f64) -> f64 {
         // Markov's inequality bounds it.
-        let (mut low, mut high) = (0.0, self.distribution.mean() / (1.0 - share));
-        for _ in 0..100 {
-            let middle = f64::midpoint(low, high);
-            *if self.share_above(middle) > 1.0 - share { &mut low } else { &mut high } = middle;
-        }
-        high
+        let most = self.distribution.mean() / (1.0 - share);
+        bisect((0.0, most), f64::EPSILON, |time| self.share_above(time) > 1.0 - share)
     }
 }
 

@@ -31,11 +31,13 @@
 
 mod analytic;
 mod answer;
+mod bisection;
 mod cli;
 mod data;
 mod difference;
 mod error;
 mod fit;
+
 mod import;
 mod metric;
 mod model;

@@ -11,6 +11,8 @@ mod station;
 mod structure;
 mod time_unit;
 
+use std::collections::BTreeSet;
+
 pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
 pub use file::ModelFile;
@@ -137,6 +139,21 @@ impl Model {
         });
         entries
             .chain(self.stations.iter_mut().flat_map(|station| station.routes.iter_mut().flatten()))
+    }
+
+    /// The stations whose `jobs(...)` some route reads, in order.
+    pub(crate) fn watched_stations(&self) -> Vec<usize> {
+        let watched: BTreeSet<usize> = self.routes().flat_map(Route::watched_stations).collect();
+        watched.into_iter().collect()
+    }
+
+    /// With a uniform choice in place of each route that depends on the state.
+    pub(crate) fn with_even_routes(&self) -> Model {
+        let mut even = self.clone();
+        for route in even.routes_mut().filter(|route| route.is_state_dependent()) {
+            *route = Route::fixed(route.place.clone(), route.even_branches());
+        }
+        even
     }
 
     pub(crate) fn scope_name(&self, scope: Scope) -> &str {

@@ -24,7 +24,7 @@ use crate::{
     error::{Error, Result},
     model::{Case, ModelFile},
     sim::Effort,
-    validate::{Finding, Verdict},
+    validate::Finding,
 };
 
 /// The results of a sweep.
@@ -119,8 +119,7 @@ impl Sweep {
 
     /// Whether a finding fails the validation.
     pub fn fails(&self, finding: &Finding) -> bool {
-        let strict = matches!(self.mode, Mode::Validate { tolerance: Some(_), .. });
-        finding.verdict == Verdict::Disagree || (strict && finding.verdict == Verdict::Outside)
+        finding.verdict.fails(matches!(self.mode, Mode::Validate { tolerance: Some(_), .. }))
     }
 
     /// Says each thing once, however many points it is true of.

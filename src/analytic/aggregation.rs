@@ -27,10 +27,7 @@ enum Cut {
 
 impl Cut {
     fn of(model: &Model) -> Result<Cut, String> {
-        let mut watched: Vec<usize> = model.routes().flat_map(Route::watched_stations).collect();
-        watched.sort_unstable();
-        watched.dedup();
-        match (&model.regions[..], &watched[..]) {
+        match (&model.regions[..], &model.watched_stations()[..]) {
             ([], []) => {
                 Err("it has no memory region, and no route that reads jobs(...)".to_owned())
             }
@@ -72,7 +69,7 @@ impl Cut {
 fn applies(model: &Model) -> Result<Accuracy, String> {
     let cut = Cut::of(model)?;
     assumptions::one_class(model)?;
-    product_form::check(&without_cut(model))?;
+    product_form::check(&Model { regions: Vec::new(), ..model.with_even_routes() })?;
     for station in &model.stations {
         let takes_time = station.distributions().iter().all(|time| time.mean() > 0.0);
         assumptions::require(takes_time, || format!("{} has a service time of 0", station.name))?;
@@ -92,19 +89,6 @@ fn applies(model: &Model) -> Result<Accuracy, String> {
     };
     assumptions::affordable(work)?;
     Ok(Accuracy::Approximate)
-}
-
-/// The model with no region, and some fixed route in place of each that reads the state.
-fn without_cut(model: &Model) -> Model {
-    let mut plain = Model { regions: Vec::new(), ..model.clone() };
-    for route in plain.routes_mut().filter(|route| route.is_state_dependent()) {
-        let share = 1.0 / route.possible_targets().count() as f64;
-        *route = Route::fixed(
-            route.place.clone(),
-            route.possible_targets().map(|target| (target, share)),
-        );
-    }
-    plain
 }
 
 fn solve(model: &Model, _: &Extras) -> Result<Solution> {

@@ -66,12 +66,10 @@ fn applies(model: &Model) -> Result<Accuracy, String> {
     Ok(Accuracy::Exact)
 }
 
-/// Whether it applies, with a chain that takes from seconds to minutes.
+/// Whether the chain of a model that it applies to takes from seconds to minutes.
 pub(super) fn is_slow(model: &Model) -> bool {
-    let is_estimated = || coverage::unlimited_room(model).is_none() && !model.has_fork();
-    applies(model).is_ok()
-        && is_estimated()
-        && size::estimate(&Layout::new(model)) > MOST_STATES_FOR_A_SECOND_OPINION
+    let is_estimated = coverage::unlimited_room(model).is_none() && !model.has_fork();
+    is_estimated && size::estimate(&Layout::new(model)) > MOST_STATES_FOR_A_SECOND_OPINION
 }
 
 /// A fault on the way, such as a deadlock, is left for `solve` to report.

@@ -1,10 +1,9 @@
 //! Chen's fixed point: the routes are frozen at the mean numbers of jobs that they themselves cause.
 
-use std::collections::BTreeSet;
-
 use super::{
     Accuracy, Choice, METHODS, Method, Solution,
     assumptions::{Check, most_jobs, require},
+    best_of,
 };
 use crate::{
     error::{Error, Result},
@@ -41,32 +40,17 @@ fn is_constant(model: &Model) -> bool {
 fn applies(model: &Model) -> Check<Accuracy> {
     require(!is_constant(model), || "no route depends on the state".to_owned())?;
     // Any probabilities will do to see which methods apply.
-    let mut frozen = model.clone();
-    for route in frozen.routes_mut().filter(|route| route.is_state_dependent()) {
-        let share = 1.0 / route.possible_targets().count() as f64;
-        *route = Route::fixed(route.place.clone(), route.possible_targets().map(|to| (to, share)));
-    }
-    inner_method(&frozen).map(|_| Accuracy::Approximate)
+    inner_method(&model.with_even_routes()).map(|_| Accuracy::Approximate)
 }
 
-/// The first exact method, or else the first approximation. Later ones are not even asked.
 fn inner_method(frozen: &Model) -> Check<Choice> {
-    let mut approximation = None;
-    for &method in METHODS.iter().filter(|method| method.name != METHOD.name) {
-        match (method.applies)(frozen) {
-            Ok(accuracy @ Accuracy::Exact) => return Ok(Choice { method, accuracy }),
-            Ok(accuracy @ Accuracy::Approximate) => {
-                approximation.get_or_insert(Choice { method, accuracy });
-            }
-            Ok(Accuracy::Bounds) | Err(_) => {}
-        }
-    }
-    approximation.ok_or_else(|| "no method applies even with the routes frozen".to_owned())
+    let others = METHODS.iter().copied().filter(|method| method.name != METHOD.name);
+    best_of(frozen, others)
+        .ok_or_else(|| "no method applies even with the routes frozen".to_owned())
 }
 
 fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
-    let watched: BTreeSet<usize> = model.routes().flat_map(Route::watched_stations).collect();
-    let iteration = Iteration { model, watched: watched.into_iter().collect() };
+    let iteration = Iteration { model, watched: model.watched_stations() };
     let (point, other) = match (iteration.converge(0.0), iteration.converge(1.0)) {
         (Ok(low), Ok(high)) => (low, Some(high)),
         (Ok(point), Err(_)) | (Err(_), Ok(point)) => (point, None),

@@ -95,8 +95,7 @@ impl Model {
 
     fn branches(&self, route: &Route) -> Result<Vec<(Target, f64)>> {
         if route.is_state_dependent() {
-            let share = 1.0 / route.possible_targets().count() as f64;
-            return Ok(route.possible_targets().map(|target| (target, share)).collect());
+            return Ok(route.even_branches());
         }
         let mut probabilities = Vec::new();
         route.probabilities(&self.stations, &|_| f64::NAN, &mut probabilities)?;

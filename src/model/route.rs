@@ -127,6 +127,12 @@ impl Route {
         }
     }
 
+    /// The possible targets, with equal probabilities.
+    pub(super) fn even_branches(&self) -> Vec<(Target, f64)> {
+        let share = 1.0 / self.possible_targets().count() as f64;
+        self.possible_targets().map(|target| (target, share)).collect()
+    }
+
     /// The targets that a job may take in some state.
     pub fn possible_targets(&self) -> impl Iterator<Item = Target> + '_ {
         (0..self.targets.len())

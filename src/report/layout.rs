@@ -60,6 +60,17 @@ pub(super) fn without_repeats(mut rows: Vec<Vec<String>>, columns: usize) -> Vec
     rows
 }
 
+/// In the order in which they first occur.
+pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut found = Vec::new();
+    for item in items {
+        if !found.contains(&item) {
+            found.push(item);
+        }
+    }
+    found
+}
+
 /// To five significant digits.
 pub(super) fn number(value: f64) -> String {
     match value.abs() {
@@ -93,6 +104,11 @@ fn decimals(value: f64, significant: i32) -> usize {
 /// 0.05 is "5%".
 pub(super) fn percent(fraction: f64) -> String {
     format!("{}%", (fraction * 1e8).round() / 1e6)
+}
+
+/// 0.0512 is "+5.1%".
+pub(super) fn signed_percent(error: f64) -> String {
+    format!("{:+.1}%", (error * 1000.0).round() / 10.0 + 0.0)
 }
 
 /// 12,345,678 is "12.3 million".

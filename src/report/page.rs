@@ -85,7 +85,7 @@ impl Page {
         };
         let found = figures.clone().find(|figure| fits(figure.0));
         found.map(|figure| figure.1.clone()).ok_or_else(|| {
-            let names = super::verdicts::distinct(figures.map(|figure| figure.0));
+            let names = super::layout::distinct(figures.map(|figure| figure.0));
             Error::usage(match wanted {
                 Some(wanted) if !names.is_empty() => unknown("chart", wanted, names),
                 _ => "these results have nothing to draw".to_owned(),

@@ -8,8 +8,8 @@ pub(super) use results::{Reading, Results, Source};
 use super::{
     Chart, Page,
     chart::{Axis, Ink, Mark, Point, Series},
-    diagram, layout,
-    verdicts::distinct,
+    diagram,
+    layout::{self, distinct},
 };
 use crate::{
     metric::{Key, Metric, Scope},

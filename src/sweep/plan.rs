@@ -8,9 +8,9 @@ use super::{
     case_at, search,
 };
 use crate::{
-    analytic::METHODS,
+    analytic,
     answer::Answer,
-    error::{Error, Result, unknown},
+    error::{Error, Result},
     model::{Case, ModelFile},
     sim::Settings,
     validate::{Subject, Validation},
@@ -130,7 +130,7 @@ impl Plan {
     /// unasked, so a large Markov chain gives way to any other method.
     fn methods(&self, case: &Case) -> Vec<String> {
         match &self.request.methods[..] {
-            [] => crate::analytic::quicker_methods(&case.model).unwrap_or_default(),
+            [] => analytic::quicker_methods(&case.model).unwrap_or_default(),
             named => named.to_vec(),
         }
     }
@@ -192,15 +192,11 @@ impl Request {
     }
 
     fn check_methods(&self) -> Result<()> {
-        let known = || METHODS.iter().map(|method| method.name);
-        let is_known = |name: &&String| known().any(|known| known.eq_ignore_ascii_case(name));
-        match self.methods.iter().find(|name| !is_known(name)) {
-            Some(name) => Err(Error::usage(unknown("method", name, known()))),
-            None if self.mode == Mode::Solve && self.methods.len() > 1 => {
-                Err(Error::usage("only --validate takes more than one --method"))
-            }
-            None => Ok(()),
+        self.methods.iter().try_for_each(|name| analytic::named(name).map(drop))?;
+        if self.mode == Mode::Solve && self.methods.len() > 1 {
+            return Err(Error::usage("only --validate takes more than one --method"));
         }
+        Ok(())
     }
 
     fn axes(&self) -> Result<Vec<Axis>> {

@@ -40,6 +40,11 @@ impl Check {
 }
 
 impl Verdict {
+    /// Whether it fails a validation, which is `strict` if the user set the tolerance.
+    pub fn fails(self, strict: bool) -> bool {
+        self == Verdict::Disagree || (strict && self == Verdict::Outside)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Verdict::Agree => "agree",

@@ -1,6 +1,14 @@
 //! Exponential processing times: the birth-and-death process (1) to (3).
 
-use super::{Occupancy, Tasks};
+use super::Tasks;
+
+/// How many of the `c` places are taken.
+pub(super) struct Occupancy {
+    /// The probabilities of 0 to `c`.
+    pub busy: Vec<f64>,
+    /// The mean number of tasks that have none.
+    pub waiting: f64,
+}
 
 /// `μ_n` is the total rate of the `n` busy servers.
 pub(super) fn solve(tasks: &Tasks) -> Occupancy {

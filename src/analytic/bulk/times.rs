@@ -7,7 +7,7 @@ use super::{
     chain::Chain,
     transform::{invert, laplace},
 };
-use crate::model::Distribution;
+use crate::{bisection::bisect, model::Distribution};
 
 /// Terms of the inversion. Half as many must give the same, or the percentile is withheld.
 const TERMS: u64 = 240;
@@ -38,19 +38,14 @@ impl<'a> Times<'a> {
             return Some(0.0);
         }
         // Markov's inequality.
-        let (mut low, mut high) = (0.0, 2.0 * self.chain.queueing_time() / (1.0 - fraction));
-        while high - low > 1e-9 * high {
-            let middle = f64::midpoint(low, high);
-            if self.probability(span, middle, TERMS)? < fraction {
-                low = middle
-            } else {
-                high = middle
-            }
-        }
+        let most = 2.0 * self.chain.queueing_time() / (1.0 - fraction);
+        let time = bisect((0.0, most), 1e-9, |time| {
+            self.probability(span, time, TERMS).is_some_and(|below| below < fraction)
+        });
         let (fine, coarse) =
-            (self.probability(span, high, TERMS)?, self.probability(span, high, TERMS / 2)?);
+            (self.probability(span, time, TERMS)?, self.probability(span, time, TERMS / 2)?);
         (fine >= fraction && (fine - coarse).abs() < 1e-3 * fraction.min(1.0 - fraction))
-            .then_some(high)
+            .then_some(time)
     }
 
     /// Of a time up to `time`. Inversion rings at a jump, so constant times are taken out first.

@@ -1,7 +1,7 @@
 //! Which models have a finite chain that this method can build.
 
 use crate::model::{
-    Arrivals, Discipline, Distribution, Model, Origin, Region, Route, Rule, Station, StationKind,
+    Arrivals, Class, Discipline, Distribution, Model, Region, Route, Rule, Station, StationKind,
     Target,
 };
 
@@ -152,10 +152,7 @@ fn check_region(model: &Model, region: &Region) -> Result<(), String> {
     let is_inside = |station: &usize| region.stations.contains(station);
     let outside = (0..model.stations.len()).filter(|station| !is_inside(station));
     let routes = outside.flat_map(|station| model.stations[station].routes.iter().flatten());
-    let entries = model.classes.iter().filter_map(|class| match &class.origin {
-        Origin::Arrivals { enter, .. } => Some(enter),
-        _ => None,
-    });
+    let entries = model.classes.iter().filter_map(Class::enter);
     for route in routes.chain(entries) {
         for door in route.possible_targets().filter_map(Target::station).filter(is_inside) {
             if matches!(route.rule, Rule::Policy(_)) || model.stations[door].capacity().is_some() {

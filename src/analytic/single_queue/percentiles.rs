@@ -5,6 +5,7 @@ use statrs::distribution::{Discrete, Poisson};
 use super::erlang_c;
 use crate::{
     analytic::Solution,
+    bisection::bisect,
     metric::{Extras, Key, Metric, Scope},
     model::{Discipline, Model, Queue},
 };
@@ -84,18 +85,15 @@ fn add(
 ) {
     for &percentile in &extras.percentiles {
         let is_below = |time| longer_than(time) > 1.0 - percentile.fraction();
-        let (mut low, mut high) = (0.0_f64, 1.0);
-        while is_below(high) {
-            high *= 2.0;
+        let mut most = 1.0;
+        while is_below(most) {
+            most *= 2.0;
         }
-        for _ in 0..70 {
-            let middle = low.midpoint(high);
-            if is_below(middle) { low = middle } else { high = middle }
-        }
+        let time = bisect((0.0, most), f64::EPSILON, is_below) / rate;
         let own = model.stations[0].classes().filter(|_| model.classes.len() > 1);
         let metric = Metric::ResponsePercentile(percentile);
         let keys = own.map(|class| Key { scope: Scope::Station(0), class: Some(class), metric });
         let keys = keys.chain([Key::station(0, metric), Key::system(metric)]);
-        solution.values.extend(keys.map(|key| (key, high / rate)));
+        solution.values.extend(keys.map(|key| (key, time)));
     }
 }

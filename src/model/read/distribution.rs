@@ -2,6 +2,7 @@
 
 use super::{Fields, Node, scope::Numbers, times};
 use crate::{
+    bisection::bisect,
     error::Result,
     model::{
         Arrivals, Distribution, Phase,
@@ -196,17 +197,10 @@ fn weibull(numbers: Numbers<'_>, fields: &Fields<'_>) -> Result<Distribution> {
         Some((mean, 1.0)) => (1.0, mean),
         Some((mean, scv @ 1e-6..=1e9)) => {
             // The scv falls as the shape grows.
-            let (mut low, mut high) = (0.02_f64, 2000.0_f64);
-            for _ in 0..80 {
-                let middle = (low * high).sqrt();
-                let trial = unscaled(middle);
-                if trial.variance() > scv * trial.mean().powi(2) {
-                    low = middle
-                } else {
-                    high = middle
-                }
-            }
-            (low, mean / unscaled(low).mean())
+            let shape = bisect((0.02, 2000.0), f64::EPSILON, |shape| {
+                unscaled(shape).variance() > scv * unscaled(shape).mean().powi(2)
+            });
+            (shape, mean / unscaled(shape).mean())
         }
         Some(_) => return Err(fields.require("scv")?.fault("a Weibull's scv is from 1e-6 to 1e9")),
         None => (

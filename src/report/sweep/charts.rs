@@ -8,8 +8,8 @@ use crate::{
     report::{
         Chart, Page,
         chart::{Axis, Ink, Mark, Series},
+        layout::distinct,
         pictures::{self, Placed, Results},
-        verdicts::distinct,
     },
     sweep::{Outcome, Point, Sweep, case_at},
 };

@@ -8,8 +8,7 @@ use crate::{
     metric::{Metric, Scope},
     report::{
         answers::accuracy_name,
-        layout::{self, Column, Table, figures, words},
-        verdicts::{distinct, signed_percent},
+        layout::{self, Column, Table, distinct, figures, signed_percent, words},
     },
     sweep::{Mode, Outcome, Point, Sweep},
     validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},

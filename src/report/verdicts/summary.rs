@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{distinct, signed_percent};
 use crate::{
     metric::{Key, Metric},
-    report::layout,
+    report::layout::{self, distinct, signed_percent},
     validate::{Check, Validation, Verdict},
 };
 

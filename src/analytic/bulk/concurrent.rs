@@ -1,0 +1,103 @@
+//! Tasks that are processed side by side, by several servers or in a memory region.
+
+use super::{Tasks, birth_death, chain::Chain, details::describe, network::Network};
+use crate::{
+    analytic::{Solution, counts::mean_above, solution::Means},
+    error::{Error, Result},
+    metric::{Dimension, Extras, Key, Scope},
+    model::{Discipline, Model},
+};
+
+pub(super) fn solve_servers(model: &Model, tasks: &Tasks, extras: &Extras) -> Result<Solution> {
+    let is_fcfs =
+        model.stations[0].queue().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
+    let percentiles = if is_fcfs { extras.percentiles.clone() } else { Vec::new() };
+    let extras = Extras { percentiles, ..extras.clone() };
+    concurrent(tasks, Scope::Station(0), &extras, |_, busy, waiting| {
+        let means =
+            Means { throughput: tasks.rate, jobs: busy + waiting, busy, waiting: Some(waiting) };
+        Solution::from_means(model, &[vec![means]], &[], &[tasks.rate])
+    })
+}
+
+pub(super) fn solve_region(
+    model: &Model,
+    network: &Network<'_>,
+    extras: &Extras,
+) -> Result<Solution> {
+    let ((tasks, levels), arrivals) = (network.solve()?, model.visits()?);
+    if tasks.load() >= 1.0 {
+        return Err(Error::Unstable { station: model.regions[0].name.clone(), load: tasks.load() });
+    }
+    let mut solution = concurrent(&tasks, Scope::Region(0), extras, |shares, inside, waiting| {
+        // The stations share the tasks inside as they do in the closed networks.
+        let mean = |station: usize, of: fn(&Means) -> f64| -> f64 {
+            shares[1..].iter().zip(&levels).map(|(share, level)| share * of(&level[station])).sum()
+        };
+        let all: f64 = (0..arrivals.len()).map(|station| mean(station, |means| means.jobs)).sum();
+        let station = |(index, arrivals): (usize, &Vec<f64>)| {
+            let scale = arrivals[0] / mean(index, |means| means.throughput).max(f64::MIN_POSITIVE);
+            let jobs = mean(index, |means| means.jobs) * inside / all;
+            let busy = mean(index, |means| means.busy) * scale;
+            vec![Means { throughput: arrivals[0], jobs, busy, waiting: None }]
+        };
+        let stations: Vec<_> = arrivals.iter().enumerate().map(station).collect();
+        let admission = Means {
+            throughput: tasks.rate,
+            jobs: waiting,
+            busy: inside * network.size,
+            waiting: None,
+        };
+        Solution::from_means(model, &stations, &[vec![admission]], &[tasks.rate])
+    })?;
+    solution.add_detail(
+        Scope::Region(0),
+        "erlang_stages",
+        network.stages() as f64,
+        Dimension::Number,
+    );
+    for (inside, time) in (1..).zip(&tasks.times) {
+        solution.add_detail(
+            Scope::Region(0),
+            format!("processing_time_{inside}"),
+            time.mean(),
+            Dimension::Time,
+        );
+    }
+    Ok(solution)
+}
+
+/// By (1) to (3) if the times are exponential, and by the chain if not. `means` makes the mean values
+/// from the probabilities of 0 to `c` in process, the mean number in process and the mean waiting.
+fn concurrent(
+    tasks: &Tasks,
+    scope: Scope,
+    extras: &Extras,
+    means: impl Fn(&[f64], f64, f64) -> Solution,
+) -> Result<Solution> {
+    let exponential = birth_death::solve(tasks);
+    let in_process = mean_above(0, &exponential.busy);
+    let wants_distribution = extras.distributions && scope == Scope::Station(0);
+    if tasks.are_exponential() {
+        let mut solution = means(&exponential.busy, in_process, exponential.waiting);
+        if wants_distribution {
+            solution.set_distribution(0, &birth_death::distribution(tasks, &exponential));
+        }
+        return Ok(solution);
+    }
+    let chain = Chain::solve(tasks)?;
+    let busy = [&chain.boundary[..], &[chain.full]].concat();
+    let mut solution = means(&busy, chain.mean(|taken| tasks.arrivals(taken)), chain.passed_over());
+    if wants_distribution {
+        solution.set_distribution(0, &chain.distribution());
+    }
+    for (metric, time) in describe(&chain, scope, extras, &mut solution) {
+        solution.values.insert(Key::system(metric), time);
+        if let Scope::Station(station) = scope {
+            solution.values.insert(Key::station(station, metric), time);
+        }
+    }
+    let response = (in_process + exponential.waiting) / tasks.rate;
+    solution.add_detail(scope, "birth_death_response_time", response, Dimension::Time);
+    Ok(solution)
+}
