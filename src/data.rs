@@ -63,7 +63,7 @@ pub(crate) fn read(path: &Path, request: &Request) -> Result<Column> {
     Ok(column)
 }
 
-fn parse(text: &str, request: &Request) -> Result<Column, String> {
+pub(crate) fn parse(text: &str, request: &Request) -> Result<Column, String> {
     let (cells, mut column) = sheet::read(text, request)?;
     let Some(first) = cells.iter().next() else {
         return Err("the file has no values".to_owned());

@@ -196,8 +196,10 @@ pub(crate) fn unknown<'a>(
     known: impl IntoIterator<Item = &'a str>,
 ) -> String {
     const MOST_LISTED: usize = 20;
+    const MOST_CHARACTERS: usize = 100;
     let known: Vec<&str> = known.into_iter().collect();
-    let lowered: String = name.to_lowercase().chars().take(100).collect();
+    let name: String = name.chars().take(MOST_CHARACTERS).collect();
+    let lowered = name.to_lowercase();
     let nearest = known
         .iter()
         .map(|choice| (strsim::osa_distance(&lowered, &choice.to_lowercase()), choice))

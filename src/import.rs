@@ -12,7 +12,7 @@ use std::path::Path;
 use crate::{
     error::{Error, Result},
     model::ModelFile,
-    text,
+    text::{self, Text},
 };
 
 const MOST_MEGABYTES: u64 = 32;
@@ -26,7 +26,10 @@ pub(crate) struct Imported {
 }
 
 pub(crate) fn import(path: &Path) -> Result<Imported> {
-    let text = text::read(path, MOST_MEGABYTES)?;
+    convert(path, &text::read(path, MOST_MEGABYTES)?)
+}
+
+pub(crate) fn convert(path: &Path, text: &Text) -> Result<Imported> {
     let name = path.display().to_string();
     let document =
         xml::parse(&text.text).map_err(|cause| Error::usage(format!("{name}: {cause}")))?;

@@ -38,6 +38,8 @@ mod difference;
 mod error;
 mod fit;
 
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod import;
 mod metric;
 mod model;

@@ -62,35 +62,49 @@ pub(crate) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
 }
 
-fn decode(bytes: Vec<u8>) -> Result<Text, String> {
+pub(crate) fn decode(bytes: Vec<u8>) -> Result<Text, String> {
     if let Some((_, kind)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(format!("the file is {kind}, not text; save it as plain text or CSV"));
     }
-    let (text, guessed) = match marked_encoding(&bytes)? {
+    let (mut text, guessed) = match marked_encoding(&bytes)? {
         Some(encoding) => (strictly(encoding, &bytes)?, false),
         None => match String::from_utf8(bytes) {
             Ok(text) => (text, false),
-            Err(error) => (WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
+            Err(error) => (from_windows_1252(error.as_bytes()), true),
         },
     };
     // DOS ends a file with Ctrl-Z, and tools that add a byte-order mark do not look for one first.
-    let wanted = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
-    if wanted.contains('\0') {
+    text.truncate(text.trim_end_matches(['\u{1a}', '\0']).len());
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    if text.contains('\0') {
         return Err("the file is not text in a known encoding; save it as UTF-8".to_owned());
     }
-    let tidy = wanted.len() == text.len() && !text.contains('\r');
-    Ok(Text { text: if tidy { text } else { with_line_feeds(wanted) }, guessed })
+    Ok(Text { text: with_line_feeds(text), guessed })
 }
 
-fn with_line_feeds(text: &str) -> String {
-    let mut lines = text.split('\r');
-    let mut tidy = String::with_capacity(text.len());
-    tidy.extend(lines.next());
-    for line in lines {
-        tidy.push('\n');
-        tidy.push_str(line.strip_prefix('\n').unwrap_or(line));
+/// In pieces, since the library would set aside three times the length of the whole.
+fn from_windows_1252(bytes: &[u8]) -> String {
+    let pieces =
+        bytes.chunks(1 << 16).map(|piece| WINDOWS_1252.decode_without_bom_handling(piece).0);
+    let mut text = String::with_capacity(pieces.clone().map(|piece| piece.len()).sum());
+    text.extend(pieces);
+    text
+}
+
+/// In place, since the text may take much of the memory that there is.
+fn with_line_feeds(text: String) -> String {
+    if !text.contains('\r') {
+        return text;
     }
-    tidy
+    let (mut bytes, mut previous) = (text.into_bytes(), 0);
+    bytes.retain_mut(|byte| {
+        let is_second_half = (std::mem::replace(&mut previous, *byte), *byte) == (b'\r', b'\n');
+        if *byte == b'\r' {
+            *byte = b'\n';
+        }
+        !is_second_half
+    });
+    String::from_utf8(bytes).expect("only ASCII was changed")
 }
 
 /// The encoding that a byte-order mark, the pattern of zero bytes or an XML declaration shows.
@@ -145,6 +159,12 @@ mod tests {
     #[test]
     fn every_line_ending_is_one_line_feed() {
         assert_eq!(decode(b"a\r\nb\rc\n\r\nd\r\x1a".to_vec()).unwrap().text, "a\nb\nc\n\nd\n");
+    }
+
+    #[test]
+    fn a_long_text_in_a_code_page_is_read_whole() {
+        let read = decode(b"caf\xe9 \x80\r\n".repeat(20_000)).unwrap();
+        assert!(read.guessed && read.text == "café €\n".repeat(20_000));
     }
 
     #[test]

@@ -15,34 +15,39 @@ use serde_json::Value;
 struct Study {
     /// A file in `models` here, or a path.
     name: &'static str,
-    /// The slowest models aim at a wider interval, which makes their runs shorter and coverage harder.
+    /// A wider interval than the default makes runs shorter and coverage harder.
     precision: Option<f64>,
     /// For `simulate`, and for `validate`.
     seeds: (u32, u32),
 }
 
-const fn usual(name: &'static str, seeds: (u32, u32)) -> Study {
-    Study { name, precision: None, seeds }
+const fn usual(name: &'static str) -> Study {
+    slow(name, None, (1000, 1000))
 }
 
-const fn slow(name: &'static str, precision: f64, seeds: (u32, u32)) -> Study {
-    Study { name, precision: Some(precision), seeds }
+const fn slow(name: &'static str, precision: Option<f64>, seeds: (u32, u32)) -> Study {
+    Study { name, precision, seeds }
 }
 
 const STUDIES: &[Study] = &[
-    usual("mm1-half", (1000, 1000)),
-    usual("md1", (1000, 1000)),
-    usual("repair", (1000, 1000)),
-    usual("mm4", (1000, 300)),
-    usual("classes", (1000, 300)),
-    usual("swapping", (1000, 300)),
-    usual("benches/models/w2-central-server.toml", (1000, 200)),
-    usual("loss", (500, 200)),
-    usual("blocking", (500, 200)),
-    slow("mm1-95", 0.05, (500, 100)),
-    slow("scv-100", 0.05, (400, 80)),
-    slow("partitions", 0.05, (30, 5)),
-    slow("benches/models/w3-many-terminals.toml", 0.1, (16, 4)),
+    usual("mm1-half"),
+    usual("md1"),
+    usual("mm4"),
+    usual("loss"),
+    usual("priority"),
+    usual("lognormal-ps"),
+    usual("feedback"),
+    usual("repair"),
+    usual("classes"),
+    usual("blocking"),
+    usual("swapping"),
+    usual("benches/models/w2-central-server.toml"),
+    slow("mm1-95", Some(0.05), (1000, 200)),
+    slow("scv-100", Some(0.05), (1000, 200)),
+    slow("partitions", Some(0.05), (100, 10)),
+    slow("benches/models/w3-many-terminals.toml", Some(0.1), (40, 5)),
+    slow("mm1-95", None, (60, 10)),
+    slow("scv-100", None, (60, 10)),
 ];
 
 fn main() {

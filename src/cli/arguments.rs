@@ -107,6 +107,13 @@ pub(super) struct SimulationFlags {
 const MOST_EVENTS: u64 = 1_000_000_000_000;
 
 impl SimulationFlags {
+    pub fn are_default(&self) -> bool {
+        let Settings { seed, most_events, .. } = Settings::default();
+        (self.seed, self.max_events) == (seed, most_events)
+            && [self.confidence, self.precision] == [None; 2]
+            && [self.replications, self.events, self.warmup] == [None; 3]
+    }
+
     /// With the command's `defaults` for the confidence and the precision.
     pub fn settings(&self, defaults: Settings, extras: Extras) -> Settings {
         Settings {

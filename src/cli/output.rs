@@ -25,13 +25,25 @@ pub(super) struct OutputFlags {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// Write CSV with `;` between cells and `,` in numbers, as many spreadsheets expect
-    #[arg(long)]
-    decimal_comma: bool,
+    #[command(flatten)]
+    dialect: DialectFlag,
 
     /// Show every row in a table
     #[arg(short, long)]
     verbose: bool,
+}
+
+#[derive(Args)]
+pub(super) struct DialectFlag {
+    /// Write CSV with `;` between cells and `,` in numbers, as many spreadsheets expect
+    #[arg(long)]
+    decimal_comma: bool,
+}
+
+impl DialectFlag {
+    pub fn get(&self) -> Dialect {
+        if self.decimal_comma { Dialect::DecimalComma } else { Dialect::DecimalPoint }
+    }
 }
 
 /// The output flags of a command whose report has a page.
@@ -89,11 +101,10 @@ impl OutputFlags {
                 .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json, .html, .svg or .txt, or give --format", file.display())))?,
             (None, _) => Format::Table,
         };
-        let dialect =
-            if self.decimal_comma { Dialect::DecimalComma } else { Dialect::DecimalPoint };
+
         Ok(Output {
             format,
-            dialect,
+            dialect: self.dialect.get(),
             file: self.output.clone(),
             verbose: self.verbose,
             chart: None,
@@ -119,7 +130,7 @@ impl Output {
 
 /// Fails if the file is an input, or plainly cannot be made.
 pub(super) fn check_writable(file: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
-    if inputs.iter().any(|input| same_file::is_same_file(input, file).unwrap_or(false)) {
+    if inputs.iter().any(|input| is_same_place(input.as_ref(), file)) {
         return Err(Error::usage(format!(
             "{}: this is an input, and will not be overwritten",
             file.display()
@@ -129,6 +140,13 @@ pub(super) fn check_writable(file: &Path, inputs: &[impl AsRef<Path>]) -> Result
         return Err(Error::file(file, io::ErrorKind::IsADirectory.into()));
     }
     fs::metadata(folder(file)).map(drop).map_err(|source| Error::file(file, source))
+}
+
+/// Whether two paths name one file, which need not exist yet.
+pub(super) fn is_same_place(one: &Path, other: &Path) -> bool {
+    let is_same = |one, other| same_file::is_same_file(one, other).unwrap_or(false);
+    is_same(one, other)
+        || (one.file_name() == other.file_name() && is_same(folder(one), folder(other)))
 }
 
 /// Writes a file whole or not at all, or else to standard output.
@@ -156,7 +174,12 @@ pub(super) fn create(file: &Path, text: &str) -> Result<()> {
 }
 
 fn replace(file: &Path, text: &str) -> io::Result<()> {
-    draft(file, text)?.persist(file).map(drop).map_err(|error| error.error)
+    let draft = draft(file, text)?;
+    // A private file stays private.
+    if let Ok(old) = file.metadata() {
+        draft.as_file().set_permissions(old.permissions())?;
+    }
+    draft.persist(file).map(drop).map_err(|error| error.error)
 }
 
 fn draft(file: &Path, text: &str) -> io::Result<tempfile::NamedTempFile> {

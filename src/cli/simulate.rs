@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     answer::Answer,
-    error::{self, Result},
+    error::{self, Error, Result},
     report::{self, Answers},
     sim::{Experiment, Settings},
 };
@@ -49,9 +49,15 @@ impl Simulate {
     pub fn run(self) -> Result<Status> {
         let (file, cases) = self.selection.load(&self.model)?;
         let output = self.output.prepare(&file.inputs(&cases))?;
-        self.per_replication
-            .iter()
-            .try_for_each(|path| output::check_writable(path, &file.inputs(&cases)))?;
+        if let Some(path) = &self.per_replication {
+            output::check_writable(path, &file.inputs(&cases))?;
+            // A device takes one after the other.
+            if self.output.file().is_some_and(|file| output::is_same_place(file, path))
+                && !path.metadata().is_ok_and(|metadata| !metadata.is_file())
+            {
+                return Err(Error::usage("--per-replication and --output need a file each"));
+            }
+        }
         let defaults =
             Settings { control_variates: !self.no_control_variates, ..Settings::default() };
         let settings = self.simulation.settings(defaults, self.extra.extras());

@@ -1,10 +1,11 @@
 //! `qsim solve`.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 use super::{
     Status,
     arguments::{ExtraResults, Selection},
+    interrupt,
     output::{self, PictureFlags},
 };
 use crate::{answer::Answer, error::Result, report::Answers};
@@ -40,17 +41,20 @@ impl Solve {
             .iter()
             .filter(|_| self.method.is_none() && self.degree.is_none())
             .for_each(super::progress::warn_of_long_wait);
-        let answers = cases.into_iter().map(|case| {
-            let extras = self.extra.extras();
+        let (extras, source) = (self.extra.extras(), file.clone());
+        let answers = cases.into_iter().map(move |case| {
             let answer = match self.degree {
                 Some(degree) => Answer::at_degree(&case.model, degree, &extras),
                 None => Answer::by_theory(&case.model, self.method.as_deref(), &extras),
             };
-            let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
-            output::warn(&case.name, &answer.warnings, true);
+            let answer = answer.map_err(|error| source.in_case(&case.name, error))?;
             Ok((case, answer))
         });
-        output.write(&Answers::new(&file, answers.collect::<Result<_>>()?, None))?;
-        Ok(Status::Done)
+        let progress = Arc::default();
+        interrupt::watch(&progress);
+        let answers = interrupt::collect(&progress, answers)?;
+        answers.iter().for_each(|(case, answer)| output::warn(&case.name, &answer.warnings, true));
+        output.write(&Answers::new(&file, answers, None))?;
+        Ok(interrupt::or(&progress, Status::Done))
     }
 }

@@ -98,6 +98,11 @@ pub(super) struct Layout {
 
 impl Sweep {
     pub fn run(self) -> Result<Status> {
+        if !(self.simulate || self.validate || self.simulation.are_default()) {
+            output::note(format_args!(
+                "warning: the simulation flags have no effect without --simulate or --validate"
+            ));
+        }
         let request = self.request()?;
         let progress = request.settings.progress.clone();
         let plan = Plan::new(request)?;

@@ -34,6 +34,9 @@ pub(super) struct Trace {
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+
+    #[command(flatten)]
+    dialect: output::DialectFlag,
 }
 
 impl Trace {
@@ -50,10 +53,7 @@ impl Trace {
             })
             .unzip();
         // The events that lead up to a deadlock or a fault are the ones most wanted.
-        output::write(
-            self.output.as_deref(),
-            &report::events(&logs).csv(report::Dialect::DecimalPoint),
-        )?;
+        output::write(self.output.as_deref(), &report::events(&logs).csv(self.dialect.get()))?;
         output::note(format_args!("seed {}", self.seed));
         outcomes.into_iter().collect::<Result<()>>().map(|()| Status::Done)
     }

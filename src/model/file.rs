@@ -5,6 +5,9 @@ use std::{
     sync::Arc,
 };
 
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
 use super::{
     Model, TimeUnit,
     read::{self, Node},
@@ -26,7 +29,7 @@ pub struct ModelFile {
     folder: PathBuf,
     source: Arc<Source>,
     root: Node,
-    cases: Vec<String>,
+    cases: IndexSet<String, FxBuildHasher>,
     overrides: Vec<(String, Node)>,
     /// A warning that its names may have been decoded wrongly.
     pub(crate) doubt: Option<String>,
@@ -83,9 +86,9 @@ impl ModelFile {
     }
 
     fn of_tree(name: String, folder: PathBuf, root: Node, source: Arc<Source>) -> Result<Self> {
-        let mut cases = read::case_names(&root)?;
+        let mut cases = IndexSet::from_iter(read::case_names(&root)?);
         if cases.is_empty() {
-            cases.push(DEFAULT_CASE.to_owned());
+            cases.insert(DEFAULT_CASE.to_owned());
         }
         Ok(ModelFile { name, folder, source, root, cases, overrides: Vec::new(), doubt: None })
     }
@@ -115,14 +118,14 @@ impl ModelFile {
     }
 
     pub(crate) fn case(&self, name: &str) -> Result<Case> {
-        if !self.case_names().any(|known| known == name) {
+        let Some(index) = self.cases.get_index_of(name) else {
             return Err(Error::usage(format!(
                 "{}: {}",
                 self.name,
                 unknown("case", name, self.case_names())
             )));
-        }
-        read::case(&self.root, &self.folder, name, &self.overrides)
+        };
+        read::case(&self.root, &self.folder, (index, name), &self.overrides)
             .map_err(|error| self.in_case(name, error))
     }
 

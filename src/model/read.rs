@@ -60,14 +60,15 @@ pub(super) fn time_unit(root: &Node) -> Result<TimeUnit> {
     }
 }
 
+/// The case with this position in the file, and this name.
 pub(super) fn case(
     root: &Node,
     folder: &Path,
-    name: &str,
+    (index, name): (usize, &str),
     overrides: &[(String, Node)],
 ) -> Result<Case> {
     let top = root.fields(TOP_KEYS)?;
-    let own = top.entries("case")?.iter().find(|case| case.name == name);
+    let own = top.entries("case")?.get(index);
     let own = own.map(|case| case.node.fields(CASE_KEYS)).transpose()?;
     let time_unit = time_unit(root)?;
     let case_parameters = own.as_ref().map_or(Ok(&[][..]), |own| own.entries("params"))?;

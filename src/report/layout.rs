@@ -1,6 +1,13 @@
 //! Tables and numbers as a person reads them.
 
-use comfy_table::{CellAlignment, presets};
+use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Width, presets};
+
+use textwrap::core::display_width;
+
+/// Of a terminal.
+const WIDTH: u16 = 100;
+/// A column of words is not wrapped to less.
+const NARROWEST: u16 = 20;
 
 /// A column's title, and whether it holds numbers.
 #[derive(Clone)]
@@ -33,13 +40,32 @@ impl Table {
         }
     }
 
+    /// To fit a terminal, long names wrap, and then intervals go below their values.
     pub fn text(&self) -> String {
+        let whole = self.fitted(" ± ");
+        let fits = whole.lines().all(|line| display_width(line) <= WIDTH.into());
+        if fits { whole } else { self.fitted("\n± ") }
+    }
+
+    fn fitted(&self, before_interval: &str) -> String {
         let mut table = comfy_table::Table::new();
         table.load_style(presets::NOTHING).set_header(self.columns.iter().map(|column| &column.0));
-        table.add_rows(&self.rows);
-        for (column, Column(_, alignment)) in table.column_iter_mut().zip(&self.columns) {
+        for row in &self.rows {
+            table.add_row(row.iter().map(|cell| cell.replace(" ± ", before_interval)));
+        }
+        table.set_content_arrangement(ContentArrangement::Dynamic).set_width(WIDTH);
+        let widths = table.column_max_content_widths();
+        for ((column, Column(_, alignment)), width) in
+            table.column_iter_mut().zip(&self.columns).zip(widths)
+        {
             column.set_cell_alignment(*alignment);
             column.set_padding((2, 0));
+            column.set_constraint(match alignment {
+                CellAlignment::Left if width > NARROWEST => {
+                    ColumnConstraint::LowerBoundary(Width::Fixed(2 + NARROWEST))
+                }
+                _ => ColumnConstraint::ContentWidth,
+            });
         }
         table.trim_fmt() + "\n"
     }
@@ -126,14 +152,18 @@ pub(super) fn class(name: &str) -> String {
 }
 
 pub(super) fn heading(file: &str, title: Option<&str>) -> String {
-    title.map_or(format!("{file}\n"), |title| format!("{title} ({file})\n"))
+    match title.map(|title| format!("{title} ({file})\n")) {
+        Some(line) if display_width(&line) <= WIDTH.into() => line,
+        // A path stays whole, to be copied.
+        _ => title.map(|title| paragraph("", title)).unwrap_or_default() + file + "\n",
+    }
 }
 
 /// Breaks a paragraph into lines that fit a terminal, each after `indent`.
 pub(super) fn paragraph(indent: &str, text: &str) -> String {
     textwrap::fill(
         text,
-        textwrap::Options::new(100).initial_indent(indent).subsequent_indent(indent),
+        textwrap::Options::new(WIDTH.into()).initial_indent(indent).subsequent_indent(indent),
     ) + "\n"
 }
 

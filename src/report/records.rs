@@ -82,7 +82,9 @@ impl Records {
         const IN_MEMORY: &str = "rows of equal length are written to memory";
         let delimiter = if dialect == Dialect::DecimalComma { b';' } else { b',' };
         let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
-        writer.write_record(&self.columns).expect(IN_MEMORY);
+        // A wide sweep's columns begin with the names of stations.
+        let header = self.columns.iter().map(|name| Cell::from(name.as_str()).csv(dialect));
+        writer.write_record(header).expect(IN_MEMORY);
         for row in &self.rows {
             writer.write_record(row.iter().map(|cell| cell.csv(dialect))).expect(IN_MEMORY);
         }

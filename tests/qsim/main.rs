@@ -7,6 +7,10 @@ mod features;
 mod fit;
 mod import;
 mod init;
+#[cfg(target_os = "linux")]
+mod interrupt;
+#[cfg(target_os = "linux")]
+mod limits;
 mod mechanics;
 mod output;
 mod pages;

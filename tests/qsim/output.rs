@@ -43,6 +43,9 @@ fn the_csv_has_its_promised_columns_and_units() {
 fn a_name_that_looks_like_a_formula_stays_text() {
     let solved = qsim_on(MODEL, "solve --method mva --format csv").exits(0);
     assert_eq!(solved.record("metric=utilization").text("station"), "'=1+1");
+    let wide =
+        qsim_on(&format!("params.x = 1{MODEL}"), "sweep --vary x=1,2 --wide").exits(0).stdout;
+    assert!(wide.contains(",'=1+1.utilization,") && !wide.contains(",="), "{wide}");
 }
 
 #[test]
@@ -153,10 +156,51 @@ fn without_a_method_a_model_can_still_be_simulated() {
 fn the_csv_can_have_semicolons_and_decimal_commas() {
     let solved = qsim_on(MODEL, "solve --method mva --format csv --decimal-comma").exits(0);
     assert_eq!(solved.stdout.lines().nth(1), Some("default;mva;system;all;throughput;0,25;;;1/ms"));
+    assert!(qsim_on(MODEL, "trace --decimal-comma").exits(0).stdout.starts_with("case;time;job;"));
 }
 
 #[test]
 fn a_sweep_does_not_wait_for_a_large_chain_unasked() {
     let outcome = qsim("sweep configs/pdp10.toml --case 1 --vary users=30 --format csv").exits(0);
     assert_eq!(outcome.record("station=system metric=response_time").text("method"), "aggregation");
+}
+
+#[test]
+fn two_outputs_cannot_share_a_file() {
+    qsim_on(MODEL, "simulate --per-replication out.csv -o ./out.csv").refuses(&["a file each"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn a_private_file_stays_private() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = folder_with(MODEL);
+    let path = folder.path().join("out.csv");
+    fs::write(&path, "old").unwrap();
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+    qsim_in(folder.path(), "solve model.toml -o out.csv").exits(0);
+    assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn tables_of_long_names_fit_100_columns() {
+    let name = "the primary storage array of the eastern data centre behind the second switch";
+    let model = format!("title = '{name}, {name}'\nparams.x = 1{}", MODEL.replace("=1+1", name));
+    for command in
+        ["check", "solve", "simulate", "validate", "compare --with x=2", "sweep --vary x=1,2"]
+    {
+        let table = qsim_on(&model, &format!("{command} --verbose")).exits(0).stdout;
+        assert!(table.lines().all(|line| line.chars().count() <= 100), "{table}");
+        assert!(table.matches("switch").count() > 2, "{table}");
+    }
+}
+
+#[test]
+fn a_sweep_that_solves_says_that_it_does_not_simulate() {
+    let warnings = |flags| qsim_on(&format!("params.x = 1{MODEL}"), flags).exits(0).stderr;
+    assert!(
+        warnings("sweep --vary x=1,2 --precision 0.1").contains("no effect without --simulate")
+    );
+    assert_eq!(warnings("sweep --vary x=1,2"), "");
 }

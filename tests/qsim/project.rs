@@ -101,3 +101,18 @@ fn a_model_built_in_code_gets_the_same_checks_and_answers() {
         matches!(qsim::solve(&queue(3.0).unwrap(), None), Err(qsim::Error::Unstable { load, .. }) if load == 1.5)
     );
 }
+
+#[test]
+fn every_command_has_help_with_an_example() {
+    let help = qsim("--help").exits(0).stdout;
+    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let commands = listed.take_while(|line| !line.starts_with("  help"));
+    let commands: Vec<_> = commands.filter_map(|line| line[2..].split(' ').next()).collect();
+    assert!(commands.contains(&"validate"));
+    for command in commands.into_iter().filter(|command| !command.is_empty()) {
+        let help = qsim(&format!("{command} --help")).exits(0).stdout;
+        let examples = help.split_once("Example").expect(command).1;
+        assert!(examples.contains(&format!("qsim {command}")), "{help}");
+        assert!(help.lines().all(|line| line.chars().count() <= 100), "{help}");
+    }
+}

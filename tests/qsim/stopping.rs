@@ -89,51 +89,6 @@ fn a_service_time_of_infinite_variance_gets_a_warning() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn ctrl_c_reports_the_replications_that_have_finished() {
-    use std::{
-        fs,
-        process::{Command, Stdio},
-        thread,
-        time::Duration,
-    };
-
-    let arguments =
-        format!("simulate {W2} --replications 1000000 --events 10000 --warmup 0 --threads 1");
-    let mut command = Command::new(env!("CARGO_BIN_EXE_qsim"));
-    let child = command
-        .args(arguments.split(' '))
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    // By its own CPU time, in hundredths of a second, so that a busy machine makes no difference.
-    let worked = || {
-        fs::read_to_string(format!("/proc/{}/stat", child.id()))
-            .unwrap()
-            .split(' ')
-            .nth(13)
-            .unwrap()
-            .parse::<u32>()
-            .unwrap()
-    };
-    while worked() < 30 {
-        thread::sleep(Duration::from_millis(20));
-    }
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
-    let output = child.wait_with_output().unwrap();
-    assert_eq!(output.status.code(), Some(130));
-    assert!(String::from_utf8_lossy(&output.stdout).contains("replications of 10000 events"));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("interrupted"));
-}
-
-#[test]
 fn a_queue_that_grows_through_a_fixed_budget_gets_a_warning() {
     let model = r#"
         class.jobs = { arrivals = 0.25, enter = { policy = "shortest_queue", among = ["left", "right"] } }

@@ -1,6 +1,11 @@
 //! Runs the program and reads what it prints.
 
-use std::{collections::BTreeMap, fs, path::Path, process::Command};
+use std::{
+    collections::BTreeMap,
+    fs,
+    path::Path,
+    process::{Command, Output},
+};
 
 use tempfile::TempDir;
 
@@ -21,11 +26,16 @@ pub fn qsim(arguments: &str) -> Outcome {
 
 pub fn qsim_in(folder: &Path, arguments: &str) -> Outcome {
     let mut command = Command::new(env!("CARGO_BIN_EXE_qsim"));
-    let output = command.current_dir(folder).args(arguments.split_whitespace()).output().unwrap();
-    Outcome {
-        code: output.status.code().expect("qsim was not killed"),
-        stdout: String::from_utf8(output.stdout).unwrap(),
-        stderr: String::from_utf8(output.stderr).unwrap(),
+    command.current_dir(folder).args(arguments.split_whitespace()).output().unwrap().into()
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        Outcome {
+            code: output.status.code().expect("qsim was not killed"),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    path::{self, Path, PathBuf},
+    path::{Path, PathBuf},
 };
 
 use crate::{
@@ -36,8 +36,7 @@ impl Place {
             _ => return Ok(None),
         };
         output::check_writable(&path, inputs)?;
-        let is_output =
-            output.is_some_and(|output| path::absolute(output).ok() == path::absolute(&path).ok());
+        let is_output = output.is_some_and(|output| output::is_same_place(output, &path));
         if is_output || path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             return Err(Error::usage(format!(
                 "{}: a journal needs an ordinary file of its own",

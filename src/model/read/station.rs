@@ -267,12 +267,22 @@ fn batch(Table { numbers, fields, .. }: &Table<'_>) -> Result<StationKind> {
             by_size.len()
         )));
     }
-    // The last of a list repeats.
+
     let of_size = |size: usize| {
         distribution::read(
             numbers.scope.numbers_at("n", size),
             &by_size[size.min(by_size.len()) - 1],
         )
     };
-    (1..=largest).map(of_size).collect::<Result<_>>().map(StationKind::Batch)
+    let mut services = (1..=by_size.len()).map(of_size).collect::<Result<Vec<_>>>()?;
+    // The last of a list repeats. It may be a long data file, so it is read again only if it needs `n`.
+    match distribution::read(*numbers, &by_size[by_size.len() - 1]) {
+        Ok(last) => services.resize(largest, last),
+        Err(_) => {
+            for size in by_size.len() + 1..=largest {
+                services.push(of_size(size)?);
+            }
+        }
+    }
+    Ok(StationKind::Batch(services))
 }
