@@ -150,4 +150,23 @@ mod tests {
         let error = |method| (rate(method) / rate("mva") - 1.0).abs();
         assert!(error("schweitzer") < 0.05 && error("linearizer") < error("schweitzer").min(0.01));
     }
+
+    #[test]
+    fn schweitzers_equations_by_hand() {
+        let cycle = |jobs: f64, stations: &str| {
+            let model = Model::from_text(&format!("class.a.population = {jobs}\n{stations}"));
+            jobs / solve(&model, Some("schweitzer"))
+                .unwrap()
+                .get("system", "throughput")
+                .unwrap()
+                .value
+        };
+        // A queue of demand D holds 2 D / (C - D) jobs, so C² - 6 C + 6 = 0.
+        let single =
+            cycle(2.0, "station.cpu.service = 1\nstation.disk = { service = 6, speed = 3 }");
+        approx::assert_relative_eq!(single, 3.0 + 3_f64.sqrt(), max_relative = 1e-9);
+        // A fast server of demand 1 and a delay of 1, so C = 2 + 2 / (C - 2).
+        let double = cycle(3.0, "station.cpu = { service = 6, speed = 3, servers = 2 }");
+        approx::assert_relative_eq!(double, 2.0 + 2_f64.sqrt(), max_relative = 1e-9);
+    }
 }

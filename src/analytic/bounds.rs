@@ -57,6 +57,7 @@ fn solve(model: &Model, _: &Extras) -> Result<Solution> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::analytic::testing::solved;
 
     #[test]
     fn the_exact_answer_lies_between_them() {
@@ -77,6 +78,36 @@ mod tests {
                 assert!(pair[0].value - 1e-9 <= value && value <= pair[1].value + 1e-9);
             }
             assert_eq!(details[4].scope, Scope::Station(2));
+        }
+    }
+
+    #[test]
+    fn the_limits_by_hand() {
+        let bounds = |jobs: u32, servers: u32| {
+            solved(
+                "bounds",
+                &format!(
+                    "class.a = {{ population = {jobs}, reference = 'think' }}
+                station.think = {{ kind = 'delay', service = 3 }}
+                station.cpu = {{ service = 0.6, speed = 2, servers = {servers} }}
+                station.disk = {{ service = 0.8, copies = 2 }}"
+                ),
+            )
+        };
+        // Z = 3, D = 1.1 and D_max = 0.4. With four servers the balanced bounds do not hold.
+        for (jobs, servers, least, most) in
+            [(5, 1, 4.493_496, 5.135_294), (5, 4, 4.1, 8.5), (20, 4, 8.0, 25.0)]
+        {
+            let solution = bounds(jobs, servers);
+            for (detail, expected) in [
+                ("throughput_lower", f64::from(jobs) / most),
+                ("throughput_upper", f64::from(jobs) / least),
+                ("response_time_lower", least - 3.0),
+                ("response_time_upper", most - 3.0),
+                ("bottleneck", 2.5),
+            ] {
+                approx::assert_relative_eq!(solution.named(detail), expected, epsilon = 1e-6);
+            }
         }
     }
 }

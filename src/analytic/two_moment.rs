@@ -181,4 +181,45 @@ mod tests {
         let jobs = solve(&model, Some("two-moment")).unwrap().get("system", "jobs").unwrap().value;
         approx::assert_relative_eq!(jobs, 4.0 / 3.0 + 0.75, max_relative = 1e-12);
     }
+
+    #[test]
+    fn split_and_merged_flows_by_hand() {
+        let model = Model::from_text(
+            "class.a = { arrivals = { dist = 'erlang', k = 2, mean = 1 }, enter = 'front' }
+            class.b = { arrivals = { dist = 'hyperexp', mean = 2, scv = 3 }, enter = 'middle' }
+            station.pause = { kind = 'delay', service = 7, route = 'back' }
+            station.back = { service = 1, copies = 2, route = 'exit' }
+
+            [station.front]
+            service = { dist = 'gamma', mean = 1.5, scv = 2 }
+            speed = 3
+            route = { middle = 0.5, exit = 0.5 }
+
+            [station.middle]
+            servers = 2
+            service = { dist = 'det', mean = 1 }
+            class.b.service = { dist = 'det', mean = 2 }
+            route = 'pause'",
+        );
+        // Load 1/2, with a = 1/2 and s = 2. M/M/1 waits 1/2.
+        let front = 1.25 * 0.5 * (-1.0_f64 / 15.0).exp();
+        // Half of d = 7/8 meets class b. Load 3/4, with s = 1/9. M/M/2 waits 27/14.
+        let merged = (15.0 / 16.0 + 3.0) / 2.0;
+        let middle = (merged + 1.0 / 9.0) / 2.0 * 27.0 / 14.0;
+        // Each copy gets half of the flow. M/M/1 waits 1.
+        let departures = 7.0 / 16.0 * merged + 9.0 / 16.0 * (1.0 - 8.0 / 9.0 / 2_f64.sqrt());
+        let back = ((departures + 1.0) / 2.0 + 1.0) / 2.0;
+        let answer = solve(&model, Some("two-moment")).unwrap();
+        for (station, wait, service) in
+            [("front", front, 0.5), ("middle", middle, 1.5), ("back", back, 1.0)]
+        {
+            let value = |metric| answer.get(station, metric).unwrap().value;
+            approx::assert_relative_eq!(value("wait_time"), wait, max_relative = 1e-9);
+            approx::assert_relative_eq!(
+                value("response_time"),
+                wait + service,
+                max_relative = 1e-9
+            );
+        }
+    }
 }

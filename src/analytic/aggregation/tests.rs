@@ -3,7 +3,7 @@ use approx::assert_relative_eq;
 use super::*;
 use crate::{
     Error, ModelFile,
-    analytic::choose,
+    analytic::{choose, testing::refusal},
     metric::{Key, Metric, Values},
 };
 
@@ -100,4 +100,42 @@ fn an_open_region_around_a_delay_is_a_queue_with_several_servers() {
     );
     let overloaded = values(&model(0.4), "aggregation");
     assert!(matches!(overloaded, Err(Error::Unstable { station, .. }) if station == "pool"));
+}
+
+#[test]
+fn a_model_without_one_clear_cut_is_refused() {
+    let (closed, open) =
+        ("class.jobs.population = 4", "class.jobs = { arrivals = 9, enter = 'a' }");
+    let (region, watching) =
+        ("region.x = { stations = ['b'], limit = 2 }", "{ b = '1 / (1 + jobs(b))', c = 'rest' }");
+    for (class, regions, route, last, reason) in [
+        (closed, "", "{ b = 0.5, c = 0.5 }", "a", "no memory region"),
+        (open, "", watching, "exit", "it is open"),
+        (
+            closed,
+            "",
+            "{ b = '1 / (1 + jobs(b) + jobs(c))', c = 'rest' }",
+            "a",
+            "more than one station",
+        ),
+        (closed, region, watching, "a", "both a memory region and a route"),
+        (
+            closed,
+            "region.x = { stations = ['a', 'b', 'c'], limit = 4 }",
+            "'b'",
+            "a",
+            "one side of the cut",
+        ),
+    ] {
+        let reason_given = refusal(
+            "aggregation",
+            &format!(
+                "{class}\n{regions}
+                station.a = {{ service = 1, route = {route} }}
+                station.b = {{ service = 1, route = 'c' }}
+                station.c = {{ service = 1, route = '{last}' }}"
+            ),
+        );
+        assert!(reason_given.contains(reason), "{reason_given}");
+    }
 }
