@@ -48,6 +48,11 @@ impl Row {
         !self.is_remark() && self.cells().any(is_value)
     }
 
+    /// Whether it holds nothing but words and placeholders, as a row of units does.
+    pub fn is_wordy(&self) -> bool {
+        self.cells().all(|cell| is_missing(cell) || !is_value(cell))
+    }
+
     pub fn position(&self, name: &str) -> Option<usize> {
         let lowered = name.trim().to_lowercase();
         let exact = self.cells().position(|cell| cell == name);

@@ -9,6 +9,7 @@ use crate::{error::unknown, model::TimeUnit, text::excerpt};
 const MOST_BYTES_IN_LINE: usize = 1 << 20;
 /// The rows from which the layout is worked out.
 const ROWS_EXAMINED: usize = 50;
+
 /// The first of the usual separators that splits most rows of values.
 fn separator(text: &str, request: &Request) -> u8 {
     /// No text holds it, so that each line is one cell.
@@ -125,7 +126,7 @@ pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), Str
     let index = choose(header, body, request.column.as_deref())?;
     let name = header.map(|row| row.cell(index).text).filter(|name| !name.is_empty());
     // Instruments put the units in a row of their own.
-    let unit_below = body.first().filter(|row| !row.has_values());
+    let unit_below = body.first().filter(|row| row.is_wordy());
     let unit_below = unit_below.and_then(|row| unit_in(row.cell(index).text));
     let mut column = Column {
         name: name.map_or((index + 1).to_string(), str::to_owned),

@@ -22,6 +22,7 @@ fn every_layout_gives_the_same_values() {
         ("1|.5\n2|1'250\n3|=\"2\"", "2"),
         (",time\n0,0.5\n1,1250,\n2,\n3,2", "time"),
         ("id,time\n,ms\n1,0.5\n2,1.25 s\n3,2000us", "time"),
+        ("id,time\n-,ms\n1,0.5\n2,1.25 s\n3,2000us", "time"),
         ("took\n0:00:00.5\n20m50s\nPT2S", ""),
     ] {
         assert_eq!(times(text, &asking(column)), [0.5, 1250.0, 2.0], "{text}");

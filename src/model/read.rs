@@ -9,6 +9,7 @@ mod region;
 mod route;
 mod scope;
 mod station;
+mod syntax;
 mod times;
 mod visits;
 

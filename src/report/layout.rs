@@ -1,7 +1,6 @@
 //! Tables and numbers as a person reads them.
 
 use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Width, presets};
-
 use textwrap::core::display_width;
 
 /// Of a terminal.

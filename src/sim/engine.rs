@@ -88,7 +88,6 @@ struct Node {
 struct Source<'p> {
     chain: usize,
     arrivals: u64,
-
     draws: Draws<'p>,
 }
 

@@ -41,6 +41,12 @@ fn each_mistake_is_found_at_its_line() {
     for (right, wrong, line, cause) in [
         ("[params]", "[parms]", 1, "unknown key `parms`; did you mean `params`?"),
         ("users = 5", "users = ", 2, "not valid TOML"),
+        ("[params]", "```toml\n[params]", 1, "delete this line"),
+        ("users = 5", "users = 5,0", 2, "with a decimal point"),
+        ("users = 5", "users\u{a0}= 5", 2, "no-break"),
+        ("[station.disk]", "[station.mémoire]", 17, "quotes round a name"),
+        (service, "service = “20ms”", 14, "straight quotes"),
+        (service, "service = 20 ms # at best", 14, "quotes round a time"),
         (
             "users = 5",
             "users = \"more\"\nmore = \"users + 1\"",

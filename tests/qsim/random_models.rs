@@ -167,8 +167,8 @@ proptest! {
         let outcome = qsim_on(&text, &format!("validate {flags}{methods}"));
         prop_assert_eq!(outcome.code, 0, "{}{}{:#?}", text, outcome.stderr, outcome.select("verdict=disagree"));
         // A discipline may starve some jobs for good, and Little's law then fails.
-let starves = outcome.stderr.contains("some jobs stayed at");
-prop_assert!(starves || outcome.stderr == "seed 1\n", "{}{}", text, outcome.stderr);
+        let starves = outcome.stderr.contains("some jobs stayed at");
+        prop_assert!(starves || outcome.stderr == "seed 1\n", "{}{}", text, outcome.stderr);
         let rows = outcome.records();
         for row in &rows {
             let first = rows.iter().find(|other| ["station", "class", "metric"].iter().all(|column| other.text(column) == row.text(column))).unwrap();

@@ -7,6 +7,7 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
+use super::syntax;
 use crate::error::{Error, Place, Result, Source, all_or_faults, unknown};
 
 #[derive(Debug, Clone)]
@@ -38,8 +39,9 @@ pub(super) struct Fields<'a>(&'a Node);
 impl Node {
     pub fn parse(source: &Arc<Source>) -> Result<Node> {
         let table = DeTable::parse(&source.text).map_err(|error| {
-            Place::new(source, error.span().unwrap_or(0..0))
-                .fault(format!("not valid TOML: {}", error.message()))
+            let span = error.span().unwrap_or(0..0);
+            let cause = syntax::advice(&source.text, span.start).unwrap_or(error.message());
+            Place::new(source, span).fault(format!("not valid TOML: {cause}"))
         })?;
         Node::convert(source, &Spanned::new(0..0, DeValue::Table(table.into_inner())))
     }

@@ -127,7 +127,6 @@ fn source<'p>(plan: &'p Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> So
     Source {
         chain: planned.chain,
         arrivals: 0,
-
         draws: Draws::new(process, &plan.router, planned.route, seed),
     }
 }

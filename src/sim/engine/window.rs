@@ -13,7 +13,6 @@ pub(in crate::sim) struct ChainTally {
     /// Cycles or exits, and their summed response times.
     pub completions: u64,
     pub response: f64,
-
     pub lost: u64,
     pub abandoned: u64,
 }
