@@ -21,6 +21,8 @@ mod single_queue;
 mod solution;
 #[cfg(test)]
 mod testing;
+#[cfg(test)]
+mod tests;
 mod two_moment;
 mod wide;
 

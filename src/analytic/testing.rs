@@ -45,7 +45,10 @@ pub(super) fn solved_with(method: &str, text: &str, extras: &Extras) -> Solution
 /// Why a method does not apply.
 #[track_caller]
 pub(super) fn refusal(method: &str, text: &str) -> String {
-    choose(&Model::from_text(text), Some(method)).err().expect("it applies").to_string()
+    let Err(error) = choose(&Model::from_text(text), Some(method)) else {
+        panic!("{method} applies to\n{text}")
+    };
+    error.to_string()
 }
 
 /// Asserts that a value rounds to a printed one.

@@ -62,3 +62,31 @@ fn widest(estimates: &Estimates<'_>, rows: impl Fn(Key) -> bool, hopeless: f64) 
         );
     widths.filter(|&width| width <= hopeless).fold(0.0, f64::max)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RESPONSE: Key = Key::system(Metric::ResponseTime);
+
+    #[test]
+    fn the_replications_needed_grow_as_the_square_of_the_width() {
+        let needed = |precision, spread: f64, key: Key| {
+            let settings = Settings {
+                precision: Some(precision),
+                resolution: Some(0.05),
+                ..Settings::default()
+            };
+            // With ten replications, t is 2.262 and the half-width 0.754 of the spread.
+            let sample = Sample::of_ten(&[(RESPONSE, 0.01), (key, spread)], 1_000_000);
+            Goal::new(&settings).replications_needed(&sample)
+        };
+        let jobs = Key::station(0, Metric::Jobs);
+        assert_eq!(needed(0.002, 0.05, jobs), 142);
+        assert_eq!(needed(0.01, 0.05, jobs), 0);
+        // Another mean is worth three times the run and no more, and a probability none.
+        assert_eq!(needed(0.01, 0.11, jobs), 27);
+        assert_eq!(needed(0.01, 0.12, jobs), 0);
+        assert_eq!(needed(0.01, 0.11, Key::station(0, Metric::JobsProbability(0))), 0);
+    }
+}

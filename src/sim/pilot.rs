@@ -222,3 +222,6 @@ fn check_growth(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Result<(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

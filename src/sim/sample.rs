@@ -157,3 +157,60 @@ impl Estimates<'_> {
         Some(estimate)
     }
 }
+
+#[cfg(test)]
+impl Sample {
+    /// Ten replications, in which each value is 0.5 and by turns its relative spread above or below.
+    pub(super) fn of_ten(spreads: &[(Key, f64)], visits: u64) -> Self {
+        let mut sample = Sample::default();
+        for sign in [1.0, -1.0].repeat(5) {
+            let mut measures = Measures { elapsed: 1.0, ..Measures::default() };
+            for &(key, spread) in spreads {
+                measures.ratios.insert(key, Ratio::new(1.0 + sign * spread, 2.0));
+                measures.counts.insert((key.scope, key.class), visits);
+            }
+            sample.add(measures, &[]);
+        }
+        sample
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    const RESPONSE: Key = Key::system(Metric::ResponseTime);
+
+    fn reach(sample: &Sample, key: Key) -> f64 {
+        let (value, interval) = sample.estimates(0.95).get(key).unwrap();
+        interval.unwrap().high - value
+    }
+
+    #[test]
+    fn an_interval_is_no_narrower_than_the_ends_of_the_replications_explain() {
+        let mut sample = Sample::of_ten(&[(RESPONSE, 0.0)], 1000);
+        assert_relative_eq!(reach(&sample, RESPONSE), 0.5 * 4.0 / 1000.0, epsilon = 1e-12);
+        sample.cut.insert((Scope::System, None), -300.0);
+        assert_relative_eq!(reach(&sample, RESPONSE), 2.0 * 300.0 / 10_000.0, epsilon = 1e-12);
+    }
+
+    #[test]
+    fn a_loss_or_a_wait_that_was_never_seen_may_come_in_clusters_of_ten() {
+        let mut sample = Sample::of_ten(&[(RESPONSE, 0.0)], 1000);
+        for (metric, per_visit) in [(Metric::LossProbability, 1.0), (Metric::WaitTime, 0.5)] {
+            sample.ratios.insert(Key::system(metric), vec![Ratio::new(0.0, 1000.0); 10]);
+            let expected = per_visit * 20_f64.ln() * 10.0 / 10_000.0;
+            assert_relative_eq!(reach(&sample, Key::system(metric)), expected, epsilon = 1e-12);
+        }
+    }
+
+    #[test]
+    fn each_control_costs_a_degree_of_freedom() {
+        let controls = (0..22).map(|index| vec![f64::from(index)]).collect();
+        let sample = Sample { elapsed: vec![1.0; 22], controls, ..Sample::default() };
+        let critical = sample.estimates(0.95).confidence.unwrap().critical;
+        assert_relative_eq!(critical, 2.086, epsilon = 5e-4);
+    }
+}

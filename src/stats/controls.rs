@@ -112,6 +112,13 @@ mod tests {
     }
 
     #[test]
+    fn a_value_that_touches_its_bound_is_not_adjusted() {
+        let ratios: Vec<Ratio> = (0..25).map(|index| Ratio::new(f64::from(index), 1.0)).collect();
+        let estimate = Estimate::of_ratios(&ratios, &Controls::new(&inputs(25)), f64::INFINITY);
+        assert_eq!(estimate.unwrap().value, 12.0);
+    }
+
+    #[test]
     fn few_replications_get_no_controls() {
         assert_eq!((Controls::new(&inputs(19)).len(), Controls::new(&inputs(20)).len()), (0, 2));
     }

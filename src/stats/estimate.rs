@@ -226,6 +226,8 @@ mod tests {
         assert_relative_eq!(near.high, 3.0 + 2.0 * 1.963, epsilon = 1e-3);
         let clear = estimate(&[3.0, 4.0, 5.0, 6.0, 7.0], f64::INFINITY).interval(of_five());
         assert_relative_eq!(clear.high, 5.0 + 1.963, epsilon = 1e-3);
+        let full = estimate(&[95.0, 96.0, 97.0, 98.0, 99.0], 100.0).interval(of_five());
+        assert_relative_eq!(full.low, 97.0 - 2.0 * 1.963, epsilon = 1e-3);
     }
 
     #[test]

@@ -151,4 +151,13 @@ mod tests {
             Disagree
         );
     }
+
+    #[test]
+    fn an_approximation_fails_a_run_only_under_a_tolerance_that_was_set() {
+        let failing = |strict| {
+            [Agree, Within, Inconclusive, Outside, Disagree].map(|verdict| verdict.fails(strict))
+        };
+        assert_eq!(failing(false), [false, false, false, false, true]);
+        assert_eq!(failing(true), [false, false, false, true, true]);
+    }
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::{
     Error, ModelFile,
     analytic::{choose, testing::refusal},
-    metric::{Key, Metric, Values},
+    metric::{Key, Metric, Scope, Values},
 };
 
 const RESPONSE: Key = Key::system(Metric::ResponseTime);
@@ -137,5 +137,32 @@ fn a_model_without_one_clear_cut_is_refused() {
             ),
         );
         assert!(reason_given.contains(reason), "{reason_given}");
+    }
+}
+
+#[test]
+fn a_region_that_never_fills_changes_nothing() {
+    let open = "class.jobs = { arrivals = 2, enter = 'pause' }
+        station.pause = { kind = 'delay', service = 3, route = 'front' }
+        station.front = { service = 1.5, copies = 2, speed = [1, 1.5], route = 'cpu' }
+        station.cpu = { service = 0.3, route = 'disk' }
+        station.disk = { service = 0.2, route = { cpu = 0.4, front = 0.2, exit = 0.4 } }";
+    let closed = "class.jobs = { population = 5, reference = 'pause' }
+        station.pause = { kind = 'delay', service = 3, visits = 2 }
+        station.cpu = { service = 0.3, visits = 5 }
+        station.disk = { service = 0.2, visits = 3 }";
+    for (text, method) in [(open, "jackson"), (closed, "mva")] {
+        let region = "region.memory = { stations = ['cpu', 'disk'], limit = 300, size = 3 }";
+        let found = values(&Model::from_text(&format!("{text}\n{region}")), "aggregation").unwrap();
+        let exact = values(&Model::from_text(text), method).unwrap();
+        for (key, exact) in &exact {
+            assert_relative_eq!(found[key], exact, max_relative = 1e-9);
+        }
+        if method == "jackson" {
+            let memory = |metric| found[&Key { scope: Scope::Region(0), class: None, metric }];
+            let inside: f64 = [2, 3].map(|at| exact[&Key::station(at, Metric::Jobs)]).iter().sum();
+            assert_relative_eq!(memory(Metric::Throughput), 0.75, max_relative = 1e-9);
+            assert_relative_eq!(memory(Metric::Utilization), inside / 100.0, max_relative = 1e-9);
+        }
     }
 }

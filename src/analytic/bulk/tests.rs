@@ -12,7 +12,7 @@ use crate::{
         counts::mean_above,
         testing::{DISTRIBUTIONS, assert_digits, distribution, refusal, solved, solved_with},
     },
-    metric::{Extras, Key, Metric},
+    metric::{Extras, Key, Metric, Scope},
 };
 
 fn lone(rate: f64, station: &str) -> String {
@@ -56,6 +56,10 @@ fn the_example_without_its_slip() {
     assert_digits(solution.named("queueing_time"), "11.279670");
     assert_digits(solution.named("waiting_time_if_waiting"), "9.433210");
     assert_digits(solution.at(0, Metric::ResponseTime), "15.326303");
+    // A batch of two takes 10, and follows a completion that leaves two or more; one of one takes 8.
+    let pairs = 1.0 - 0.4294838 - 0.2836615;
+    let service = (20.0 * pairs + 8.0 * (1.0 - pairs)) / (1.0 + pairs);
+    assert_abs_diff_eq!(solution.at(0, Metric::WaitTime), 15.326303 - service, epsilon = 1e-5);
 }
 
 #[test]
@@ -186,4 +190,34 @@ fn a_closed_network_gives_the_processing_times() {
     let batch = solved("bulk", &lone(0.1, &EXAMPLE.replace("6 + 2", "4 + 4")));
     let response = network.values[&Key::system(Metric::ResponseTime)];
     assert_relative_eq!(response, batch.named("queueing_time"), epsilon = 1e-10);
+}
+
+#[test]
+fn a_region_for_one_task_around_two_choices_is_one_exponential_server() {
+    let solution = solved(
+        "bulk",
+        "class.tasks = { arrivals = 10, enter = { left = 0.25, right = 0.75 } }
+         region.memory = { stations = ['left', 'right'], limit = 5, size = 4 }
+         station.left = { service = 3, servers = 2, route = { left = 0.5, exit = 0.5 } }
+         station.right = { service = 6, route = 'exit' }",
+    );
+    assert_relative_eq!(solution.values[&Key::system(Metric::ResponseTime)], 15.0, epsilon = 1e-12);
+    assert_relative_eq!(solution.at(0, Metric::Utilization), 0.075, epsilon = 1e-12);
+    assert_relative_eq!(solution.at(1, Metric::Jobs), 0.45, epsilon = 1e-12);
+    let memory = Key { scope: Scope::Region(0), class: None, metric: Metric::Utilization };
+    assert_relative_eq!(solution.values[&memory], 0.6 * 0.8, epsilon = 1e-12);
+}
+
+#[test]
+fn servers_have_percentiles_only_in_order_of_arrival() {
+    let extras = Extras { percentiles: vec!["90".parse().unwrap()], ..Extras::default() };
+    for (discipline, has_them) in [("fcfs", true), ("lcfs", false)] {
+        let station =
+            format!("servers = 2, discipline = '{discipline}', service = {}", DISTRIBUTIONS[2]);
+        let values = solved_with("bulk", &lone(1.0, &station), &extras).values;
+        assert_eq!(
+            values.keys().any(|key| matches!(key.metric, Metric::ResponsePercentile(_))),
+            has_them
+        );
+    }
 }

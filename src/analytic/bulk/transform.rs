@@ -70,3 +70,32 @@ pub(super) fn invert(
     }
     Some(average * (DAMPING / 2.0).exp() / time)
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::analytic::testing::{DISTRIBUTIONS, distribution};
+
+    #[test]
+    fn each_transform_has_the_moments_of_its_time() {
+        let more = ["{ dist = 'uniform', min = 2, max = 7 }", "{ dist = 'det', mean = 3 }"];
+        let times = DISTRIBUTIONS.into_iter().chain(more).map(distribution);
+        let times: Vec<_> = times.filter(|time| laplace(time, Complex64::ONE).is_some()).collect();
+        assert_eq!(times.len(), 10);
+        for time in times {
+            // On the imaginary axis it is 1 − i h E T − h² E T² / 2, and so on.
+            for step in [3e-4, 3e-3] {
+                let value = laplace(&time, Complex64::new(0.0, step)).unwrap();
+                let square = time.variance() + time.mean().powi(2);
+                assert_relative_eq!(-value.im / step, time.mean(), max_relative = 1e-3);
+                assert_relative_eq!(
+                    2.0 * (1.0 - value.re) / (step * step),
+                    square,
+                    max_relative = 1e-3
+                );
+            }
+        }
+    }
+}

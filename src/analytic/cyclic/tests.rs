@@ -128,3 +128,29 @@ fn the_exponential_server_may_come_first_and_repeat() {
     let both_general = model.replace("'0.25 / 0.75'", CONSTANT);
     assert!(refusal("cyclic", &both_general).contains("neither io nor cpu is exponential"));
 }
+
+#[test]
+fn unlimited_room_is_the_limit_of_a_large_cycle() {
+    let open = solved("cyclic",
+        "class.jobs = { arrivals = 2.5, enter = 'cpu' }
+         station.cpu = { service = { dist = 'erlang', k = 2, mean = 6 }, speed = 3, route = 'exit' }");
+    // Pollaczek and Khinchine: 0.8 + 0.64 × 1.5 / 0.4.
+    assert_relative_eq!(open.at(0, Jobs), 3.2, max_relative = 1e-12);
+    assert_relative_eq!(open.named("service_scv"), 0.5, max_relative = 1e-12);
+    let closed = cycle(ERLANG_2, 0.8, 150);
+    for metric in [0, 1, 7, 70].map(JobsProbability) {
+        assert_relative_eq!(open.at(0, metric), closed.at(0, metric), max_relative = 1e-9);
+    }
+}
+
+#[test]
+fn the_details_by_hand() {
+    let solution = cycle("{ dist = 'erlang', k = 2, mean = 2 }", 0.375, 6);
+    assert_digits(solution.named("closed_form_utilization"), "0.7258018937");
+    assert_digits(solution.named("closed_form_jobs"), "1.81138979");
+    // A load of 3/4, and an `scv` of 1/2.
+    assert_relative_eq!(solution.named("jobs_limit"), 2.4375, max_relative = 1e-12);
+    let bounds = solution.details.iter().filter(|detail| detail.name.ends_with("bound"));
+    let bounds: Vec<f64> = bounds.map(|detail| detail.value).collect();
+    assert_abs_diff_eq!(bounds[..], [3.0 / 7.0, 0.75, 4.0 / 7.0, 1.0][..], epsilon = 1e-12);
+}

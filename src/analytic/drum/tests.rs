@@ -6,8 +6,11 @@ use super::{
     stages::{Stages, fit_each_length},
 };
 use crate::{
-    analytic::testing::{assert_digits, solved},
-    metric::Metric::{Jobs, ResponseTime, Throughput, Utilization},
+    analytic::testing::{assert_digits, solved, solved_with},
+    metric::{
+        Extras, Key,
+        Metric::{Jobs, ResponseTime, Throughput, Utilization, WaitTime},
+    },
     model::{Drum, Model},
 };
 
@@ -142,4 +145,33 @@ fn several_drums_that_have_not_settled_are_an_error() {
     let model = Model::from_text(include_str!("../../../configs/drum-several.toml"));
     let error = converge(&model, Algorithm::Three, 2).map(drop).unwrap_err();
     assert!(error.to_string().contains("do not converge in 2 sweeps"), "{error}");
+}
+
+#[test]
+fn the_details_of_an_open_drum_follow_from_its_load() {
+    let model = format!(
+        "class.jobs = {{ arrivals = 0.625, enter = 'drum' }}
+         station.drum = {{ {STATION}, copies = 2, route = 'exit' }}"
+    );
+    let extras = Extras { distributions: true, percentiles: vec!["80".parse().unwrap()] };
+    let solution = solved_with("drum", &model, &extras);
+    // Half a request comes to a sector in each rotation, and waits for one rotation on average.
+    assert_relative_eq!(solution.at(0, WaitTime), 25.0, epsilon = 1e-10);
+    assert_relative_eq!(solution.named("sector_queue_length"), 25.625 / 50.0, epsilon = 1e-10);
+    let [none, one] = [0, 1].map(|waiting| solution.named(&format!("sector_waiting_{waiting}")));
+    assert_relative_eq!(none, 0.5_f64.exp() - 1.0, epsilon = 1e-9);
+    assert_relative_eq!(solution.named("sector_density_15"), one / 25.0, epsilon = 1e-12);
+    let time = 0.625 + 25.0 * (1.0 + (0.8 - none) / one);
+    assert_relative_eq!(solution.named("sector_time_p80"), time, epsilon = 1e-9);
+}
+
+#[test]
+fn the_conventional_model_withholds_a_utilization_above_1() {
+    // The drum can serve a request every 0.625.
+    for (cpu, is_possible) in [(1.0, true), (0.55, false)] {
+        let solution = solved("sector-exponential", &cycle(200, cpu));
+        assert_eq!(solution.warnings.is_empty(), is_possible);
+        assert_eq!(solution.values.contains_key(&Key::station(1, Utilization)), is_possible);
+        assert_relative_eq!(solution.at(0, Utilization), 1.0, epsilon = 1e-9);
+    }
 }

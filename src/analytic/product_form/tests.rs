@@ -3,21 +3,15 @@
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 
 use crate::{
-    analytic::{Solution, choose},
+    analytic::{Solution, choose, testing::solved},
     metric::{Extras, Key, Metric, Scope},
     model::Model,
 };
 
-fn by(method: &str, text: &str) -> Solution {
-    let (model, extras) =
-        (Model::from_text(text), Extras { distributions: true, ..Extras::default() });
-    choose(&model, Some(method)).unwrap().solve(&model, &extras).unwrap()
-}
-
 /// The answer of `convolution`, once `mva` has given the same.
 fn by_both(text: &str) -> Solution {
-    let solution = by("convolution", text);
-    for (key, value) in by("mva", text).values {
+    let solution = solved("convolution", text);
+    for (key, value) in solved("mva", text).values {
         assert_relative_eq!(value, solution.values[&key], max_relative = 1e-9, epsilon = 1e-280);
     }
     solution
@@ -99,7 +93,7 @@ fn several_classes_from_the_textbooks() {
     assert_relative_eq!(throughput(&solution, Some(0)), 3.0 / 19.0, max_relative = 1e-12);
     assert_relative_eq!(throughput(&solution, Some(1)), 2.0 / 19.0, max_relative = 1e-12);
     // Bolch et al. 9.5.
-    let solution = by(
+    let solution = solved(
         "convolution",
         "class.a = { population = 2, reference = 'one' }
         class.b = { population = 1, reference = 'one' }
@@ -129,7 +123,7 @@ fn schwetmans_class_switching() {
 
 #[test]
 fn an_open_network_from_bolch_7_4() {
-    let solution = by(
+    let solution = solved(
         "jackson",
         "class.jobs = { arrivals = 0.25, enter = 'd' }
         station.a = { service = 0.04, route = { b = 0.5, c = 0.5 } }
@@ -158,7 +152,7 @@ fn an_open_class_is_the_limit_of_a_large_closed_one() {
         };
         let mixed = by_both(&text("{ arrivals = 1, enter = 'cpu' }", "exit"));
         let limit =
-            by("convolution", &text("{ population = 20000, reference = 'think' }", "think"));
+            solved("convolution", &text("{ population = 20000, reference = 'think' }", "think"));
         for (key, value) in mixed.values.iter().filter(|one| one.0.scope == Scope::Station(0)) {
             assert_relative_eq!(*value, limit.values[key], max_relative = 1e-3);
         }
@@ -213,5 +207,43 @@ fn large_networks() {
         let solution =
             choose(&model, Some("mva")).unwrap().solve(&model, &Extras::default()).unwrap();
         assert_relative_eq!(throughput(&solution, class), expected, max_relative = 1e-9);
+    }
+}
+
+/// The chain needs a capacity, which at this load turns away less than one job in a billion.
+#[test]
+fn open_and_closed_classes_together_agree_with_the_markov_chain() {
+    for station in
+        ["speed = 1.5", "servers = 3", "servers = 2, speed = [2, 1, 1.5]", "speed = '1 + n / 4'"]
+    {
+        let text = |room: &str| {
+            format!(
+            "class.batch = {{ population = 4, reference = 'think' }}
+                class.web = {{ arrivals = 2, enter = 'cpu' }}
+                station.cpu = {{ {station}, {room} discipline = 'ps', service = 1, route = 'think', class.web = {{ service = 0.6, route = 'exit' }} }}
+                station.think = {{ kind = 'delay', service = 2, route = 'cpu' }}"
+        )
+        };
+        let chain = solved("ctmc", &text("capacity = 30, when_full = 'block',"));
+        for (key, value) in by_both(&text("")).values {
+            assert_relative_eq!(value, chain.values[&key], max_relative = 1e-7);
+        }
+    }
+}
+
+#[test]
+fn the_jobs_at_two_open_copies_are_negative_binomial() {
+    let solution = solved(
+        "jackson",
+        "class.jobs = { arrivals = 2, enter = 'disk' }
+        station.disk = { service = 3, speed = 3, copies = 2, route = 'exit' }",
+    );
+    for jobs in 0..20 {
+        let expected = f64::from(jobs + 1) * 0.75 * 0.75 * 0.25_f64.powi(jobs);
+        assert_relative_eq!(
+            solution.at(0, Metric::JobsProbability(jobs as usize)),
+            expected,
+            max_relative = 1e-9
+        );
     }
 }

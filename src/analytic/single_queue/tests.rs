@@ -1,15 +1,15 @@
 use approx::assert_abs_diff_eq;
 
 use super::*;
-use crate::analytic::choose;
-use crate::metric::{Key, Scope};
+use crate::{
+    analytic::testing::solved_with,
+    metric::{Key, Metric, Scope},
+};
 
 fn solved(classes: &str, station: &str) -> impl Fn(Option<usize>, &str) -> f64 + use<> {
-    let model =
-        Model::from_text(&format!("{classes}\nstation.q = {{ route = 'exit', {station} }}"));
+    let text = format!("{classes}\nstation.q = {{ route = 'exit', {station} }}");
     let extras = Extras { percentiles: vec!["95".parse().unwrap()], distributions: false };
-    let values =
-        choose(&model, Some("single-queue")).unwrap().solve(&model, &extras).unwrap().values;
+    let values = solved_with("single-queue", &text, &extras).values;
     move |class, metric| {
         values[&Key { scope: Scope::Station(0), class, metric: metric.parse().unwrap() }]
     }
@@ -58,4 +58,45 @@ fn priorities_conserve_work() {
     assert_abs_diff_eq!(get(None, "jobs"), 1.0, epsilon = 1e-12);
     let get = solved(&classes, "service = 0.5, servers = 2, discipline = 'priority'");
     assert_abs_diff_eq!(get(None, "jobs"), 4.0 / 3.0, epsilon = 1e-12);
+}
+
+/// M/M/2/4, where an arrival finds 0 to 3 jobs with the weights 1, 1.5, 1.125 and 0.84375.
+#[test]
+fn a_percentile_with_finite_room_is_that_of_the_stages_to_be_waited() {
+    let get = solved(
+        "class.a = { arrivals = '1/3', enter = 'q' }",
+        "service = 1.5, speed = 3, servers = 2, capacity = 4",
+    );
+    let services = 2.0 * get(None, "response_time_p95");
+    let (slow, quick) = ((-services).exp(), (-2.0 * services).exp());
+    let longer = 2.5 * slow
+        + 1.125 * (2.0 * slow - quick)
+        + 0.84375 * (4.0 * slow - (3.0 + 2.0 * services) * quick);
+    assert_abs_diff_eq!(longer / 4.46875, 0.05, epsilon = 1e-12);
+}
+
+#[test]
+fn the_wait_of_the_jobs_that_do_not_abandon_by_hand() {
+    let get = solved(
+        "class.a = { arrivals = '1/3', enter = 'q' }",
+        "service = 0.5, servers = 2, capacity = 4, patience = 0.25",
+    );
+    // The weights of 0 to 3 jobs are 1, 1.5, 1.125 and 0.421875. Who finds two is served with
+    // probability 1/2, after 1/8; who finds three with probability 1/3, after 5/24.
+    let (second, third) = (1.125 / 2.0, 0.421875 / 3.0);
+    let served = 2.5 + second + third;
+    let wait = (second / 8.0 + third * 5.0 / 24.0) / served;
+    assert_abs_diff_eq!(get(None, "wait_time"), wait, epsilon = 1e-12);
+    assert_abs_diff_eq!(get(None, "response_time"), wait + 0.5, epsilon = 1e-12);
+    assert_abs_diff_eq!(get(None, "abandon_probability"), 1.0 - served / 4.046875, epsilon = 1e-12);
+}
+
+#[test]
+fn only_exponential_fcfs_queues_get_percentiles() {
+    let extras = Extras { percentiles: vec!["95".parse().unwrap()], distributions: false };
+    for station in ["service = 0.5, discipline = 'ps'", "service = 0.5, patience = 1"] {
+        let text = format!("{ONE_A_SECOND}\nstation.q = {{ route = 'exit', {station} }}");
+        let values = solved_with("single-queue", &text, &extras).values;
+        assert!(values.keys().all(|key| !matches!(key.metric, Metric::ResponsePercentile(_))));
+    }
 }

@@ -1,0 +1,96 @@
+use approx::assert_relative_eq;
+
+use super::*;
+
+const OPEN: &str =
+    "class.a = { arrivals = 2, enter = 'q' }\nstation.q = { service = 1, route = 'exit' }";
+
+type Series<'a> = &'a dyn Fn(usize) -> f64;
+
+/// Each lasts for 1,000.
+fn batches(cycles: f64, response: Series<'_>, jobs: Series<'_>) -> Vec<Batch> {
+    let batch = |index| Batch {
+        system: vec![Ratio::new(cycles * response(index), cycles), Ratio::new(cycles, 1000.0)],
+        jobs: vec![Ratio::new(1000.0 * jobs(index), 1000.0)],
+        served: vec![1000],
+        controls: Vec::new(),
+    };
+    (0..BATCHES).map(batch).collect()
+}
+
+/// 9 and 11 in turn.
+fn steady(index: usize) -> f64 {
+    9.0 + 2.0 * (index % 2) as f64
+}
+
+fn findings(model: &str, batches: &[Batch]) -> Findings {
+    assess(&Model::from_text(model), batches, 1000)
+}
+
+#[test]
+fn a_steady_run_gives_its_noise_and_the_least_warm_up() {
+    let found = findings(OPEN, &batches(500.0, &steady, &steady));
+    assert!(found.settled);
+    assert_eq!((found.events, found.warmup, found.least_length), (128_000, 4000, 16_000));
+    assert_eq!(found.events_per_cycle, 2.0);
+    // The means of 42 groups of three are 10 ± 1/3.
+    assert_relative_eq!(found.noise, 126_000.0 / (900.0 * 41.0), max_relative = 1e-9);
+}
+
+#[test]
+fn the_warm_up_is_twice_the_transient_which_must_end_in_the_first_quarter() {
+    for (transient, settled) in [(10, true), (32, true), (34, false)] {
+        let response = |index| if index < transient { 100.0 } else { steady(index) };
+        let found = findings(OPEN, &batches(500.0, &response, &response));
+        assert_eq!((found.settled, found.warmup), (settled, 2000 * transient as u64 + 4000));
+        assert_eq!(found.noise < 5.0, settled);
+    }
+}
+
+#[test]
+fn a_slow_swing_is_not_settled_unless_at_a_station_that_is_seldom_used() {
+    let swing = |index| steady(index / 8);
+    let settled = |response, jobs| findings(OPEN, &batches(500.0, response, jobs)).settled;
+    assert!(!settled(&swing, &steady) && !settled(&steady, &swing));
+    assert!(settled(&steady, &|index| steady(index / 8) - 9.0));
+}
+
+#[test]
+fn the_run_must_hold_enough_cycles_and_rounds_of_its_arrivals() {
+    let closed = |jobs| format!("class.a.population = {jobs}\nstation.q.service = 1");
+    let bursty = |lull| {
+        OPEN.replace(
+            '2',
+            &format!("{{ dist = 'mmpp', rates = [0.9, 0.1], durations = [1000, {lull}] }}"),
+        )
+    };
+    for (model, cycles, settled) in [
+        (OPEN.to_owned(), 8.0, true),
+        (OPEN.to_owned(), 7.0, false),
+        (closed(16_000), 500.0, true),
+        (closed(16_001), 500.0, false),
+        (bursty(3000), 500.0, true),
+        (bursty(3001), 500.0, false),
+    ] {
+        assert_eq!(
+            findings(&model, &batches(cycles, &steady, &steady)).settled,
+            settled,
+            "{model}"
+        );
+    }
+}
+
+#[test]
+fn only_a_long_queue_that_grew_steadily_and_has_no_limit_is_unstable() {
+    let is_unstable = |keys: &str, at_end: u32, power: i32| {
+        let model = Model::from_text(&OPEN.replace("service = 1", keys));
+        let jobs = |index| f64::from(at_end) * (index as f64 / BATCHES as f64).powi(power);
+        check_growth(&Plan::new(&model), &batches(500.0, &steady, &jobs), &[at_end]).is_err()
+    };
+    assert!(is_unstable("service = 1", 21_000, 1));
+    assert!(!is_unstable("service = 1", 19_000, 1));
+    assert!(!is_unstable("service = 1", 21_000, 0));
+    for keys in ["servers = 200", "capacity = 50000", "patience = 1e6", "kind = 'delay'"] {
+        assert!(!is_unstable(&format!("service = 1, {keys}"), 21_000, 1), "{keys}");
+    }
+}
