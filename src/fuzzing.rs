@@ -1,4 +1,4 @@
-//! What the fuzzers in `tests/fuzz` call. No bytes may make one of these panic or hang.
+//! What the fuzzers of `tests/fuzz.sh` call. No bytes may make one of these panic or hang.
 //!
 //! Each returns what a user would be told.
 

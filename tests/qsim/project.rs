@@ -4,29 +4,20 @@ use std::{fs, path::Path};
 
 use crate::support::{qsim, qsim_on};
 
-/// The paths and texts of the files in a folder and below it.
-fn files(path: &Path) -> Vec<(String, String)> {
+/// The files in a folder and below it.
+fn files(path: &Path) -> Vec<String> {
     match fs::read_dir(path) {
         Ok(entries) => entries.flat_map(|entry| files(&entry.unwrap().path())).collect(),
-        Err(_) => vec![(path.display().to_string(), fs::read_to_string(path).unwrap())],
+        Err(_) => vec![path.display().to_string()],
     }
-}
-
-fn configs() -> Vec<(String, String)> {
-    let mut configs = files(Path::new("configs"));
-    configs.retain(|(path, _)| path.ends_with(".toml"));
-    configs.sort();
-    configs
 }
 
 #[test]
 fn every_shipped_config_validates() {
     // The main job has a test of its own.
-    let paths: Vec<String> = configs()
-        .into_iter()
-        .map(|(path, _)| path)
-        .filter(|path| !path.ends_with("pdp10.toml"))
-        .collect();
+    let mut paths = files(Path::new("configs"));
+    paths.retain(|path| path.ends_with(".toml") && !path.ends_with("pdp10.toml"));
+    paths.sort();
     let table = qsim(&format!("validate --precision 0.1 {}", paths.join(" "))).exits(0).stdout;
     assert!(paths.iter().all(|path| table.contains(path)));
     let wide: Vec<&str> = table.lines().filter(|line| line.chars().count() > 100).collect();
@@ -36,12 +27,21 @@ fn every_shipped_config_validates() {
 #[test]
 fn the_solvers_and_the_simulator_never_use_each_other() {
     for (side, other) in [("analytic", "sim::"), ("sim", "analytic::"), ("stats", "model::")] {
-        for (path, text) in [format!("src/{side}"), format!("src/{side}.rs")]
+        for path in [format!("src/{side}"), format!("src/{side}.rs")]
             .iter()
             .flat_map(|path| files(Path::new(path)))
         {
+            let text = fs::read_to_string(&path).unwrap();
             assert!(!text.replace("qsim::", "").contains(other), "{path} uses {other}");
         }
+    }
+}
+
+/// `cargo install --git` looks for manifests everywhere, and gives up if it finds two.
+#[test]
+fn there_is_one_package_to_install() {
+    for folder in ["benches", "configs", "docs", "src", "tests", "validation"] {
+        assert!(files(Path::new(folder)).iter().all(|path| !path.ends_with("Cargo.toml")));
     }
 }
 

@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Fuzzes one reader for ten minutes. See docs/architecture.md.
 #
-#   tests/fuzz/run.sh model|expression|data|jmt [FOLDER OF MORE SEEDS...]
+#   tests/fuzz.sh model|expression|data|jmt [FOLDER OF MORE SEEDS...]
 set -euo pipefail
-target=$1
+target=${1:-}
 more=()
 for folder in "${@:2}"; do more+=("$(realpath "$folder")"); done
-cd "$(dirname "$0")"
-cargo fuzz --version >/dev/null 2>&1 || cargo install --locked cargo-fuzz
-cp -n ../../Cargo.lock . || true
+cd "$(dirname "$0")/.."
+mkdir -p target/fuzz
+cd target/fuzz
 
 corpus=corpus/$target
 mkdir -p "$corpus"
@@ -30,8 +30,27 @@ data)
 jmt)
     words="../../src/import/*.rs ../../src/import/jsim/*.rs"
     ;;
+*)
+    echo "name a reader: model, expression, data or jmt" >&2
+    exit 2
+    ;;
 esac
 grep -ohE '"[A-Za-z_<>=!]+"' $words | sort -u >"$corpus.dict"
+
+# The manifest is made here: with a second one in the repository, `cargo install --git` asks which is meant.
+cat >Cargo.toml <<END
+package = { name = "qsim-fuzz", edition = "2024", metadata.cargo-fuzz = true }
+dependencies = { libfuzzer-sys = "0.4", qsim.path = "../.." }
+bin = [{ name = "$target", path = "$target.rs" }]
+profile.dev = { opt-level = 1, debug = false }
+workspace = {}
+END
+cat >"$target.rs" <<END
+#![no_main]
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drop(qsim::fuzzing::$target(bytes)));
+END
+cp ../../Cargo.lock .
+cargo fuzz --version >/dev/null 2>&1 || cargo install --locked cargo-fuzz
 
 # The crate has no unsafe code, so it needs no sanitizer, and stable Rust will do.
 cargo fuzz run --fuzz-dir . --dev --sanitizer none "$target" "$corpus" "${more[@]}" -- \
