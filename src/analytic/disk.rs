@@ -86,6 +86,7 @@ mod tests {
         let solution = solved("disk", &model);
         assert_relative_eq!(solution.at(0, Utilization), 0.6, epsilon = 1e-12);
         assert_relative_eq!(solution.at(0, WaitTime), 0.1 * 43.0 / 0.8, epsilon = 1e-12);
+        assert!(solution.simplified.is_some());
         let scan = model.replace("route", "discipline = 'scan', route");
         assert!(refusal("disk", &scan).contains("disk is not FCFS"));
     }

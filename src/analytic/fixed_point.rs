@@ -238,7 +238,11 @@ mod tests {
     #[test]
     fn a_bistable_model_is_reported() {
         let solution = solved(&with_route("if(jobs(slow) > 5, 0.9, 0.05)")).unwrap();
-        assert!(solution.warnings[0].contains("more than one fixed point"));
+        let warning = &solution.warnings[0];
+        assert!(
+            warning.contains("more than one fixed point") && warning.contains("jobs(slow)"),
+            "{warning}"
+        );
     }
 
     #[test]

@@ -3,10 +3,16 @@
 use approx::assert_relative_eq;
 
 use super::*;
-use crate::metric::Dimension;
+use crate::metric::{Dimension, Key, Metric};
 
 /// `t` is the unit of every time, and `s` a speed that the work makes up for.
-const MODELS: [&str; 8] = [
+const MODELS: [&str; 10] = [
+    "class.a = { population = 4, reference = 'cpu' }
+    station.cpu = { service = '0.4 * t * s', speed = 's', servers = 2 }
+    station.disk = { service = '0.9 * t * s', speed = 's' }",
+    "class.a = { arrivals = { dist = 'erlang', k = 2, mean = '2 * t' }, enter = 'cpu' }
+    station.cpu = { service = '0.4 * t * s', speed = 's', route = 'disk' }
+    station.disk = { service = '0.5 * t * s', speed = 's', route = { cpu = 0.3, exit = 0.7 } }",
     "class.a = { population = 4, reference = 'think' }
     station.think = { kind = 'delay', service = '3 * t' }
     station.cpu = { service = '0.4 * t * s', speed = 's' }
@@ -142,6 +148,17 @@ fn a_model_just_outside_a_methods_assumptions_is_refused() {
             lone("", "service = 1, capacity = 3, patience = { dist = 'det', mean = 1 }"),
             "not exponential",
         ),
+        (
+            "ctmc",
+            lone("", "service = 1, capacity = 3")
+                .replace('9', "{ dist = 'trace', values = [1, 2] }"),
+            "by a trace",
+        ),
+        (
+            "ctmc",
+            lone("", "service = 1").replace("'exit'", "{ q = 'min(0.1, jobs(q))', exit = 'rest' }"),
+            "no capacity",
+        ),
         ("ctmc", lone("", "kind = 'drum', sectors = 4, rotation = 1"), "is a drum"),
         ("ctmc", lone("", "service = 1, capacity = 3, copies = 501"), "more than 500"),
         (
@@ -187,5 +204,21 @@ fn a_method_is_called_exact_only_where_it_is() {
             "class.a = {{ arrivals = 9, enter = 'q' }}\nstation.q = {{ {station}, route = {onward} }}"
         ));
         assert_eq!(choose(&model, Some(method)).unwrap().accuracy, accuracy, "{station}");
+    }
+}
+
+#[test]
+fn an_answer_that_breaks_a_law_is_withheld() {
+    let text = "class.a.population = 2\nstation.cpu.service = 1\nstation.disk.service = 2";
+    for (metric, factor, cause) in [
+        (Metric::Jobs, 1.001, "jobs of 2"),
+        (Metric::ResponseTime, 1.001, "Little's law"),
+        (Metric::Utilization, 3.0, "the utilization of cpu"),
+        (Metric::WaitTime, f64::NAN, "NaN"),
+    ] {
+        let mut solution = testing::solved("mva", text);
+        *solution.values.get_mut(&Key::station(0, metric)).unwrap() *= factor;
+        let message = solution.checked(&Model::from_text(text)).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
     }
 }

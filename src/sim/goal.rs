@@ -81,12 +81,12 @@ mod tests {
             let sample = Sample::of_ten(&[(RESPONSE, 0.01), (key, spread)], 1_000_000);
             Goal::new(&settings).replications_needed(&sample)
         };
-        let jobs = Key::station(0, Metric::Jobs);
-        assert_eq!(needed(0.002, 0.05, jobs), 142);
-        assert_eq!(needed(0.01, 0.05, jobs), 0);
+        let other = Key::station(0, Metric::ResponseTime);
+        assert_eq!(needed(0.002, 0.05, other), 142);
+        assert_eq!(needed(0.01, 0.05, other), 0);
         // Another mean is worth three times the run and no more, and a probability none.
-        assert_eq!(needed(0.01, 0.11, jobs), 27);
-        assert_eq!(needed(0.01, 0.12, jobs), 0);
+        assert_eq!(needed(0.01, 0.11, other), 27);
+        assert_eq!(needed(0.01, 0.12, other), 0);
         assert_eq!(needed(0.01, 0.11, Key::station(0, Metric::JobsProbability(0))), 0);
     }
 }

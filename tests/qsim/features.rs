@@ -139,3 +139,39 @@ fn a_fork_in_a_region() {
          station.merge = { kind = 'join', route = 'think' }",
     );
 }
+
+#[test]
+fn branching_phases_in_arrivals_and_batches() {
+    let coxian = "{ dist = 'coxian', means = [0.5, 2], continue = [0.3] }";
+    agrees(&format!(
+        "class = {{ a = {{ arrivals = {coxian}, enter = 'q' }}, b = {{ arrivals = {BURSTY}, enter = 'q' }} }}
+         station.q = {{ service = 0.2, class.b.service = 0.5, capacity = 3, route = 'exit' }}"
+    ));
+    agrees(&format!(
+        "class.jobs.population = 3
+         station.think = {{ kind = 'delay', service = 1, route = 'gpu' }}
+         station.gpu = {{ kind = 'batch', max_batch = 2, service = {BURSTY}, route = 'think' }}"
+    ));
+}
+
+#[test]
+fn policies_between_stations_and_abandonment_to_copies() {
+    for policy in ["policy = 'round_robin'", "policy = 'best_of', choices = 3"] {
+        agrees(&format!(
+            "class.jobs = {{ population = 4, reference = 'front' }}
+             station.front = {{ service = 0.6, copies = 2, route = {{ {policy}, among = ['quick', 'slow'] }} }}
+             station.quick = {{ service = 0.5, copies = 3, route = {{ policy = 'round_robin', among = ['front'] }} }}
+             station.slow = {{ service = 4, patience = 1, route = 'front' }}"
+        ));
+    }
+}
+
+#[test]
+fn stations_that_wait_for_each_other_while_one_still_serves() {
+    agrees(
+        "class = { a = { population = 2, reference = 'one' }, b = { population = 1, reference = 'pool' } }
+         station.pool = { service = 1, route = 'one' }
+         station.one = { service = 1, servers = 2, capacity = 2, when_full = 'block', route = 'two', class.b.route = 'pool' }
+         station.two = { service = 1, capacity = 1, when_full = 'block', route = 'one' }",
+    );
+}

@@ -85,6 +85,8 @@ fn a_chart_is_picked_by_name() {
         assert_eq!(between(&svg, "<title>", "<"), [title]);
     }
     qsim_on(TANDEM, "solve --format svg --chart netwerk").refuses(&["netwerk", "network"]);
+    qsim_on(TANDEM, "solve --method two-moment --format svg --chart distribution:web")
+        .refuses(&["no distribution", "qsim simulate"]);
     qsim_on(TANDEM, "solve --chart network").refuses(&["needs SVG"]);
     qsim_on(TANDEM, "check --format html").refuses(&["no pictures"]);
 }

@@ -53,6 +53,13 @@ fn the_example_in_the_manual_of_the_format_is_a_model() {
 }
 
 #[test]
+fn the_model_in_the_readme_validates() {
+    let readme = fs::read_to_string("README.md").unwrap();
+    let model = readme.split("```").find_map(|block| block.strip_prefix("toml")).unwrap();
+    assert!(qsim_on(model, "validate").exits(0).stdout.contains("agree"));
+}
+
+#[test]
 fn the_schema_has_every_key_and_keyword_that_the_reader_offers() {
     let schema = qsim("schema").exits(0).stdout;
     serde_json::from_str::<serde_json::Value>(&schema).unwrap();

@@ -150,7 +150,8 @@ fn a_region_that_never_fills_changes_nothing() {
     let closed = "class.jobs = { population = 5, reference = 'pause' }
         station.pause = { kind = 'delay', service = 3, visits = 2 }
         station.cpu = { service = 0.3, visits = 5 }
-        station.disk = { service = 0.2, visits = 3 }";
+        station.disk = { service = 0.2, visits = 3 }
+        station.printer = { service = 0.4, visits = 1 }";
     for (text, method) in [(open, "jackson"), (closed, "mva")] {
         let region = "region.memory = { stations = ['cpu', 'disk'], limit = 300, size = 3 }";
         let found = values(&Model::from_text(&format!("{text}\n{region}")), "aggregation").unwrap();

@@ -204,6 +204,7 @@ fn a_region_for_one_task_around_two_choices_is_one_exponential_server() {
     assert_relative_eq!(solution.values[&Key::system(Metric::ResponseTime)], 15.0, epsilon = 1e-12);
     assert_relative_eq!(solution.at(0, Metric::Utilization), 0.075, epsilon = 1e-12);
     assert_relative_eq!(solution.at(1, Metric::Jobs), 0.45, epsilon = 1e-12);
+    assert_abs_diff_eq!(solution.at(1, Metric::WaitTime), 0.0, epsilon = 1e-12);
     let memory = Key { scope: Scope::Region(0), class: None, metric: Metric::Utilization };
     assert_relative_eq!(solution.values[&memory], 0.6 * 0.8, epsilon = 1e-12);
 }

@@ -80,10 +80,15 @@ mod tests {
 
     #[test]
     fn each_transform_has_the_moments_of_its_time() {
-        let more = ["{ dist = 'uniform', min = 2, max = 7 }", "{ dist = 'det', mean = 3 }"];
+        let more = [
+            "{ dist = 'uniform', min = 2, max = 7 }",
+            "{ dist = 'sum', of = [3, { dist = 'det', mean = 2 }] }",
+            "{ dist = 'sum', of = [3, { dist = 'uniform', min = 1, max = 2 }] }",
+            "{ dist = 'det', mean = 3 }",
+        ];
         let times = DISTRIBUTIONS.into_iter().chain(more).map(distribution);
         let times: Vec<_> = times.filter(|time| laplace(time, Complex64::ONE).is_some()).collect();
-        assert_eq!(times.len(), 10);
+        assert_eq!(times.len(), 12);
         for time in times {
             // On the imaginary axis it is 1 − i h E T − h² E T² / 2, and so on.
             for step in [3e-4, 3e-3] {

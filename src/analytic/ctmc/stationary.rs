@@ -143,7 +143,9 @@ mod tests {
         {
             let incoming = grid(90, load, pace, tandem).transposed();
             let exact = direct::Band::new(&incoming).solve(&incoming).unwrap();
-            for (found, exact) in iterative::solve(incoming).unwrap().into_iter().zip(exact) {
+            let found = iterative::solve(incoming).unwrap();
+            assert_eq!(found.len(), exact.len());
+            for (found, exact) in found.into_iter().zip(exact) {
                 assert!(
                     (found - exact).abs() < 1e-9 * (exact + 1e-20),
                     "{load}: {found} for {exact}"

@@ -126,3 +126,20 @@ fn check_connected(incoming: &Rates, probabilities: Vec<f64>) -> Result<Vec<f64>
     }
     Ok(probabilities)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn likely_states_that_only_floored_ones_join_are_refused() {
+        let mut line = Rates::default();
+        for row in [vec![(1, 1.0)], vec![(0, 1.0), (2, 1.0)], vec![(1, 1.0)]] {
+            line.push_row(row);
+        }
+        assert!(check_connected(&line, vec![0.5, FLOOR, 0.5]).is_err());
+        for joined in [vec![0.5, 1e-30, 0.5], vec![1.0, FLOOR, FLOOR * 1e30]] {
+            assert_eq!(check_connected(&line, joined.clone()).unwrap(), joined);
+        }
+    }
+}
