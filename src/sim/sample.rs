@@ -207,6 +207,19 @@ mod tests {
     }
 
     #[test]
+    fn starving_censors_the_times_of_its_station_and_of_the_system() {
+        let is_censored = |symptom| {
+            let sample =
+                Sample { symptoms: vec![(Scope::Station(0), symptom)], ..Sample::default() };
+            let at = |station| Key::station(station, Metric::ResponseTime);
+            [at(0), RESPONSE, at(1), Key::station(0, Metric::Jobs)]
+                .map(|key| sample.is_censored(key))
+        };
+        assert_eq!(is_censored(Symptom::Starving), [true, true, false, false]);
+        assert_eq!(is_censored(Symptom::Growing), [false; 4]);
+    }
+
+    #[test]
     fn each_control_costs_a_degree_of_freedom() {
         let controls = (0..22).map(|index| vec![f64::from(index)]).collect();
         let sample = Sample { elapsed: vec![1.0; 22], controls, ..Sample::default() };

@@ -228,6 +228,8 @@ mod tests {
         assert_relative_eq!(clear.high, 5.0 + 1.963, epsilon = 1e-3);
         let full = estimate(&[95.0, 96.0, 97.0, 98.0, 99.0], 100.0).interval(of_five());
         assert_relative_eq!(full.low, 97.0 - 2.0 * 1.963, epsilon = 1e-3);
+        let roomy = estimate(&[93.0, 94.0, 95.0, 96.0, 97.0], 100.0).interval(of_five());
+        assert_relative_eq!(roomy.low, 95.0 - 1.963, epsilon = 1e-3);
     }
 
     #[test]

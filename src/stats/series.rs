@@ -58,6 +58,8 @@ mod tests {
         // Deviations -1.5, -0.5, 0.5, 1.5: products 0.75 - 0.25 + 0.75, squares 5.
         assert_eq!(lag_one_autocorrelation(&[1.0, 2.0, 3.0, 4.0]), 0.25);
         assert_eq!(lag_one_autocorrelation(&alternating(4)), -0.75);
+        let tiny = [1.0, 2.0, 3.0, 4.0].map(|value| value / 2_f64.powi(30));
+        assert_eq!(lag_one_autocorrelation(&tiny), 0.25);
         assert_eq!(lag_one_autocorrelation(&[1.0, 1.0, 1.0 + 1e-9, 1.0 + 1e-9]), 0.0);
     }
 }

@@ -175,3 +175,12 @@ fn stations_that_wait_for_each_other_while_one_still_serves() {
          station.two = { service = 1, capacity = 1, when_full = 'block', route = 'one' }",
     );
 }
+
+#[test]
+fn several_like_jobs_in_service_keep_their_order_for_preemption() {
+    agrees(&format!(
+        "class.jobs.population = 5
+         station.think = {{ kind = 'delay', service = 0.5, route = 'cpu' }}
+         station.cpu = {{ servers = 4, discipline = 'lcfs_preemptive', service = {ERLANG}, route = 'think' }}"
+    ));
+}

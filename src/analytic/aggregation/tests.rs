@@ -72,7 +72,7 @@ fn with_two_stations_inside_nothing_is_merged() {
     let model = Model::from_text(
         "class.jobs.population = 9
         region.memory = { stations = ['cpu', 'disk'], limit = 7, size = 2 }
-        station.terminals = { kind = 'delay', service = 4, route = { cpu = 0.6, disk = 0.4 } }
+        station.terminals = { kind = 'delay', service = 4, route = { cpu = 0.4, disk = 0.3, terminals = 0.3 } }
         station.cpu = { service = 0.5, servers = 2, route = { terminals = 0.3, disk = 0.7 } }
         station.disk = { service = 0.2, speed = [1, 1.3], route = { cpu = 0.9, terminals = 0.1 } }",
     );

@@ -1,6 +1,7 @@
 use approx::assert_relative_eq;
 
 use super::*;
+use crate::{metric::Extras, sim::random::Seed};
 
 const OPEN: &str =
     "class.a = { arrivals = 2, enter = 'q' }\nstation.q = { service = 1, route = 'exit' }";
@@ -92,5 +93,17 @@ fn only_a_long_queue_that_grew_steadily_and_has_no_limit_is_unstable() {
     assert!(!is_unstable("service = 1", 21_000, 0));
     for keys in ["servers = 200", "capacity = 50000", "patience = 1e6", "kind = 'delay'"] {
         assert!(!is_unstable(&format!("service = 1, {keys}"), 21_000, 1), "{keys}");
+    }
+}
+
+#[test]
+fn a_run_that_does_not_settle_doubles_for_as_long_as_its_budget_allows() {
+    let model = Model::from_text(&OPEN.replace('2', "1.0001"));
+    let plan = Plan::new(&model);
+    for (budget, events) in [(12_800, 12_800), (511_999, 256_000), (512_000, 512_000)] {
+        let mut engine = engine::start(&plan, Seed::new(1), &Extras::default(), false).unwrap();
+        let advance = |events| engine.advance(events).map(|()| engine.take_window());
+        let found = run(&plan, &ControlPlan::default(), budget, advance).unwrap();
+        assert_eq!((found.settled, found.events), (false, events));
     }
 }
