@@ -58,7 +58,10 @@ impl ModelFile {
         let text = text::read(path.as_ref(), MOST_MEGABYTES)?;
         // A misread comment does no harm.
         let doubt = text.doubt(|line| !line.trim_start().starts_with('#'));
-        Ok(ModelFile { doubt, ..Self::at(path.as_ref(), text.text)? })
+        match (Self::at(path.as_ref(), text.text), doubt) {
+            (Err(error), Some(doubt)) => Err(error.during(&doubt)),
+            (file, doubt) => Ok(ModelFile { doubt, ..file? }),
+        }
     }
 
     /// As if the text had been loaded from this path.

@@ -56,6 +56,13 @@ fn a_code_page_is_read_with_a_warning_that_shows_the_guess() {
 }
 
 #[test]
+fn a_code_page_that_breaks_the_syntax_is_named() {
+    // In Shift JIS, the second byte of this character is a backslash.
+    solve(b"title = \"\x95\x5c title\"", b"")
+        .refuses(&["not valid TOML", "save the file as UTF-8"]);
+}
+
+#[test]
 fn a_model_refuses_data_that_is_ambiguous_or_incomplete() {
     let data = "Durée (µs)\n10,000\n30,000\n".as_bytes();
     solve(MODEL.as_bytes(), data).refuses(&["line 2: `10,000` is ambiguous", "`decimal`"]);
