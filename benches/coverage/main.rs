@@ -46,8 +46,8 @@ const STUDIES: &[Study] = &[
     slow("scv-100", Some(0.05), (1000, 200)),
     slow("partitions", Some(0.05), (100, 10)),
     slow("benches/models/w3-many-terminals.toml", Some(0.1), (40, 5)),
-    slow("mm1-95", None, (60, 10)),
-    slow("scv-100", None, (60, 10)),
+    slow("mm1-95", None, (400, 400)),
+    slow("scv-100", None, (200, 200)),
 ];
 
 fn main() {

@@ -86,9 +86,12 @@ impl Page {
         let found = figures.clone().find(|figure| fits(figure.0));
         found.map(|figure| figure.1.clone()).ok_or_else(|| {
             let names = super::layout::distinct(figures.map(|figure| figure.0));
-Error::usage(match wanted {
-                Some(wanted) if wanted.starts_with("distribution") => format!("there is no chart `{wanted}`: the station is unknown, or these results have no distribution of its jobs; `qsim simulate --distributions` always gives one"),
-Some(wanted) if !names.is_empty() => unknown("chart", wanted, names),
+            Error::usage(match wanted {
+                Some(wanted) if wanted.starts_with("distribution") => format!(
+                    "there is no chart `{wanted}`: the station is unknown, or these results have no \
+                     distribution of its jobs; `qsim simulate --distributions` always gives one"
+                ),
+                Some(wanted) if !names.is_empty() => unknown("chart", wanted, names),
                 _ => "these results have nothing to draw".to_owned(),
             })
         })
