@@ -3,13 +3,9 @@ use approx::assert_relative_eq;
 use super::*;
 use crate::{
     ModelFile,
-    analytic::testing::solved,
+    analytic::testing::{refusal, solved},
     metric::{Key, Metric},
 };
-
-fn refusal(text: &str) -> String {
-    applies(&Model::from_text(text)).unwrap_err()
-}
 
 fn single(arrivals: &str, keys: &str) -> String {
     format!(
@@ -19,7 +15,8 @@ fn single(arrivals: &str, keys: &str) -> String {
 
 #[test]
 fn a_small_swapping_system_has_1771_states() {
-    let solution = solved("ctmc", 
+    let solution = solved(
+        "ctmc",
         "class.jobs.population = 20
         station.terminals = { kind = 'delay', service = 5, route = { drum = 'min(1, 14 / jobs(terminals))', cpu = 'rest' } }
         station.cpu = { service = 0.02, route = { terminals = 0.1, disk = 0.2, drum = '0.1 * max(0, 14 - jobs(terminals)) / 14', cpu = 'rest' } }
@@ -40,7 +37,8 @@ fn a_small_swapping_system_has_1771_states() {
 /// Pooch and Warner, "An Extension of the Central Server Model", Tables 1, 3 and 4.
 #[test]
 fn the_ibm_360_with_four_partitions_has_192_states() {
-    let solution = solved("ctmc", 
+    let solution = solved(
+        "ctmc",
         "params = { end = '99 / 457000', io = '(1 - end) / 457000' }
         class.jobs = { population = 4, reference = 'idle' }
         station.cpu = { service = 0.048, route = { idle = 'end', tape = '161000 * io', disk = '178000 * io', unit = 'rest' } }
@@ -150,9 +148,16 @@ fn a_reachable_deadlock_names_its_cycle() {
 
 #[test]
 fn what_has_no_small_finite_chain_is_refused() {
-    assert!(refusal(&single("2", "service = 1")).contains("q has open jobs and no capacity"));
-    assert!(refusal(&single("2", "service = { dist = 'det', mean = 1 }")).contains("phase type"));
-    assert!(refusal(&single("2", "service = 1, discipline = 'srpt'")).contains("q is SRPT"));
+    assert!(
+        refusal("ctmc", &single("2", "service = 1")).contains("q has open jobs and no capacity")
+    );
+    assert!(
+        refusal("ctmc", &single("2", "service = { dist = 'det', mean = 1 }"))
+            .contains("phase type")
+    );
+    assert!(
+        refusal("ctmc", &single("2", "service = 1, discipline = 'srpt'")).contains("q is SRPT")
+    );
     let file = ModelFile::parse(include_str!("../../../configs/pdp10.toml")).unwrap();
     for case in file.case_names() {
         assert!(

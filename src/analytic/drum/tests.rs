@@ -160,6 +160,7 @@ fn the_details_of_an_open_drum_follow_from_its_load() {
     assert_relative_eq!(solution.named("sector_queue_length"), 25.625 / 50.0, epsilon = 1e-10);
     let [none, one] = [0, 1].map(|waiting| solution.named(&format!("sector_waiting_{waiting}")));
     assert_relative_eq!(none, 0.5_f64.exp() - 1.0, epsilon = 1e-9);
+    assert_relative_eq!(one, 1_f64.exp() - 1.5 * 0.5_f64.exp(), epsilon = 1e-9);
     assert_relative_eq!(solution.named("sector_density_15"), one / 25.0, epsilon = 1e-12);
     let time = 0.625 + 25.0 * (1.0 + (0.8 - none) / one);
     assert_relative_eq!(solution.named("sector_time_p80"), time, epsilon = 1e-9);

@@ -3,7 +3,10 @@
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 
 use crate::{
-    analytic::{Solution, choose, testing::solved},
+    analytic::{
+        Solution,
+        testing::{solved, solved_with},
+    },
     metric::{Extras, Key, Metric, Scope},
     model::Model,
 };
@@ -203,9 +206,7 @@ fn large_networks() {
     for (text, class, expected) in
         [(one_class, None, 50.0000000000), (four_classes, Some(0), 2.3711703105)]
     {
-        let model = Model::from_text(&text);
-        let solution =
-            choose(&model, Some("mva")).unwrap().solve(&model, &Extras::default()).unwrap();
+        let solution = solved_with("mva", &text, &Extras::default());
         assert_relative_eq!(throughput(&solution, class), expected, max_relative = 1e-9);
     }
 }

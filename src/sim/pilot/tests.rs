@@ -39,7 +39,7 @@ fn a_steady_run_gives_its_noise_and_the_least_warm_up() {
 }
 
 #[test]
-fn the_warm_up_is_twice_the_transient_which_must_end_in_the_first_quarter() {
+fn the_warm_up_is_twice_the_transient_and_a_long_one_is_not_settled() {
     for (transient, settled) in [(10, true), (32, true), (34, false)] {
         let response = |index| if index < transient { 100.0 } else { steady(index) };
         let found = findings(OPEN, &batches(500.0, &response, &response));
