@@ -33,6 +33,7 @@ use crate::{
     error::{Error, Result, unknown},
     metric::Extras,
     model::Model,
+    progress::Progress,
 };
 
 /// In order of preference. An exact method goes before any approximation, wherever it stands.
@@ -98,6 +99,99 @@ impl Choice {
             other => other,
         })
     }
+}
+
+/// A model's solution by one method.
+pub(crate) struct Solved {
+    pub method: &'static str,
+    pub accuracy: Accuracy,
+    pub solution: Solution,
+}
+
+/// Solves by the named method, or else by the best. If that cannot vouch for its answer, the next
+/// best is tried, with a warning.
+pub(crate) fn solve(
+    model: &Model,
+    method: Option<&str>,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<Solved> {
+    let mut failures = Vec::new();
+    let quicker = method.is_none().then(|| quicker_methods(model)).flatten().unwrap_or_default();
+    let first = choose(model, method.or(quicker.first().map(String::as_str)))?;
+    let others = method.is_none().then_some(model).into_iter().flat_map(choices).flatten().skip(1);
+    for choice in std::iter::once(first).chain(others) {
+        progress.check()?;
+        match choice.solve(model, extras) {
+            Ok(mut solution) => {
+                solution.warnings.splice(..0, failures);
+                return Ok(Solved {
+                    method: choice.method.name,
+                    accuracy: choice.accuracy,
+                    solution,
+                });
+            }
+            Err(Error::Numerical(failure)) => failures.push(failure),
+            Err(error) => return Err(error),
+        }
+    }
+    Err(Error::Numerical(failures.join("; ")))
+}
+
+/// Solves by each of the named methods, or else by all that apply, the best first. As long as one
+/// answers, those that fail are returned beside it.
+pub(crate) fn solve_all(
+    model: &Model,
+    methods: &[String],
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<(Vec<Solved>, Vec<Error>)> {
+    let mut choices = if methods.is_empty() { choices(model)? } else { Vec::new() };
+    for name in methods {
+        match choose(model, Some(name))? {
+            choice if choice.accuracy == Accuracy::Bounds => {
+                return Err(Error::usage(format!("{name} gives no estimate to validate")));
+            }
+            choice => choices.push(choice),
+        }
+    }
+    model.check_stable()?;
+    let (mut solved, mut failures) = (Vec::new(), Vec::new());
+    for choice in choices {
+        progress.check()?;
+        let method = choice.method.name;
+        match choice.solve(model, extras) {
+            Ok(solution) => solved.push(Solved { method, accuracy: choice.accuracy, solution }),
+            Err(error @ Error::Numerical(_)) => failures.push(error),
+            // An approximation may see an overload that the model does not have.
+            Err(error) if choice.accuracy == Accuracy::Approximate && !solved.is_empty() => {
+                failures.push(Error::Numerical(format!("{method}: {error}")))
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    if solved.is_empty() { Err(failures.swap_remove(0)) } else { Ok((solved, failures)) }
+}
+
+/// What one method makes of a model.
+pub(crate) struct Applicability {
+    pub method: &'static str,
+    /// Or else why it does not apply.
+    pub accuracy: Result<Accuracy, String>,
+    /// Why it runs only by name, if it applies but is never chosen for this model.
+    pub by_name: Option<String>,
+}
+
+/// Every method: those that apply, the default first, and then the others.
+pub(crate) fn survey(model: &Model) -> Vec<Applicability> {
+    let of = |method: &&Method| Applicability {
+        method: method.name,
+        accuracy: (method.applies)(model),
+        by_name: None,
+    };
+    let mut methods: Vec<_> = METHODS.iter().map(of).collect();
+    methods.sort_by_key(|method| method.accuracy.as_ref().map_err(drop).copied());
+    methods
 }
 
 /// The method that `--method` names.

@@ -5,6 +5,7 @@ use crate::{
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Scope},
     model::Model,
+    progress::Progress,
     sim::{Effort, Experiment, Settings, Simulation},
 };
 
@@ -70,7 +71,7 @@ impl Default for SimulationOptions {
 
 /// Solves a model by the named method, or by the best that applies.
 pub fn solve(model: &Model, method: Option<&str>) -> Result<Answer> {
-    Answer::by_theory(model, method, &Extras::default())
+    Answer::by_theory(model, method, &Extras::default(), &Progress::default())
 }
 
 /// Simulates a model, on all cores, until the precision is reached.
@@ -94,27 +95,20 @@ impl Answer {
             .find(|row| row.station == station && row.class == "all" && row.metric == metric)
     }
 
-    /// If a method cannot vouch for its answer, the next best is tried, with a warning.
-    pub(crate) fn by_theory(model: &Model, method: Option<&str>, extras: &Extras) -> Result<Self> {
-        let mut failures = Vec::new();
-        let others = method
-            .is_none()
-            .then_some(model)
-            .into_iter()
-            .flat_map(analytic::choices)
-            .flatten()
-            .skip(1);
-        for choice in std::iter::once(analytic::choose(model, method)?).chain(others) {
-            match choice.solve(model, extras) {
-                Ok(solution) => {
-                    let method = (choice.method.name, choice.accuracy);
-                    return Ok(Answer::of_solution(model, method, solution, failures, extras));
-                }
-                Err(Error::Numerical(failure)) => failures.push(failure),
-                Err(error) => return Err(error),
-            }
-        }
-        Err(Error::Numerical(failures.join("; ")))
+    pub(crate) fn by_theory(
+        model: &Model,
+        method: Option<&str>,
+        extras: &Extras,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let solved = analytic::solve(model, method, extras, progress)?;
+        Ok(Answer::of_solution(
+            model,
+            (solved.method, solved.accuracy),
+            solved.solution,
+            Vec::new(),
+            extras,
+        ))
     }
 
     /// By Buzen's plain central server, at a degree of multiprogramming that need not be whole.
@@ -137,6 +131,7 @@ impl Answer {
         extras: &Extras,
     ) -> Self {
         warnings.extend(solution.warnings.iter().cloned());
+        warnings.extend(solution.doubts.iter().map(|doubt| doubt.reason.clone()));
         warnings.extend(
             extras
                 .missing_from(&solution.values)

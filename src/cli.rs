@@ -6,7 +6,6 @@ mod compare;
 mod fit;
 mod import;
 mod init;
-mod interrupt;
 mod merge;
 mod output;
 mod progress;

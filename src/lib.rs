@@ -44,6 +44,7 @@ mod import;
 mod metric;
 mod model;
 mod occupancy;
+mod progress;
 mod report;
 mod sim;
 mod stats;
@@ -56,6 +57,7 @@ pub use answer::{Answer, Row, SimulationOptions, simulate, solve};
 pub use cli::main;
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};
+pub use progress::{Progress, Update, Work};
 
 /// For the validation report alone.
 #[doc(hidden)]
@@ -68,6 +70,6 @@ pub mod figures {
         method: &str,
     ) -> Result<crate::Answer, crate::Error> {
         let extras = crate::metric::Extras { distributions: true, ..Default::default() };
-        crate::Answer::by_theory(model, Some(method), &extras)
+        crate::Answer::by_theory(model, Some(method), &extras, &Default::default())
     }
 }

@@ -49,20 +49,29 @@ pub(crate) enum Metric {
     Jobs,
     ResponseTime,
     WaitTime,
+    WaitProbability,
     LossProbability,
     AbandonProbability,
     ResponsePercentile(Percentile),
+    WaitPercentile(Percentile),
+    /// The share of all who came that began their service within [`Extras::within`].
+    WaitWithin,
+    /// The share of all who came that finished within [`Extras::within`].
+    ResponseWithin,
     /// The probability of exactly this many jobs at the station.
     JobsProbability(usize),
 }
 
 impl Metric {
-    const NAMED: [(Metric, &str); 7] = [
+    const NAMED: [(Metric, &str); 10] = [
         (Metric::Utilization, "utilization"),
         (Metric::Throughput, "throughput"),
         (Metric::Jobs, "jobs"),
         (Metric::ResponseTime, "response_time"),
         (Metric::WaitTime, "wait_time"),
+        (Metric::WaitProbability, "wait_probability"),
+        (Metric::WaitWithin, "wait_within"),
+        (Metric::ResponseWithin, "response_within"),
         (Metric::LossProbability, "loss_probability"),
         (Metric::AbandonProbability, "abandon_probability"),
     ];
@@ -71,10 +80,14 @@ impl Metric {
         match self {
             Metric::Throughput => Dimension::Rate,
             Metric::Jobs => Dimension::Number,
-            Metric::ResponseTime | Metric::WaitTime | Metric::ResponsePercentile(_) => {
-                Dimension::Time
-            }
+            Metric::ResponseTime
+            | Metric::WaitTime
+            | Metric::ResponsePercentile(_)
+            | Metric::WaitPercentile(_) => Dimension::Time,
             Metric::Utilization
+            | Metric::WaitProbability
+            | Metric::WaitWithin
+            | Metric::ResponseWithin
             | Metric::LossProbability
             | Metric::AbandonProbability
             | Metric::JobsProbability(_) => Dimension::Fraction,
@@ -88,6 +101,7 @@ impl fmt::Display for Metric {
             Metric::ResponsePercentile(percentile) => {
                 write!(formatter, "response_time_p{percentile}")
             }
+            Metric::WaitPercentile(percentile) => write!(formatter, "wait_time_p{percentile}"),
             Metric::JobsProbability(jobs) => write!(formatter, "probability_jobs_{jobs}"),
             _ => Metric::NAMED
                 .iter()
@@ -104,6 +118,9 @@ impl FromStr for Metric {
         let lowered = name.to_lowercase();
         if let Some(percent) = lowered.strip_prefix("response_time_p") {
             return percent.parse().map(Metric::ResponsePercentile);
+        }
+        if let Some(percent) = lowered.strip_prefix("wait_time_p") {
+            return percent.parse().map(Metric::WaitPercentile);
         }
         let jobs = lowered.strip_prefix("probability_jobs_").and_then(|jobs| jobs.parse().ok());
         jobs.map(Metric::JobsProbability)
@@ -154,8 +171,10 @@ pub(crate) enum Dimension {
 /// What is computed only on request, beyond the means.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Extras {
-    /// Of the response time, at each station and for the system.
+    /// Of the response time and the wait at each station, and of the system's response time.
     pub percentiles: Vec<Percentile>,
+    /// The time, in the model's unit, for `wait_within` and `response_within`.
+    pub within: Option<f64>,
     /// The distribution of the number of jobs at each station.
     pub distributions: bool,
 }
@@ -168,9 +187,39 @@ impl Extras {
             && lacks(|metric| matches!(metric, Metric::ResponsePercentile(_)));
         let distributions =
             self.distributions && lacks(|metric| matches!(metric, Metric::JobsProbability(_)));
+        let within = self.within.is_some()
+            && lacks(|metric| matches!(metric, Metric::WaitWithin | Metric::ResponseWithin));
         percentiles
             .then_some("percentiles")
             .into_iter()
+            .chain(within.then_some("shares within a time"))
             .chain(distributions.then_some("distributions"))
     }
+}
+
+/// Why some numbers cannot be vouched for. They are still shown, with the reason and exit code 3.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Doubt {
+    pub reason: String,
+    /// The numbers in doubt; `None` is all of them.
+    pub keys: Option<Vec<Key>>,
+}
+
+impl Doubt {
+    pub fn of_all(reason: impl Into<String>) -> Self {
+        Doubt { reason: reason.into(), keys: None }
+    }
+
+    pub fn covers(&self, key: Key) -> bool {
+        self.keys.as_ref().is_none_or(|keys| keys.contains(&key))
+    }
+}
+
+/// A bound that one result should keep.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Threshold {
+    pub key: Key,
+    pub bound: f64,
+    /// Whether the result should be below the bound, and not above it.
+    pub upper: bool,
 }

@@ -3,6 +3,7 @@
 mod cumulative;
 mod distribution;
 mod expression;
+mod features;
 mod file;
 mod flow;
 mod read;

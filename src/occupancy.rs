@@ -21,7 +21,7 @@ fn extras(case: &Case) -> Option<Extras> {
 }
 
 pub(crate) fn by_theory(case: &Case, method: &str) -> Option<Answer> {
-    Answer::by_theory(&case.model, Some(method), &extras(case)?).ok()
+    Answer::by_theory(&case.model, Some(method), &extras(case)?, &Default::default()).ok()
 }
 
 /// With the warm-up of the simulation that took `effort`, and replications as long if they fit.

@@ -24,7 +24,7 @@ mod station;
 pub(crate) use engine::{Event, EventKind};
 pub(crate) use experiment::{Experiment, Simulation, event_log};
 pub(crate) use sample::Sample;
-pub(crate) use settings::{Effort, Progress, Settings};
+pub(crate) use settings::{Effort, Settings};
 
 /// The time of an event that is not scheduled.
 const NEVER: f64 = f64::INFINITY;

@@ -2,7 +2,7 @@
 
 use crate::{
     error::{Error, Result},
-    metric::{Dimension, Key, Metric, Scope, Values},
+    metric::{Dimension, Doubt, Key, Metric, Scope, Values},
     model::{Model, PerClass},
 };
 
@@ -19,6 +19,9 @@ pub(crate) struct Solution {
     /// same stations and classes in the same order.
     pub simplified: Option<Model>,
     pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
+    /// A sentence on how good the answer is, to show beside it.
+    pub note: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -48,7 +48,10 @@ impl Selection {
             .case_names(&file)
             .into_iter()
             .map(|name| file.case(name))
-            .collect::<Result<_>>()?;
+            .collect::<Result<Vec<_>>>()?;
+        let warnings: indexmap::IndexSet<_, rustc_hash::FxBuildHasher> =
+            cases.iter().flat_map(|case| &case.warnings).collect();
+        warnings.iter().for_each(|warning| super::output::note(format_args!("warning: {warning}")));
         Ok((file, cases))
     }
 }
@@ -60,6 +63,10 @@ pub(super) struct ExtraResults {
     #[arg(long, value_name = "LIST", value_delimiter = ',', num_args = 0..=1, require_equals = true, default_missing_values = ["50", "90", "95", "99"])]
     percentiles: Vec<Percentile>,
 
+    /// Add the shares of jobs that began, and that finished, within this time, such as 20s
+    #[arg(long, value_name = "TIME")]
+    within: Option<String>,
+
     /// Add the distribution of the number of jobs at each station
     #[arg(long)]
     distributions: bool,
@@ -67,7 +74,8 @@ pub(super) struct ExtraResults {
 
 impl ExtraResults {
     pub fn extras(&self) -> Extras {
-        Extras { percentiles: self.percentiles.clone(), distributions: self.distributions }
+        let within = self.within.as_ref().and_then(|time| time.trim_end_matches('s').parse().ok());
+        Extras { percentiles: self.percentiles.clone(), within, distributions: self.distributions }
     }
 }
 

@@ -63,12 +63,15 @@ impl Compare {
             (_, true) => {}
         }
         let output = self.output.prepare(&file.inputs(&cases))?;
-        let settings = self.simulation.settings(
+        let mut settings = self.simulation.settings(
             Settings { control_variates: false, ..Settings::default() },
             self.extra.extras(),
         );
-        let (simulations, variants) =
-            progress::showing(&settings.progress, || difference::against_first(&cases, &settings))?;
+        let (simulations, variants) = progress::showing(|progress| {
+            settings.progress = progress.clone();
+            difference::against_first(&cases, &settings)
+        })
+        .0?;
         for (case, simulation) in cases.iter().zip(&simulations) {
             output::warn(&case.name, &simulation.warnings, simulation.precise);
         }

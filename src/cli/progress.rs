@@ -1,52 +1,102 @@
-//! A progress bar on standard error, when that is a terminal.
+//! Progress on standard error, and Ctrl-C: the first reports what has finished, the second ends the program.
 
 use std::{
-    io::{self, IsTerminal},
-    sync::{atomic::Ordering, mpsc},
-    thread,
+    sync::{Arc, Mutex},
     time::Duration,
 };
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::output;
-use crate::{analytic, model::Case, sim::Progress};
+use super::{Status, output};
+use crate::{Progress, Update, Work};
 
-/// Does the work, showing the simulator's progress meanwhile.
-pub(super) fn showing<T>(progress: &Progress, work: impl FnOnce() -> T) -> T {
-    if !io::stderr().is_terminal() {
-        return work();
-    }
-    let style = ProgressStyle::with_template("simulating {bar:30} {human_pos} events, {elapsed}")
-        .expect("the template is right");
-    let bar = ProgressBar::new(1).with_style(style);
-    // The channel closes when the work ends, however it ends.
-    let (working, ended) = mpsc::channel::<()>();
-    thread::scope(|scope| {
-        scope.spawn(move || {
-            while ended.recv_timeout(Duration::from_millis(100))
-                == Err(mpsc::RecvTimeoutError::Timeout)
-            {
-                bar.set_length(progress.planned.load(Ordering::Relaxed));
-                bar.set_position(progress.done.load(Ordering::Relaxed));
-            }
-            bar.finish_and_clear();
-        });
-        let _working = working;
-        work()
+/// Does the work, with a bar if standard error is a terminal.
+pub(super) fn showing<T>(work: impl FnOnce(&Progress) -> T) -> (T, Progress) {
+    let bar = Arc::new(Mutex::new(Bar::default()));
+    let shown = Arc::clone(&bar);
+    let progress = Progress::observed(move |update| {
+        shown.lock().iter_mut().for_each(|bar| bar.update(update));
+    });
+    let watched = progress.clone();
+    // Without a handler, Ctrl-C still ends the program.
+    ctrlc::set_handler(move || {
+        if watched.is_cancelled() {
+            std::process::exit(Status::Interrupted as i32);
+        }
+        watched.cancel();
     })
+    .ok();
+    let result = work(&progress);
+    bar.lock().iter_mut().for_each(|bar| bar.clear());
+    (result, progress)
 }
 
-/// Says so before a case is solved by a method that may take minutes.
-pub(super) fn warn_of_long_wait(case: &Case) {
-    if let Some(quicker) = analytic::quicker_methods(&case.model) {
-        let instead = quicker
-            .first()
-            .map(|method| format!("; `--method {method}` is quick"))
-            .unwrap_or_default();
-        output::note(format_args!(
-            "note: case {}: its Markov chain is large and may take minutes{instead}",
-            case.name
-        ));
+#[derive(Default)]
+struct Bar {
+    shown: Option<(Work, ProgressBar)>,
+    notes: Vec<String>,
+}
+
+impl Bar {
+    fn update(&mut self, update: Update<'_>) {
+        match update {
+            Update::Note(text) if self.notes.iter().any(|said| said == text) => {}
+            Update::Note(text) => {
+                let say = || output::note(format_args!("note: {text}"));
+                match &self.shown {
+                    Some((_, bar)) => bar.suspend(say),
+                    None => say(),
+                }
+                self.notes.push(text.to_owned());
+            }
+            Update::Work { work, done, planned } => {
+                if self.shown.as_ref().is_none_or(|(shown, _)| rank(*shown) < rank(work)) {
+                    self.clear();
+                    self.shown = Some((work, new_bar(work)));
+                }
+                if let Some((_, bar)) = self.shown.as_ref().filter(|(shown, _)| *shown == work) {
+                    bar.set_length(planned.max(done));
+                    bar.set_position(done);
+                }
+            }
+        }
     }
+
+    fn clear(&mut self) {
+        self.shown.take().iter().for_each(|(_, bar)| bar.finish_and_clear());
+    }
+}
+
+/// A sweep's points say more than their events, and a validation simulates after it has solved.
+fn rank(work: Work) -> u8 {
+    match work {
+        Work::Steps => 0,
+        Work::Events => 1,
+        Work::Points => 2,
+    }
+}
+
+fn new_bar(work: Work) -> ProgressBar {
+    let template = match work {
+        Work::Steps => "solving {bar:30} {elapsed}",
+        Work::Events => "simulating {bar:30} {human_pos} events, {elapsed}",
+        Work::Points => "sweeping {bar:30} {pos}/{len} points, {elapsed}",
+    };
+    let style = ProgressStyle::with_template(template).expect("the template is right");
+    let bar = ProgressBar::new(0).with_style(style);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    bar
+}
+
+/// The command's status, unless it was interrupted.
+pub(super) fn unless_cancelled(progress: &Progress, status: Status) -> Status {
+    if !progress.is_cancelled() {
+        return status;
+    }
+    output::note(format_args!(
+        "interrupted: the results are from the cases and replications that had finished"
+    ));
+    Status::Interrupted
 }

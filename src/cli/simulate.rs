@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags},
-    interrupt,
     output::{self, PictureFlags},
     progress,
 };
@@ -60,9 +59,9 @@ impl Simulate {
         }
         let defaults =
             Settings { control_variates: !self.no_control_variates, ..Settings::default() };
-        let settings = self.simulation.settings(defaults, self.extra.extras());
-        interrupt::watch(&settings.progress);
-        let simulations: Vec<_> = progress::showing(&settings.progress, || {
+        let mut settings = self.simulation.settings(defaults, self.extra.extras());
+        let (simulations, _): (Vec<_>, _) = progress::showing(|progress| {
+            settings.progress = progress.clone();
             cases
                 .par_iter()
                 .map(|case| Experiment::new(&case.model, &case.name, &settings)?.run())
@@ -76,13 +75,20 @@ impl Simulate {
             output::write(Some(path), &report::replications(&simulations).csv(output.dialect))?;
         }
         let answers = simulations.iter().map(|(case, simulation)| {
+            output::warn(
+                &case.name,
+                &simulation.doubts.iter().map(|doubt| doubt.reason.clone()).collect::<Vec<_>>(),
+                true,
+            );
             output::warn(&case.name, &simulation.warnings, simulation.precise);
             ((*case).clone(), Answer::of_simulation(&case.model, simulation, settings.confidence))
         });
         output.write(&Answers::new(&file, answers.collect(), Some(settings.clone())))?;
         output.report_seed(settings.seed);
-        let precise = simulations.iter().all(|(_, simulation)| simulation.precise);
-        Ok(interrupt::or(
+        let precise = simulations
+            .iter()
+            .all(|(_, simulation)| simulation.precise && simulation.doubts.is_empty());
+        Ok(progress::unless_cancelled(
             &settings.progress,
             if precise { Status::Done } else { Status::Imprecise },
         ))

@@ -1,12 +1,12 @@
 //! `qsim solve`.
 
-use std::{path::PathBuf, sync::Arc};
+use std::path::PathBuf;
 
 use super::{
     Status,
     arguments::{ExtraResults, Selection},
-    interrupt,
     output::{self, PictureFlags},
+    progress,
 };
 use crate::{answer::Answer, error::Result, report::Answers};
 
@@ -37,24 +37,22 @@ impl Solve {
     pub fn run(self) -> Result<Status> {
         let (file, cases) = self.selection.load(&self.model)?;
         let output = self.output.prepare(&file.inputs(&cases))?;
-        cases
-            .iter()
-            .filter(|_| self.method.is_none() && self.degree.is_none())
-            .for_each(super::progress::warn_of_long_wait);
-        let (extras, source) = (self.extra.extras(), file.clone());
-        let answers = cases.into_iter().map(move |case| {
-            let answer = match self.degree {
-                Some(degree) => Answer::at_degree(&case.model, degree, &extras),
-                None => Answer::by_theory(&case.model, self.method.as_deref(), &extras),
-            };
-            let answer = answer.map_err(|error| source.in_case(&case.name, error))?;
-            Ok((case, answer))
+        let extras = self.extra.extras();
+        let (answers, progress) = progress::showing(|progress| {
+            crate::error::finished(cases.into_iter().map(|case| {
+                let answer = match self.degree {
+                    Some(degree) => Answer::at_degree(&case.model, degree, &extras),
+                    None => {
+                        Answer::by_theory(&case.model, self.method.as_deref(), &extras, progress)
+                    }
+                };
+                let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
+                Ok((case, answer))
+            }))
         });
-        let progress = Arc::default();
-        interrupt::watch(&progress);
-        let answers = interrupt::collect(&progress, answers)?;
+        let answers = answers?;
         answers.iter().for_each(|(case, answer)| output::warn(&case.name, &answer.warnings, true));
         output.write(&Answers::new(&file, answers, None))?;
-        Ok(interrupt::or(&progress, Status::Done))
+        Ok(progress::unless_cancelled(&progress, Status::Done))
     }
 }

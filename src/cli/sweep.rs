@@ -4,13 +4,11 @@ mod journal;
 
 use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
 use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags, assignment, fraction},
-    interrupt,
     output::{self, Output, PictureFlags},
+    progress,
 };
 use crate::{
     error::{Error, Result},
@@ -98,13 +96,17 @@ pub(super) struct Layout {
 
 impl Sweep {
     pub fn run(self) -> Result<Status> {
+        progress::showing(|progress| self.run_with(progress)).0
+    }
+
+    fn run_with(self, progress: &crate::Progress) -> Result<Status> {
         if !(self.simulate || self.validate || self.simulation.are_default()) {
             output::note(format_args!(
                 "warning: the simulation flags have no effect without --simulate or --validate"
             ));
         }
-        let request = self.request()?;
-        let progress = request.settings.progress.clone();
+        let mut request = self.request()?;
+        request.settings.progress = progress.clone();
         let plan = Plan::new(request)?;
         let (inputs, file) = (plan.inputs(), self.layout.file());
         let output = match self.shard {
@@ -116,13 +118,12 @@ impl Sweep {
         };
         let header = Header::new(&plan, self.shard.unwrap_or(Shard::WHOLE))?;
         let journal = journal::Place::choose(self.journal.as_deref(), file, &inputs)?;
-        let mut runner = Runner::new(&plan, progress_bar());
+        let mut runner = Runner::new(&plan);
         // A shard that is already there is not run again, so that a whole job array can be.
         if let Some(file) = file.filter(|file| self.shard.is_some() && file.is_file()) {
             runner.finished = header.recover(file).unwrap_or_default();
         }
         journal.iter().try_for_each(|journal| journal.resume(&header, &mut runner))?;
-        interrupt::watch(&progress);
         let status = match output {
             Some(output) => self.run_whole(&plan, runner, &output, journal.is_some()),
             None => self.run_shard(&plan, runner, &header),
@@ -198,18 +199,6 @@ impl Sweep {
             goal,
         })
     }
-}
-
-/// It draws only on a terminal.
-fn progress_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("sweeping {bar:30} {pos}/{len} points, {elapsed}");
-    let bar = ProgressBar::new(0)
-        .with_style(style.expect("the template is right"))
-        .with_finish(ProgressFinish::AndClear);
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(std::time::Duration::from_millis(200));
-    }
-    bar
 }
 
 impl Layout {

@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use super::{
     Status,
     arguments::{ExtraResults, Selection, SimulationFlags, fraction},
-    interrupt,
     output::{self, PictureFlags},
     progress,
 };
@@ -47,24 +46,27 @@ pub(super) struct Validate {
 
 impl Validate {
     pub fn run(self) -> Result<Status> {
+        progress::showing(|progress| self.run_with(progress)).0
+    }
+
+    fn run_with(self, progress: &crate::Progress) -> Result<Status> {
         let loaded =
             self.models.iter().map(|path| self.selection.load(path)).collect::<Result<Vec<_>>>()?;
         let output = self.output.prepare(
             &loaded.iter().flat_map(|(file, cases)| file.inputs(cases)).collect::<Vec<_>>(),
         )?;
-        let settings = self.simulation.settings(validate::default_settings(), self.extra.extras());
+        let mut settings =
+            self.simulation.settings(validate::default_settings(), self.extra.extras());
+        settings.progress = progress.clone();
         let cases: Vec<_> = loaded
             .iter()
             .flat_map(|(file, cases)| cases.iter().map(move |case| (file, case)))
             .collect();
-        cases
-            .iter()
-            .filter(|_| self.method.is_empty())
-            .for_each(|(_, case)| progress::warn_of_long_wait(case));
         let several = cases.len() > 1;
         let subjects: Vec<_> = (cases.into_par_iter())
             .map(|(file, case)| {
-                let subject = Subject::new(file, case.clone(), &self.method, &settings.extras);
+                let subject =
+                    Subject::new(file, case.clone(), &self.method, &settings.extras, progress);
                 subject.map_err(|error| {
                     if several {
                         error.during(&format!("in case {} of {}", case.name, file.name()))
@@ -75,10 +77,7 @@ impl Validate {
             })
             .collect();
         let subjects = subjects.into_iter().collect::<Result<_>>()?;
-        interrupt::watch(&settings.progress);
-        let validation = progress::showing(&settings.progress, || {
-            Validation::run(subjects, &settings, self.tolerance)
-        })?;
+        let validation = Validation::run(subjects, &settings, self.tolerance)?;
         for judged in &validation.cases {
             let subject = &judged.subject;
             let file =
@@ -91,7 +90,7 @@ impl Validate {
         }
         output.write(&validation)?;
         output.report_seed(settings.seed);
-        Ok(interrupt::or(&settings.progress, status(&validation)))
+        Ok(progress::unless_cancelled(&settings.progress, status(&validation)))
     }
 }
 
@@ -120,6 +119,7 @@ mod tests {
             file.case("default").unwrap(),
             &["convolution".to_owned()],
             &Extras::default(),
+            &Default::default(),
         )
         .unwrap();
         *subject.claims[0].solution.values.get_mut(&Key::system(Metric::ResponseTime)).unwrap() *=

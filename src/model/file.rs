@@ -43,6 +43,8 @@ pub(crate) struct Case {
     pub measured: Values,
     pub published: Vec<Observations>,
     pub data_files: Vec<PathBuf>,
+    /// What is read as it was written, but is probably not what was meant.
+    pub warnings: Vec<String>,
 }
 
 /// Figures from one publication.

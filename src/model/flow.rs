@@ -37,10 +37,11 @@ impl Model {
         let mut steps = Vec::new();
         while let Some(&state) = states.get(steps.len()) {
             let branches = match state {
-                Target::Exit => entries.clone(),
+                Target::Exit | Target::Reject => entries.clone(),
                 Target::Station { station, class } => self.branches(self.route(station, class))?,
             };
             let numbered = branches.into_iter().map(|(target, probability)| {
+                let target = if target == Target::Reject { Target::Exit } else { target };
                 let number = *numbers.entry(target).or_insert_with(|| {
                     states.push(target);
                     states.len() - 1

@@ -83,5 +83,6 @@ pub(super) fn case(
         published: observations::published(figures("published"), &scope, &model)?,
         model,
         data_files: scope.data_files.take(),
+        warnings: Vec::new(),
     })
 }

@@ -14,6 +14,8 @@ pub(crate) enum Target {
         class: usize,
     },
     Exit,
+    /// Out of the system, as a job that was lost.
+    Reject,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -55,7 +57,7 @@ impl Target {
     pub fn station(self) -> Option<usize> {
         match self {
             Target::Station { station, .. } => Some(station),
-            Target::Exit => None,
+            Target::Exit | Target::Reject => None,
         }
     }
 }

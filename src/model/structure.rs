@@ -39,7 +39,7 @@ fn check_chain(model: &Model, chain: &Chain) -> Result<()> {
         )));
     }
     let exits = |&(station, class): &Step| {
-        model.route(station, class).possible_targets().any(|target| target == Target::Exit)
+        model.route(station, class).possible_targets().any(|target| target.station().is_none())
     };
     let (goals, goal): (Vec<Step>, _) = match chain.closed {
         Some(closed) => {
@@ -190,7 +190,7 @@ pub(super) fn enclosing_forks(model: &Model) -> Result<BTreeMap<Step, Vec<Fork>>
                 .place
                 .fault(format!("jobs reach the join `{}` without passing a fork", at.name)));
         }
-        if !forks.is_empty() && route.possible_targets().any(|target| target == Target::Exit) {
+        if !forks.is_empty() && route.possible_targets().any(|target| target.station().is_none()) {
             return Err(route.place.fault("a task cannot go to `exit` before its join"));
         }
         pending.extend(steps(route).map(|step| (step, forks.clone())));
@@ -211,7 +211,7 @@ fn starts(model: &Model, chain: &Chain) -> Vec<Step> {
 fn steps(route: &Route) -> impl Iterator<Item = Step> + '_ {
     route.possible_targets().filter_map(|target| match target {
         Target::Station { station, class } => Some((station, class)),
-        Target::Exit => None,
+        Target::Exit | Target::Reject => None,
     })
 }
 

@@ -29,11 +29,8 @@ struct Description {
 impl Descriptions {
     pub fn new(file: &ModelFile, cases: &[Case]) -> Self {
         let cases = cases.iter().map(|Case { name, model, .. }| {
-            let mut methods: Vec<_> = analytic::METHODS
-                .iter()
-                .map(|method| (method.name, (method.applies)(model)))
-                .collect();
-            methods.sort_by_key(|(_, applies)| applies.as_ref().map_err(drop).copied());
+            let methods =
+                analytic::survey(model).into_iter().map(|one| (one.method, one.accuracy)).collect();
             Description { case: name.clone(), parts: parts(model), methods }
         });
         Descriptions {

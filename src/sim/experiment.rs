@@ -18,8 +18,9 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    metric::Extras,
+    metric::{Doubt, Extras},
     model::Model,
+    progress::Work,
     stats::Confidence,
 };
 
@@ -32,6 +33,9 @@ pub(crate) struct Simulation {
     /// False if the budget ended before the precision was reached.
     pub precise: bool,
     pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
+    /// The replications that started crowded, if they did not meet those that started empty.
+    pub crowded: Option<Sample>,
 }
 
 pub(crate) struct Experiment<'a> {
@@ -118,6 +122,8 @@ impl<'a> Experiment<'a> {
             sample,
             precise,
             warnings,
+            doubts: Vec::new(),
+            crowded: None,
         }
     }
 
@@ -151,7 +157,7 @@ impl<'a> Experiment<'a> {
         let mut run =
             engine::start(&self.plan, self.seed.named("pilot"), &Extras::default(), false)?;
         let findings = pilot::run(&self.plan, &self.controls, budget / 4, |events| {
-            settings.progress.plan(events);
+            settings.progress.plan(Work::Events, events);
             self.advance(run.as_mut(), events).map(|()| run.take_window())
         })?;
         let for_precision = settings.precision.map_or(0.0, |precision| {
@@ -201,9 +207,10 @@ impl<'a> Experiment<'a> {
             // Rounds are bounded so that few results wait in memory.
             let end = (first + round.min(16 * threads).next_multiple_of(threads)).min(most);
             let expected = end.max(least);
-            self.settings
-                .progress
-                .plan((expected - announced) as u64 * (effort.events + effort.warmup));
+            self.settings.progress.plan(
+                Work::Events,
+                (expected - announced) as u64 * (effort.events + effort.warmup),
+            );
             announced = expected;
             let results: Vec<_> = (first..end)
                 .into_par_iter()
@@ -224,7 +231,7 @@ impl<'a> Experiment<'a> {
                     break;
                 }
             }
-            if round > 0 && self.settings.progress.is_interrupted() {
+            if round > 0 && self.settings.progress.is_cancelled() {
                 return if sample.replications() > 0 {
                     Ok(sample)
                 } else {
@@ -236,7 +243,7 @@ impl<'a> Experiment<'a> {
     }
 
     fn replicate(&self, index: usize, effort: Effort) -> Result<Measures> {
-        self.settings.progress.advance(0)?;
+        self.settings.progress.check()?;
         let mut run = engine::start(
             &self.plan,
             self.seed.branch(index as u64),
@@ -253,7 +260,7 @@ impl<'a> Experiment<'a> {
         while events > 0 {
             let step = events.min(1 << 19);
             run.advance(step)?;
-            self.settings.progress.advance(step)?;
+            self.settings.progress.advance(Work::Events, step)?;
             events -= step;
         }
         Ok(())

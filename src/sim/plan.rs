@@ -177,7 +177,7 @@ impl<'m> Plan<'m> {
             Target::Station { station, class } => {
                 (self.nodes_of(station), self.stop(station, class))
             }
-            Target::Exit => (0..1, None),
+            Target::Exit | Target::Reject => (0..1, None),
         };
         nodes.map(move |node| stop.map_or(Way::EXIT, |stop| Way { node, stop }))
     }

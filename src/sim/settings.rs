@@ -1,13 +1,8 @@
 //! What is asked of a simulation, and how much it has done.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, AtomicU64, Ordering},
-};
-
 use crate::{
-    error::{Error, Result},
-    metric::Extras,
+    metric::{Extras, Key, Threshold},
+    progress::Progress,
 };
 
 #[derive(Debug, Clone)]
@@ -27,7 +22,11 @@ pub(crate) struct Settings {
     pub most_events: u64,
     pub control_variates: bool,
     pub extras: Extras,
-    pub progress: Arc<Progress>,
+    /// If there are any, the run is only to decide them, and may stop as soon as it has.
+    pub limits: Vec<Threshold>,
+    /// Further rows to which the precision applies.
+    pub asserted: Vec<Key>,
+    pub progress: Progress,
 }
 
 impl Default for Settings {
@@ -43,31 +42,10 @@ impl Default for Settings {
             most_events: 10_000_000_000,
             control_variates: true,
             extras: Extras::default(),
-            progress: Arc::default(),
+            limits: Vec::new(),
+            asserted: Vec::new(),
+            progress: Progress::default(),
         }
-    }
-}
-
-/// What a running simulation and another thread tell each other. The counts are of service completions.
-#[derive(Debug, Default)]
-pub(crate) struct Progress {
-    pub planned: AtomicU64,
-    pub done: AtomicU64,
-    pub interrupted: AtomicBool,
-}
-
-impl Progress {
-    pub fn is_interrupted(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
-    }
-
-    pub(super) fn plan(&self, events: u64) {
-        self.planned.fetch_add(events, Ordering::Relaxed);
-    }
-
-    pub(super) fn advance(&self, events: u64) -> Result<()> {
-        self.done.fetch_add(events, Ordering::Relaxed);
-        if self.is_interrupted() { Err(Error::Interrupted) } else { Ok(()) }
     }
 }
 

@@ -112,9 +112,9 @@ impl Plan {
         let Request { mode, settings, .. } = &self.request;
         match *mode {
             Mode::Solve => {
-                let methods = self.methods(&case);
-                let method = methods.first().map(String::as_str);
-                Answer::by_theory(&case.model, method, &settings.extras).map(Outcome::Answered)
+                let method = self.request.methods.first().map(String::as_str);
+                Answer::by_theory(&case.model, method, &settings.extras, &settings.progress)
+                    .map(Outcome::Answered)
             }
             Mode::Simulate { .. } => match self.goal() {
                 Some(goal) => self.decide(&case, goal),
@@ -123,15 +123,6 @@ impl Plan {
             Mode::Validate { tolerance, .. } => {
                 self.validate(case, tolerance).map(Outcome::Checked)
             }
-        }
-    }
-
-    /// Those that were named, or else none, for the best. Minutes for each point are too long to wait
-    /// unasked, so a large Markov chain gives way to any other method.
-    fn methods(&self, case: &Case) -> Vec<String> {
-        match &self.request.methods[..] {
-            [] => analytic::quicker_methods(&case.model).unwrap_or_default(),
-            named => named.to_vec(),
         }
     }
 
@@ -157,7 +148,7 @@ impl Plan {
 
     fn validate(&self, mut case: Case, tolerance: Option<f64>) -> Result<Checked> {
         let Request { file, settings, .. } = &self.request;
-        let methods = &self.methods(&case);
+        let methods = &self.request.methods;
         // What was measured at the case's own values says nothing of other values.
         if !file.model(&case.name).is_ok_and(|own| own == case.model) {
             case.measured.clear();
@@ -165,7 +156,7 @@ impl Plan {
         }
         // Each point has an equal share of the risk, which needs no knowledge of the other points.
         let confidence = 1.0 - (1.0 - settings.confidence) / self.count() as f64;
-        let subject = Subject::new(file, case, methods, &settings.extras)?;
+        let subject = Subject::new(file, case, methods, &settings.extras, &settings.progress)?;
         let mut validation = Validation::run(
             vec![subject],
             &Settings { confidence, ..settings.clone() },

@@ -5,29 +5,26 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
-use indicatif::ProgressBar;
-
 use super::{Journal, Plan, Point};
-use crate::error::{Error, Result};
+use crate::{error::Result, progress::Work};
 
 pub(crate) struct Runner<'a> {
     plan: &'a Plan,
-    bar: ProgressBar,
     pub journal: Option<Journal>,
     /// By their numbers.
     pub finished: BTreeMap<u64, Point>,
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(plan: &'a Plan, bar: ProgressBar) -> Self {
-        Runner { plan, bar, journal: None, finished: BTreeMap::new() }
+    pub fn new(plan: &'a Plan) -> Self {
+        Runner { plan, journal: None, finished: BTreeMap::new() }
     }
 
     /// Evaluates those of the points that are not yet finished. After an error, those that were
     /// finished before it are kept.
     pub fn finish(&mut self, indices: impl Iterator<Item = u64>) -> Result<()> {
         let wanted: Vec<u64> = indices.filter(|index| !self.finished.contains_key(index)).collect();
-        self.bar.inc_length(wanted.len() as u64);
+        self.plan.request.settings.progress.plan(Work::Points, wanted.len() as u64);
         let next = AtomicUsize::new(0);
         // A loop on each thread, and not a task for each point: a thread that waits for replications
         // would take up another point, and leave its own unfinished for as long as that lasts.
@@ -52,7 +49,6 @@ impl<'a> Runner<'a> {
         outcome
     }
 
-    /// Also takes the progress bar away.
     pub fn into_points(self) -> BTreeMap<u64, Point> {
         self.finished
     }
@@ -60,11 +56,10 @@ impl<'a> Runner<'a> {
     fn evaluate(&self, index: u64) -> Result<Point> {
         let point = self.plan.evaluate(index)?;
         // An interrupted simulation answers from the replications that it has.
-        if self.plan.request.settings.progress.is_interrupted() {
-            return Err(Error::Interrupted);
-        }
+        let progress = &self.plan.request.settings.progress;
+        progress.check()?;
         self.journal.iter().try_for_each(|journal| journal.add(index, &point))?;
-        self.bar.inc(1);
+        progress.advance(Work::Points, 1).ok();
         Ok(point)
     }
 }

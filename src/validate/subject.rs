@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::{Check, Comparison, Judged, RESOLUTION, verdict};
 use crate::{
-    analytic::{self, Accuracy, Solution},
-    error::{Error, Result},
+    analytic::{self, Accuracy, Solved as Claim},
+    error::Result,
     metric::{Extras, Key, Metric, Scope},
     model::{Case, Model, ModelFile},
+    progress::Progress,
     sim::{Experiment, Sample, Settings, Simulation},
 };
 
@@ -22,12 +23,6 @@ pub(crate) struct Subject {
     pub warnings: Vec<String>,
 }
 
-pub(crate) struct Claim {
-    pub method: &'static str,
-    pub accuracy: Accuracy,
-    pub solution: Solution,
-}
-
 /// One claim against one of its subject's simulations.
 struct Trial<'a> {
     claim: &'a Claim,
@@ -38,39 +33,20 @@ struct Trial<'a> {
 impl Subject {
     /// Solves a case by the named methods, or by all that apply. A method that fails is a warning, as
     /// long as another answers.
-    pub fn new(file: &ModelFile, case: Case, methods: &[String], extras: &Extras) -> Result<Self> {
-        let model = &case.model;
-        let mut choices = if methods.is_empty() { analytic::choices(model)? } else { Vec::new() };
-        for name in methods {
-            match analytic::choose(model, Some(name))? {
-                choice if choice.accuracy == Accuracy::Bounds => {
-                    return Err(Error::usage(format!("{name} gives no estimate to validate")));
-                }
-                choice => choices.push(choice),
-            }
-        }
-        model.check_stable()?;
-        let (mut claims, mut failures, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
-        for choice in choices {
-            let method = choice.method.name;
-            match choice.solve(model, extras) {
-                Ok(solution) => {
-                    warnings.extend(
-                        solution.warnings.iter().map(|warning| format!("{method}: {warning}")),
-                    );
-                    claims.push(Claim { method, accuracy: choice.accuracy, solution });
-                }
-                Err(error @ Error::Numerical(_)) => failures.push(error),
-                // An approximation may see an overload that the model does not have.
-                Err(error) if choice.accuracy == Accuracy::Approximate && !claims.is_empty() => {
-                    failures.push(Error::Numerical(format!("{method}: {error}")))
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        if claims.is_empty() {
-            return Err(failures.swap_remove(0));
-        }
+    pub fn new(
+        file: &ModelFile,
+        case: Case,
+        methods: &[String],
+        extras: &Extras,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let (claims, failures) = analytic::solve_all(&case.model, methods, extras, progress)?;
+        let mut warnings: Vec<_> = claims
+            .iter()
+            .flat_map(|claim| {
+                claim.solution.warnings.iter().map(|warning| format!("{}: {warning}", claim.method))
+            })
+            .collect();
         warnings.extend(failures.iter().map(|failure| format!("not checked: {failure}")));
         Ok(Subject {
             file: file.name().to_owned(),

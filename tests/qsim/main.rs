@@ -1,7 +1,10 @@
 //! The program and the library as their users see them: a file for each behaviour.
 
+mod accuracy;
 mod bad_models;
+mod choice;
 mod compare;
+mod doubts;
 mod exact;
 mod features;
 mod fit;
@@ -19,8 +22,10 @@ mod pdp10;
 mod project;
 mod random_models;
 mod saved_files;
+mod schema;
 mod shards;
 mod stopping;
 mod support;
 mod sweep;
 mod tutorial;
+mod units;

@@ -90,7 +90,7 @@ impl Layout<'_> {
         for (&target, share) in route.targets.iter().zip(shares) {
             let choice = |way, probability| Choice { way, probability, turn: None };
             match target {
-                Target::Exit => choices.push(choice(None, share)),
+                Target::Exit | Target::Reject => choices.push(choice(None, share)),
                 Target::Station { station, class } => {
                     let each = share / self.copies[station].len() as f64;
                     choices.extend(

@@ -8,7 +8,8 @@ use crate::{
 
 fn solved(classes: &str, station: &str) -> impl Fn(Option<usize>, &str) -> f64 + use<> {
     let text = format!("{classes}\nstation.q = {{ route = 'exit', {station} }}");
-    let extras = Extras { percentiles: vec!["95".parse().unwrap()], distributions: false };
+    let extras =
+        Extras { within: None, percentiles: vec!["95".parse().unwrap()], distributions: false };
     let values = solved_with("single-queue", &text, &extras).values;
     move |class, metric| {
         values[&Key { scope: Scope::Station(0), class, metric: metric.parse().unwrap() }]
@@ -93,7 +94,8 @@ fn the_wait_of_the_jobs_that_do_not_abandon_by_hand() {
 
 #[test]
 fn only_exponential_fcfs_queues_get_percentiles() {
-    let extras = Extras { percentiles: vec!["95".parse().unwrap()], distributions: false };
+    let extras =
+        Extras { within: None, percentiles: vec!["95".parse().unwrap()], distributions: false };
     for station in ["service = 0.5, discipline = 'ps'", "service = 0.5, patience = 1"] {
         let text = format!("{ONE_A_SECOND}\nstation.q = {{ route = 'exit', {station} }}");
         let values = solved_with("single-queue", &text, &extras).values;

@@ -97,6 +97,7 @@ fn policy(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
 fn stations(scope: &Scope<'_>, names: &[Node], class: usize) -> Result<Vec<Target>> {
     all_or_faults(names.iter().map(|name| match target(scope, name.text()?, &name.place, class)? {
         Target::Exit => Err(name.fault("this must be a station, not `exit`")),
+        Target::Reject => Err(name.fault("this must be a station, not `reject`")),
         station => Ok(station),
     }))
 }
@@ -105,6 +106,9 @@ fn stations(scope: &Scope<'_>, names: &[Node], class: usize) -> Result<Vec<Targe
 fn target(scope: &Scope<'_>, name: &str, place: &Place, class: usize) -> Result<Target> {
     if name.eq_ignore_ascii_case("exit") {
         return Ok(Target::Exit);
+    }
+    if name.eq_ignore_ascii_case("reject") && !scope.stations.contains(&name) {
+        return Ok(Target::Reject);
     }
     let (station, class) = match name.split_once(':') {
         Some((station, switched)) => {

@@ -1,0 +1,3 @@
+//! How far the default `solve` is from simulation, on everyday models.
+
+fn main() {}
