@@ -78,6 +78,15 @@ impl Error {
         Error::File { path: path.into(), source }
     }
 
+    /// A station or region with this load, which is 1 or more.
+    pub(crate) fn unstable(station: &str, load: f64) -> Self {
+        Error::Unstable { station: station.to_owned(), load }
+    }
+
+    pub(crate) fn unstable_because(station: &str, load: f64, _reason: String) -> Self {
+        Error::unstable(station, load)
+    }
+
     /// Adds the circumstances, such as "in case 3".
     pub(crate) fn during(self, circumstances: &str) -> Self {
         match self {
@@ -171,12 +180,18 @@ impl Place {
         Place(Some((Arc::clone(source), span)))
     }
 
+    /// Whether the two are the very same stretch of the same text.
+    pub fn is(&self, other: &Place) -> bool {
+        let both = self.0.as_ref().zip(other.0.as_ref());
+        both.is_some_and(|(one, other)| Arc::ptr_eq(&one.0, &other.0) && one.1 == other.1)
+    }
+
     pub fn fault(&self, message: impl Into<String>) -> Error {
         Error::Input(vec![Fault { message: message.into(), place: self.clone() }])
     }
 }
 
-/// Where a thing was written is no part of what it means.
+/// All places are equal, so that models compare by their content alone.
 impl PartialEq for Place {
     fn eq(&self, _: &Self) -> bool {
         true

@@ -50,6 +50,7 @@ mod sim;
 mod stats;
 mod sweep;
 mod text;
+mod unit;
 mod validate;
 
 pub use answer::{Answer, Row, SimulationOptions, simulate, solve};

@@ -1,31 +1,36 @@
 //! A checked description of a system, and the file format that it is read from.
 
+mod case;
 mod cumulative;
 mod distribution;
 mod expression;
 mod features;
 mod file;
 mod flow;
+mod markov;
+mod quantity;
 mod read;
 mod route;
+mod stability;
 mod station;
 mod structure;
-mod time_unit;
 
 use std::collections::BTreeSet;
 
+pub(crate) use case::{Case, Observations};
 pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
 pub use file::ModelFile;
-pub(crate) use file::{Case, Observations};
-pub(crate) use flow::stationary;
+pub(crate) use markov::stationary;
+pub(crate) use quantity::Quantity;
+pub(crate) use read::schema;
 pub(crate) use route::{Policy, Route, Rule, Target};
 pub(crate) use station::{
     Capacity, Discipline, Disk, DiskOrder, Drum, Partition, Queue, Speed, Station, StationKind,
     WhenFull,
 };
-pub(crate) use time_unit::TimeUnit;
 
+pub(crate) use crate::unit::TimeUnit;
 use crate::{error::Place, metric::Scope};
 
 /// One value for each class, in the order of [`Model::classes`].
@@ -39,6 +44,22 @@ pub struct Model {
     pub(crate) chains: Vec<Chain>,
     pub(crate) stations: Vec<Station>,
     pub(crate) regions: Vec<Region>,
+    pub(crate) notes: Notes,
+}
+
+/// Where a model came from. Two models that differ only in this are equal.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Notes {
+    /// The name of its case.
+    pub case: String,
+    /// What may not mean what its author intended, each with its place in the file.
+    pub warnings: Vec<String>,
+}
+
+impl PartialEq for Notes {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -90,8 +111,16 @@ pub(crate) struct Region {
 
 impl Model {
     pub(crate) fn chain_of(&self, class: usize) -> usize {
-        let chain = self.chains.iter().position(|chain| chain.classes.contains(&class));
+        // Without switching, each class is the chain with the same index.
+        let mut likeliest_first = std::iter::once(class).chain(0..self.chains.len());
+        let holds = |chain: &Chain| chain.classes.contains(&class);
+        let chain = likeliest_first.find(|&chain| self.chains.get(chain).is_some_and(holds));
         chain.expect("every class is in a chain")
+    }
+
+    /// The route of a class from a station that it comes to.
+    pub(crate) fn route(&self, station: usize, class: usize) -> &Route {
+        self.stations[station].routes[class].as_ref().expect("every target of a route has a route")
     }
 
     /// The jobs of all closed chains.

@@ -1,12 +1,17 @@
 //! Turns the bytes of an input file into text, for every reader.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+    sync::OnceLock,
+};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Result};
 
-/// How files begin that people mistake for text.
+/// The first bytes of binary files that are often given in place of a text file.
 const SIGNATURES: [(&[u8], &str); 3] = [
     (b"PK\x03\x04", "a spreadsheet or a zip archive"),
     (b"\xd0\xcf\x11\xe0", "a spreadsheet or a document"),
@@ -36,13 +41,28 @@ impl Text {
 
 /// Reads a text file of at most `most_megabytes`.
 pub(crate) fn read(path: &Path, most_megabytes: u64) -> Result<Text> {
-    let limit = most_megabytes << 20;
+    let bytes = File::open(path).and_then(|file| take(file, most_megabytes));
+    checked(path, bytes.map_err(|source| Error::file(path, source))?, most_megabytes)
+}
+
+/// As [`read`], for standard input, which messages call by `name`. Every call gives the same text.
+pub(crate) fn read_standard_input(name: &Path, most_megabytes: u64) -> Result<Text> {
+    static BYTES: OnceLock<io::Result<Vec<u8>>> = OnceLock::new();
+    match BYTES.get_or_init(|| take(io::stdin(), most_megabytes)) {
+        Ok(bytes) => checked(name, bytes.clone(), most_megabytes),
+        Err(error) => Err(Error::file(name, io::Error::new(error.kind(), error.to_string()))),
+    }
+}
+
+/// Stops one byte past the limit, which shows that there is too much.
+fn take(input: impl Read, most_megabytes: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .map_err(|source| Error::file(path, source))?;
+    input.take((most_megabytes << 20) + 1).read_to_end(&mut bytes).map(|_| bytes)
+}
+
+fn checked(path: &Path, bytes: Vec<u8>, most_megabytes: u64) -> Result<Text> {
     let fault = |cause: String| Error::usage(format!("{}: {cause}", path.display()));
-    if bytes.len() as u64 > limit {
+    if bytes.len() as u64 > most_megabytes << 20 {
         return Err(fault(format!("the file is larger than the limit of {most_megabytes} MB")));
     }
     decode(bytes).map_err(fault)
@@ -58,7 +78,7 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 /// Text as a TOML string.
 pub(crate) fn quoted(text: &str) -> String {
-    // JSON's escapes are all TOML's, which has one more character that needs one.
+    // JSON's escapes are valid in TOML, where the character DEL must be escaped too.
     serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
 }
 
@@ -82,7 +102,7 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<Text, String> {
     Ok(Text { text: with_line_feeds(text), guessed })
 }
 
-/// In pieces, since the library would set aside three times the length of the whole.
+/// Decodes in pieces, since the library would allocate three times the length of the whole.
 fn from_windows_1252(bytes: &[u8]) -> String {
     let pieces =
         bytes.chunks(1 << 16).map(|piece| WINDOWS_1252.decode_without_bom_handling(piece).0);
@@ -91,7 +111,7 @@ fn from_windows_1252(bytes: &[u8]) -> String {
     text
 }
 
-/// In place, since the text may take much of the memory that there is.
+/// Works in place, since a copy of a large file might not fit in memory.
 fn with_line_feeds(text: String) -> String {
     if !text.contains('\r') {
         return text;

@@ -86,6 +86,22 @@ impl Distribution {
             },
         })
     }
+
+    /// The least time that has at least this share of the distribution at or below it. `None` as
+    /// for [`Distribution::split_at`].
+    pub fn quantile(&self, share: f64) -> Option<f64> {
+        // Positive floats are in the same order as their bits, so 63 halvings cover every magnitude.
+        let (mut low, mut high) = (0, f64::MAX.to_bits());
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.split_at(f64::from_bits(middle))?.below < share {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        Some(f64::from_bits(low))
+    }
 }
 
 fn gamma(shape: f64, scaled: f64) -> Split {

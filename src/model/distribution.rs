@@ -143,6 +143,20 @@ impl Distribution {
         }
     }
 
+    /// The greatest number that no value is below.
+    pub fn minimum(&self) -> f64 {
+        match self {
+            Distribution::Constant(min)
+            | Distribution::Uniform { min, .. }
+            | Distribution::Pareto { scale: min, .. } => *min,
+            Distribution::Discrete(atoms) => {
+                atoms.iter().map(|atom| atom.0).fold(f64::INFINITY, f64::min)
+            }
+            Distribution::Sum(parts) => parts.iter().map(Distribution::minimum).sum(),
+            _ => 0.0,
+        }
+    }
+
     /// The largest value that it can take.
     pub fn maximum(&self) -> f64 {
         match self {

@@ -1,8 +1,14 @@
 //! Arithmetic over the state of the model. Parameters and units are folded away as it is parsed.
 
+mod bounds;
 mod parser;
+#[cfg(test)]
+mod tests;
+mod units;
 
+pub(super) use bounds::Bounds;
 pub(super) use parser::{Names, parse};
+pub(super) use units::{Power, Term};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Expression {

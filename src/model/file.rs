@@ -9,17 +9,18 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{
-    Model, TimeUnit,
-    read::{self, Node},
+    Case, Model, Quantity, TimeUnit,
+    read::{self, CaseReader, Node},
 };
 use crate::{
     error::{Error, Result, Source, unknown},
-    metric::Values,
     text,
 };
 
 const MOST_MEGABYTES: u64 = 16;
 const DEFAULT_CASE: &str = "default";
+/// What messages call the model that the path `-` stands for.
+const STANDARD_INPUT: &str = "<stdin>";
 
 /// A parsed model file, from which each case's [`Model`] is built.
 #[derive(Debug, Clone)]
@@ -30,37 +31,30 @@ pub struct ModelFile {
     source: Arc<Source>,
     root: Node,
     cases: IndexSet<String, FxBuildHasher>,
-    overrides: Vec<(String, Node)>,
+    /// What `set` was given, in order.
+    settings: Vec<(String, String)>,
+    /// The value of each setting, with a place for its faults.
+    overrides: Vec<Node>,
     /// A warning that its names may have been decoded wrongly.
     pub(crate) doubt: Option<String>,
 }
 
-/// One case of a model file, with the figures that are shown beside its results.
-#[derive(Debug, Clone)]
-pub(crate) struct Case {
-    pub name: String,
-    pub model: Model,
-    pub measured: Values,
-    pub published: Vec<Observations>,
-    pub data_files: Vec<PathBuf>,
-    /// What is read as it was written, but is probably not what was meant.
-    pub warnings: Vec<String>,
-}
-
-/// Figures from one publication.
-#[derive(Debug, Clone)]
-pub(crate) struct Observations {
-    pub source: Option<String>,
-    pub values: Values,
-}
-
 impl ModelFile {
-    /// Reads a model file.
+    /// Reads a model file, in TOML or JSON.
+    ///
+    /// The path `-` stands for standard input. That is read once, so every load of `-` gives the same
+    /// model, and its data files are relative to the current directory.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let text = text::read(path.as_ref(), MOST_MEGABYTES)?;
+        let (path, text) = match path.as_ref() {
+            path if path.as_os_str() == "-" => {
+                let path = Path::new(STANDARD_INPUT);
+                (path, text::read_standard_input(path, MOST_MEGABYTES)?)
+            }
+            path => (path, text::read(path, MOST_MEGABYTES)?),
+        };
         // A misread comment does no harm.
         let doubt = text.doubt(|line| !line.trim_start().starts_with('#'));
-        match (Self::at(path.as_ref(), text.text), doubt) {
+        match (Self::at(path, text.text), doubt) {
             (Err(error), Some(doubt)) => Err(error.during(&doubt)),
             (file, doubt) => Ok(ModelFile { doubt, ..file? }),
         }
@@ -72,7 +66,7 @@ impl ModelFile {
         Self::new(path.display().to_string(), folder, text)
     }
 
-    /// Reads the text of a model file. Its data files are relative to the current directory.
+    /// Reads the text of a model file, in TOML or JSON. Its data files are relative to the current directory.
     pub fn parse(text: &str) -> Result<Self> {
         Self::new("model".to_owned(), PathBuf::new(), text.to_owned())
     }
@@ -87,7 +81,7 @@ impl ModelFile {
 
     fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
         let source = Arc::new(Source { name: name.clone(), text });
-        Self::of_tree(name, folder, Node::parse(&source)?, source)
+        Self::of_tree(name, folder, read::parse(&source)?, source)
     }
 
     fn of_tree(name: String, folder: PathBuf, root: Node, source: Arc<Source>) -> Result<Self> {
@@ -95,21 +89,35 @@ impl ModelFile {
         if cases.is_empty() {
             cases.insert(DEFAULT_CASE.to_owned());
         }
-        Ok(ModelFile { name, folder, source, root, cases, overrides: Vec::new(), doubt: None })
+        Ok(ModelFile {
+            name,
+            folder,
+            source,
+            root,
+            cases,
+            settings: Vec::new(),
+            overrides: Vec::new(),
+            doubt: None,
+        })
     }
 
     /// Gives a parameter a value, a number or an expression, in every case.
+    ///
+    /// A bare number keeps the dimension of the value that it replaces: if that was a rate, it is
+    /// a rate per `time_unit`.
     pub fn set(&mut self, parameter: &str, value: &str) -> Result<()> {
         let known = read::parameter_names(&self.root)?;
         if !known.contains(&parameter) {
-            return Err(Error::usage(format!(
-                "{}: {}",
-                self.name,
-                unknown("parameter", parameter, known)
-            )));
+            return Err(self.unknown("parameter", parameter, known));
         }
-        self.overrides.push((parameter.to_owned(), Node::setting(parameter, value)));
+        self.overrides.push(Node::setting(parameter, value));
+        self.settings.push((parameter.to_owned(), value.to_owned()));
         Ok(())
+    }
+
+    /// The parameters and the values that `set` was given, in order.
+    pub(crate) fn settings(&self) -> &[(String, String)] {
+        &self.settings
     }
 
     /// The names of the cases, in the order of the file. A file without any has one, `default`.
@@ -123,15 +131,25 @@ impl ModelFile {
     }
 
     pub(crate) fn case(&self, name: &str) -> Result<Case> {
-        let Some(index) = self.cases.get_index_of(name) else {
-            return Err(Error::usage(format!(
-                "{}: {}",
-                self.name,
-                unknown("case", name, self.case_names())
-            )));
-        };
-        read::case(&self.root, &self.folder, (index, name), &self.overrides)
-            .map_err(|error| self.in_case(name, error))
+        self.reader(name)?.read(name, &self.folder).map_err(|error| self.in_case(name, error))
+    }
+
+    /// The value and the dimension that a parameter has in a case.
+    pub(crate) fn parameter(&self, case: &str, name: &str) -> Result<Quantity> {
+        let known = read::parameter_names(&self.root)?;
+        self.reader(case)?.parameter(name).ok_or_else(|| self.unknown("parameter", name, known))
+    }
+
+    fn reader(&self, case: &str) -> Result<CaseReader<'_>> {
+        let index = self.cases.get_index_of(case);
+        let index = index.ok_or_else(|| self.unknown("case", case, self.case_names().collect()))?;
+        let names = self.settings.iter().map(|(name, _)| name.as_str());
+        CaseReader::new(&self.root, index, &Vec::from_iter(names.zip(&self.overrides)))
+            .map_err(|error| self.in_case(case, error))
+    }
+
+    fn unknown(&self, what: &str, name: &str, known: Vec<&str>) -> Error {
+        Error::usage(format!("{}: {}", self.name, unknown(what, name, known)))
     }
 
     /// Says which case a fault belongs to, if there is a choice.

@@ -1,88 +1,148 @@
-//! Builds a checked model from the tree of a model file.
+//! Builds a checked model from the tree of a model file. The keys are declared as [`key`] explains.
 
 mod class;
 mod distribution;
+mod json;
+mod key;
 mod network;
 mod node;
+mod number;
 mod observations;
+mod parameters;
 mod region;
 mod route;
 mod scope;
 mod station;
-mod syntax;
-mod times;
+mod toml;
+mod types;
 mod visits;
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
+use key::{Fields, Key, Keys, table_schema};
+use node::Entry;
 pub(super) use node::Node;
-use node::{Entry, Fields};
+use number::{ANY, Number};
+use observations::{MEASURED, PUBLISHED};
+use parameters::Parameters;
 use scope::Scope;
+use types::{Custom, Named, Table, Text, UnitName};
 
-use super::{Case, TimeUnit};
-use crate::error::{Result, all_or_faults};
+use super::{Case, Notes, Quantity, TimeUnit, expression::Power};
+use crate::error::{Result, Source, all_or_faults};
 
-const TOP_KEYS: &[&str] = &[
-    "title",
-    "time_unit",
-    "params",
-    "class",
-    "station",
-    "region",
-    "case",
-    "measured",
-    "published",
+const TITLE: Key<Text> = Key::new("title", Text, "Shown above results");
+const TIME_UNIT: Key<UnitName> =
+    Key::new("time_unit", UnitName, "The unit of bare numbers and of all results")
+        .default(TimeUnit::SECOND.symbol);
+const PARAMETERS: Key<Named<Number>> =
+    Key::new("params", Named(ANY), "Numbers or expressions, by name");
+const CLASSES: Key<Named<Table>> =
+    Key::new("class", Named(Table(class::KEYS)), "The classes of jobs, by name");
+const STATIONS: Key<Named<Custom>> =
+    Key::new("station", Named(station::schema), "The stations, by name");
+const REGIONS: Key<Named<Custom>> =
+    Key::new("region", Named(region::schema), "Limits on the jobs in sets of stations, by name");
+const CASES: Key<Named<Table>> =
+    Key::new("case", Named(Table(CASE_KEYS)), "Sets of values for the parameters, by name");
+const SCHEMA: Key<Text> = Key::new("$schema", Text, "Where an editor finds this schema");
+
+const TOP_KEYS: Keys<'_> = &[
+    &TITLE,
+    &TIME_UNIT,
+    &PARAMETERS,
+    &CLASSES,
+    &STATIONS,
+    &REGIONS,
+    &CASES,
+    &MEASURED,
+    &PUBLISHED,
+    &SCHEMA,
 ];
-const CASE_KEYS: &[&str] = &["params", "measured", "published"];
+const CASE_KEYS: Keys<'_> = &[&PARAMETERS, &MEASURED, &PUBLISHED];
+
+/// The JSON Schema of a model file.
+pub(crate) fn schema() -> String {
+    let mut schema = table_schema(TOP_KEYS);
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "qsim model file".into();
+    // The reader asks for these only when it builds a case, and with a message of its own.
+    schema["required"] = [CLASSES.name(), STATIONS.name()].as_slice().into();
+    schema["definitions"]["distribution"] = distribution::definition();
+    schema["definitions"]["route"] = route::definition();
+    format!("{schema:#}\n")
+}
+
+/// Reads JSON if the text starts with `{`, as no TOML does, and otherwise TOML.
+pub(super) fn parse(source: &Arc<Source>) -> Result<Node> {
+    if source.text.trim_start().starts_with('{') {
+        return json::parse(source);
+    }
+    let is_named_json = source.name.to_ascii_lowercase().ends_with(".json");
+    toml::parse(source)
+        .or_else(|error| if is_named_json { json::parse(source) } else { Err(error) })
+}
 
 /// Checks the outline of the file, and lists its cases.
 pub(super) fn case_names(root: &Node) -> Result<Vec<String>> {
-    let top = root.fields(TOP_KEYS)?;
-    top.get("title").map(Node::text).transpose()?;
-    all_or_faults(
-        top.entries("case")?
-            .iter()
-            .map(|case| case.node.fields(CASE_KEYS).map(|_| case.name.clone())),
-    )
+    let top = Fields::new(root, TOP_KEYS)?;
+    top.node(&TITLE).map(Node::text).transpose()?;
+    let name = |case: &Entry| Fields::new(&case.node, CASE_KEYS).map(|_| case.name.clone());
+    all_or_faults(top.entries(&CASES)?.iter().map(name))
 }
 
 pub(super) fn parameter_names(root: &Node) -> Result<Vec<&str>> {
-    Ok(root.fields(TOP_KEYS)?.entries("params")?.iter().map(|entry| entry.name.as_str()).collect())
+    let parameters = Fields::new(root, TOP_KEYS)?.entries(&PARAMETERS)?;
+    Ok(parameters.iter().map(|entry| entry.name.as_str()).collect())
 }
 
 pub(super) fn title(root: &Node) -> Option<&str> {
-    root.get("title")?.text().ok()
+    root.get(TITLE.name())?.text().ok()
 }
 
 pub(super) fn time_unit(root: &Node) -> Result<TimeUnit> {
-    match root.get("time_unit") {
-        Some(node) => TimeUnit::parse(node.text()?).map_err(|cause| node.fault(cause)),
-        None => Ok(TimeUnit::SECOND),
-    }
+    root.get(TIME_UNIT.name()).map_or(Ok(TimeUnit::SECOND), |node| UnitName.parse(node))
 }
 
-/// The case with this position in the file, and this name.
-pub(super) fn case(
-    root: &Node,
-    folder: &Path,
-    (index, name): (usize, &str),
-    overrides: &[(String, Node)],
-) -> Result<Case> {
-    let top = root.fields(TOP_KEYS)?;
-    let own = top.entries("case")?.get(index);
-    let own = own.map(|case| case.node.fields(CASE_KEYS)).transpose()?;
-    let time_unit = time_unit(root)?;
-    let case_parameters = own.as_ref().map_or(Ok(&[][..]), |own| own.entries("params"))?;
-    let scope = Scope::new(&top, time_unit, folder, case_parameters, overrides)?;
-    let model = network::read(&top, &scope)?;
-    // Figures at the top of the file stand for every case that has none of its own.
-    let figures = |key| own.as_ref().and_then(|own| own.get(key)).or(top.get(key));
-    Ok(Case {
-        name: name.to_owned(),
-        measured: observations::measured(figures("measured"), &scope, &model)?,
-        published: observations::published(figures("published"), &scope, &model)?,
-        model,
-        data_files: scope.data_files.take(),
-        warnings: Vec::new(),
-    })
+/// One case of a file, with the parameters that it and the settings give.
+pub(super) struct CaseReader<'a> {
+    root: &'a Node,
+    top: Fields<'a>,
+    /// `None` in a file without cases.
+    own: Option<Fields<'a>>,
+    parameters: Parameters<'a>,
+}
+
+impl<'a> CaseReader<'a> {
+    /// `index` is the position of the case in the file.
+    pub fn new(root: &'a Node, index: usize, settings: &[(&'a str, &'a Node)]) -> Result<Self> {
+        let top = Fields::new(root, TOP_KEYS)?;
+        let own = top.entries(&CASES)?.get(index);
+        let own = own.map(|case| Fields::new(&case.node, CASE_KEYS)).transpose()?;
+        let time_unit = time_unit(root)?;
+        let of_case = own.map_or(Ok(&[][..]), |own| own.entries(&PARAMETERS))?;
+        let parameters = Parameters::new(time_unit, top.entries(&PARAMETERS)?, of_case, settings)?;
+        Ok(CaseReader { root, top, own, parameters })
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<Quantity> {
+        let term = self.parameters.get(name)?;
+        let dimension = term.power.and_then(Power::dimension);
+        Some(Quantity { value: term.expression.constant()?, dimension })
+    }
+
+    /// `folder` is what the paths of data files are relative to.
+    pub fn read(self, name: &str, folder: &'a Path) -> Result<Case> {
+        let CaseReader { root, top, own, parameters } = self;
+        let (stations, classes) = (top.entries(&STATIONS)?, top.entries(&CLASSES)?);
+        let scope = Scope::new(root, (stations, classes), parameters, folder)?;
+        let mut model = network::read(&scope, stations, classes, top.entries(&REGIONS)?)?;
+        // Figures at the top of the file stand for every case that has none of its own.
+        let figures = |key| own.and_then(|own| own.node(key)).or(top.node(key));
+        let measured = observations::measured(figures(&MEASURED), &scope, &model)?;
+        let published = observations::published(figures(&PUBLISHED), &scope, &model)?;
+        let (name, warnings) = (name.to_owned(), scope.warnings());
+        model.notes = Notes { case: name.clone(), warnings: warnings.clone() };
+        Ok(Case { name, model, measured, published, data_files: scope.data_files.take(), warnings })
+    }
 }

@@ -1,12 +1,12 @@
 //! Where a job goes next.
 
-use super::{Station, expression::Expression};
+use super::expression::Expression;
 use crate::error::{Place, Result};
 
 /// How far probabilities may miss their bounds or their sum by rounding alone.
 pub(super) const ROUNDING: f64 = 1e-9;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Target {
     /// A station, and the class that the job has there.
     Station {
@@ -32,7 +32,7 @@ pub(crate) enum Rule {
     Fixed(Vec<f64>),
     /// The share of each target, as a function of the jobs at some stations.
     StateDependent(Vec<Share>),
-    /// A choice among all the copies of the targets, none of which is the exit.
+    /// A choice among all the copies of the targets, which are all stations.
     Policy(Policy),
     /// One task to each target.
     Fork,
@@ -87,36 +87,6 @@ impl Route {
         watched
     }
 
-    /// Sets `probabilities` to those of the targets when `jobs` gives the number at each station.
-    /// A policy or a fork counts as a uniform choice among copies or branches.
-    pub fn probabilities(
-        &self,
-        stations: &[Station],
-        jobs: &impl Fn(usize) -> f64,
-        probabilities: &mut Vec<f64>,
-    ) -> Result<()> {
-        probabilities.clear();
-        match &self.rule {
-            Rule::Fixed(fixed) => probabilities.extend(fixed),
-            Rule::StateDependent(shares) => {
-                return evaluate(shares, &self.place, jobs, probabilities).map_err(|error| {
-                    let count = |station: usize| {
-                        format!("jobs({}) = {}", stations[station].name, jobs(station))
-                    };
-                    let counts: Vec<_> = self.watched_stations().into_iter().map(count).collect();
-                    error.during(&format!("when {}", counts.join(", ")))
-                });
-            }
-            Rule::Policy(_) => {
-                let targets = self.targets.iter().filter_map(|target| target.station());
-                probabilities.extend(targets.map(|station| stations[station].copies as f64));
-                normalise(probabilities);
-            }
-            Rule::Fork => probabilities.resize(self.targets.len(), 1.0 / self.targets.len() as f64),
-        }
-        Ok(())
-    }
-
     /// The probability of the target at `index`, if it is the same in every state.
     pub fn constant_probability(&self, index: usize) -> Option<f64> {
         match &self.rule {
@@ -168,7 +138,7 @@ pub(super) fn evaluate(
                 route.fault(format!("the probabilities beside `rest` sum to {shown}, more than 1"))
             );
         }
-        // What rounding alone leaves over is no way to go.
+        // A remainder that is only rounding does not make `rest` a possible target.
         Some(rest) if 1.0 - sum > 4.0 * f64::EPSILON => probabilities[rest] = 1.0 - sum,
         None if (sum - 1.0).abs() > ROUNDING => {
             return Err(route.fault(format!("the probabilities sum to {shown}, not 1")));

@@ -38,12 +38,10 @@ fn check_chain(model: &Model, chain: &Chain) -> Result<()> {
             reached.len()
         )));
     }
-    let exits = |&(station, class): &Step| {
-        model.route(station, class).possible_targets().any(|target| target.station().is_none())
-    };
+    let exits = |&(station, class): &Step| way_out(model.route(station, class)).is_some();
     let (goals, goal): (Vec<Step>, _) = match chain.closed {
         Some(closed) => {
-            all_or_faults(reached.iter().map(|step| check_no_leak(model, *step, exits(step))))?;
+            all_or_faults(reached.iter().map(|&step| check_no_leak(model, step)))?;
             check_takes_time(model, chain, &reached)?;
             let reference = &model.stations[closed.reference];
             if reference
@@ -77,13 +75,12 @@ fn check_chain(model: &Model, chain: &Chain) -> Result<()> {
     }
 }
 
-fn check_no_leak(model: &Model, (station, class): Step, exits: bool) -> Result<()> {
+fn check_no_leak(model: &Model, (station, class): Step) -> Result<()> {
     let (at, name) = (&model.stations[station], &model.classes[class].name);
-    if exits {
-        return Err(model
-            .route(station, class)
-            .place
-            .fault(format!("class `{name}` is closed, so it cannot go to `exit`")));
+    let route = model.route(station, class);
+    if let Some(target) = way_out(route) {
+        let cause = format!("class `{name}` is closed, so it cannot go to `{target}`");
+        return Err(route.place.fault(cause));
     }
     match at.capacity() {
         Some(room) if room.when_full == WhenFull::Drop && (room.jobs < model.population() || model.has_open_chain()) => {
@@ -190,8 +187,10 @@ pub(super) fn enclosing_forks(model: &Model) -> Result<BTreeMap<Step, Vec<Fork>>
                 .place
                 .fault(format!("jobs reach the join `{}` without passing a fork", at.name)));
         }
-        if !forks.is_empty() && route.possible_targets().any(|target| target.station().is_none()) {
-            return Err(route.place.fault("a task cannot go to `exit` before its join"));
+        if let Some(target) = way_out(route).filter(|_| !forks.is_empty()) {
+            return Err(route
+                .place
+                .fault(format!("a task cannot go to `{target}` before its join")));
         }
         pending.extend(steps(route).map(|step| (step, forks.clone())));
     }
@@ -206,6 +205,15 @@ fn starts(model: &Model, chain: &Chain) -> Vec<Step> {
         _ => Vec::new(),
     };
     chain.classes.iter().flat_map(of_class).collect()
+}
+
+/// The name of a target by which jobs may leave the system on this route.
+fn way_out(route: &Route) -> Option<&'static str> {
+    route.possible_targets().find_map(|target| match target {
+        Target::Station { .. } => None,
+        Target::Exit => Some("exit"),
+        Target::Reject => Some("reject"),
+    })
 }
 
 fn steps(route: &Route) -> impl Iterator<Item = Step> + '_ {

@@ -1,12 +1,36 @@
 //! Reads the table of one class.
 
-use super::{Entry, Scope, distribution, route};
+use super::{
+    distribution::ArrivalsType,
+    key::{Fields, Key, Keys},
+    node::{Entry, Node},
+    number::{ANY, Count, Number},
+    route,
+    scope::Scope,
+    types::{Custom, StationName},
+};
 use crate::{
     error::{Place, Result},
-    model::{Class, Origin, Route},
+    model::{Class, Origin, Route, Target},
 };
 
-const MOST_JOBS: usize = 10_000_000;
+const POPULATION: Key<Count> =
+    Key::new("population", Count(0, 10_000_000), "The jobs of a closed class");
+const REFERENCE: Key<StationName> = Key::new(
+    "reference",
+    StationName,
+    "The station at which closed jobs begin; a departure from it starts a cycle",
+);
+const ARRIVALS: Key<ArrivalsType> = Key::new(
+    "arrivals",
+    ArrivalsType,
+    "Makes the class open: a rate such as \"200/s\", the time between arrivals, or a process",
+);
+const ENTER: Key<Custom> = Key::new("enter", route::ROUTE, "Where open jobs go first");
+const PRIORITY: Key<Number> =
+    Key::new("priority", ANY, "Higher goes first under the priority disciplines").default("0");
+
+pub(super) const KEYS: Keys<'_> = &[&POPULATION, &REFERENCE, &ARRIVALS, &ENTER, &PRIORITY];
 
 /// A class, and the reference that it names.
 pub(super) struct Draft {
@@ -14,37 +38,46 @@ pub(super) struct Draft {
     pub reference: Option<(usize, Place)>,
 }
 
-/// In a model given by visits, `enter` is left empty for them to fill.
+/// In a model given by visits, `enter` is left empty, to be made from the visits.
 pub(super) fn read(
     scope: &Scope<'_>,
     entry: &Entry,
     class: usize,
     by_visits: bool,
 ) -> Result<Draft> {
-    let fields =
-        entry.node.fields(&["population", "reference", "arrivals", "enter", "priority"])?;
-    let numbers = scope.numbers();
-    let origin = if let Some(node) = fields.get("arrivals") {
-        fields.forbid(&["population", "reference"], "for an open class, which has `arrivals`")?;
+    let (context, fields) = (scope.context(), Fields::new(&entry.node, KEYS)?);
+    let origin = if fields.has(&ARRIVALS) {
+        fields.forbid(&[&POPULATION, &REFERENCE], "for an open class, which has `arrivals`")?;
         let enter = if by_visits {
-            fields.forbid(&["enter"], "in a model whose stations have no `route`")?;
+            fields.forbid(&[&ENTER], "in a model whose stations have no `route`")?;
             Route::fixed(entry.place.clone(), [])
         } else {
-            route::read(scope, fields.require("enter")?, class)?
+            enter(scope, fields.require(&ENTER)?, class)?
         };
-        Origin::Arrivals { arrivals: distribution::arrivals(numbers, node)?, enter }
+        Origin::Arrivals { arrivals: fields.value(context, &ARRIVALS)?, enter }
     } else {
-        fields.forbid(&["enter"], "without `arrivals`")?;
-        match fields.optional("population", |node| numbers.count(node, 0..=MOST_JOBS))? {
+        fields.forbid(&[&ENTER], "without `arrivals`")?;
+        match fields.optional(context, &POPULATION)? {
             None | Some(0) => Origin::SwitchOnly,
             Some(jobs) => Origin::Population(jobs),
         }
     };
-    let priority = fields.optional("priority", |node| numbers.any(node))?.unwrap_or(0.0);
+    let priority = fields.value(context, &PRIORITY)?;
+    let place = fields.node(&REFERENCE).map(|node| node.place.clone());
     Ok(Draft {
         class: Class { name: entry.name.clone(), place: entry.place.clone(), priority, origin },
-        reference: fields.optional("reference", |node| {
-            Ok((scope.station(node.text()?, &node.place)?, node.place.clone()))
-        })?,
+        reference: fields.optional(context, &REFERENCE)?.zip(place),
     })
+}
+
+fn enter(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
+    let enter = route::read(scope, node, class)?;
+    if enter.possible_targets().any(|target| target == Target::Exit) {
+        scope.warn(
+            &node.place,
+            "arrivals that go straight to `exit` count as served in no time; if they are turned \
+             away, send them to `reject`",
+        );
+    }
+    Ok(enter)
 }

@@ -1,28 +1,30 @@
 //! Joins stations and classes into a network: who comes where, and which classes form chains.
 
-use super::{Fields, Scope, class, region, station, visits};
+use super::{class, node::Entry, region, scope::Scope, station, visits};
 use crate::{
     error::{Result, all_or_faults},
-    model::{Chain, Closed, Model, Origin, Speed, Station, StationKind, Target, structure},
+    model::{Chain, Closed, Model, Notes, Origin, Speed, Station, StationKind, Target, structure},
 };
 
 const MOST_COPIES_IN_ALL: usize = 200_000;
-/// A speed formula is tried up to this many jobs before a run; beyond, as they are reached.
+/// A speed formula is checked for up to this many jobs now, and for more when a run reaches them.
 const SPEEDS_TRIED: usize = 100_000;
 
-pub(super) fn read(top: &Fields<'_>, scope: &Scope<'_>) -> Result<Model> {
-    let mut stations =
-        all_or_faults(top.entries("station")?.iter().map(|entry| station::read(scope, entry)))?;
+pub(super) fn read(
+    scope: &Scope<'_>,
+    stations: &[Entry],
+    classes: &[Entry],
+    regions: &[Entry],
+) -> Result<Model> {
+    let mut stations = all_or_faults(stations.iter().map(|entry| station::read(scope, entry)))?;
     let by_visits = stations.iter().all(|draft| draft.station.routes.iter().all(Option::is_none));
-    let classes = top.entries("class")?.iter().enumerate();
+    let classes = classes.iter().enumerate();
     let mut classes =
         all_or_faults(classes.map(|(index, entry)| class::read(scope, entry, index, by_visits)))?;
     let reference_visits = if by_visits {
         visits::make_routes(&mut stations, &mut classes)?
-    } else if let Some((_, node)) =
-        stations.iter().flat_map(|draft| draft.visits.iter().flatten()).next()
-    {
-        return Err(node.fault("a model has either `route` or `visits` at its stations, not both"));
+    } else if let Some(place) = stations.iter().find_map(|draft| draft.visits_place.as_ref()) {
+        return Err(place.fault("a model has either `route` or `visits` at its stations, not both"));
     } else {
         vec![1.0; classes.len()]
     };
@@ -36,7 +38,8 @@ pub(super) fn read(top: &Fields<'_>, scope: &Scope<'_>) -> Result<Model> {
         classes: classes.into_iter().map(|draft| draft.class).collect(),
         chains,
         stations,
-        regions: region::read(scope, top.entries("region")?)?,
+        regions: region::read(scope, regions)?,
+        notes: Notes::default(),
     };
     check_sizes(&model)?;
     structure::check(&model)?;
@@ -151,7 +154,7 @@ fn keep_what_is_reached(
             );
         }
     }
-    let complete = all_or_faults(drafts.iter().zip(&reached).map(|(draft, reached)| {
+    all_or_faults(drafts.iter().zip(&reached).map(|(draft, reached)| {
         let station = &draft.station;
         for class in (0..classes.len()).filter(|&class| reached[class]) {
             let missing = match station.routes[class] {
@@ -170,11 +173,10 @@ fn keep_what_is_reached(
                 .fault(format!("station `{}` has no `{missing}`{for_class}", station.name)));
         }
         Ok(())
-    }));
-    complete?;
+    }))?;
     all_or_faults(drafts.into_iter().zip(reached).map(|(draft, reached)| {
         let mut station = draft.station;
-        if !reached.contains(&true) && draft.visits.iter().all(Option::is_none) {
+        if !reached.contains(&true) && draft.visits_place.is_none() {
             return Err(station
                 .place
                 .fault(format!("no route leads to station `{}`", station.name)));

@@ -1,14 +1,8 @@
-//! A TOML document as a tree that remembers where each value stands.
+//! A model file as a tree that remembers where each value stands.
 
 use std::sync::Arc;
 
-use toml::{
-    Spanned,
-    de::{DeTable, DeValue},
-};
-
-use super::syntax;
-use crate::error::{Error, Place, Result, Source, all_or_faults, unknown};
+use crate::error::{Error, Place, Result, Source};
 
 #[derive(Debug, Clone)]
 pub(in crate::model) struct Node {
@@ -32,20 +26,7 @@ pub(super) struct Entry {
     pub node: Node,
 }
 
-/// A table whose keys are all known.
-#[derive(Clone, Copy)]
-pub(super) struct Fields<'a>(&'a Node);
-
 impl Node {
-    pub fn parse(source: &Arc<Source>) -> Result<Node> {
-        let table = DeTable::parse(&source.text).map_err(|error| {
-            let span = error.span().unwrap_or(0..0);
-            let cause = syntax::advice(&source.text, span.start).unwrap_or(error.message());
-            Place::new(source, span).fault(format!("not valid TOML: {cause}"))
-        })?;
-        Node::convert(source, &Spanned::new(0..0, DeValue::Table(table.into_inner())))
-    }
-
     /// The value of `--set parameter=value`.
     pub fn setting(parameter: &str, value: &str) -> Node {
         let text = format!("{parameter}={value}");
@@ -80,36 +61,6 @@ impl Node {
         Ok(Node { place, value })
     }
 
-    fn convert(source: &Arc<Source>, spanned: &Spanned<DeValue<'_>>) -> Result<Node> {
-        let place = Place::new(source, spanned.span());
-        let unreadable = || place.fault("this number cannot be read");
-        let value = match spanned.get_ref() {
-            DeValue::String(text) => Value::Text(text.to_string()),
-            DeValue::Integer(integer) => Value::Number(
-                i128::from_str_radix(integer.as_str(), integer.radix()).map_err(|_| unreadable())?
-                    as f64,
-            ),
-            DeValue::Float(float) => {
-                Value::Number(float.as_str().parse().map_err(|_| unreadable())?)
-            }
-            DeValue::Boolean(truth) => Value::Number(f64::from(*truth)),
-            DeValue::Datetime(_) => {
-                return Err(place.fault("a model has no dates; write a time as \"90min\""));
-            }
-            DeValue::Array(items) => Value::List(
-                items.iter().map(|item| Node::convert(source, item)).collect::<Result<_>>()?,
-            ),
-            DeValue::Table(table) => {
-                let entries = table.iter().map(|(key, value)| {
-                    let (name, place) = (key.get_ref().to_string(), Place::new(source, key.span()));
-                    Ok(Entry { name, place, node: Node::convert(source, value)? })
-                });
-                Value::Table(entries.collect::<Result<_>>()?)
-            }
-        };
-        Ok(Node { place, value })
-    }
-
     pub(super) fn fault(&self, message: impl Into<String>) -> Error {
         self.place.fault(message)
     }
@@ -129,14 +80,6 @@ impl Node {
             Value::Text(text) => Ok(text),
             _ => Err(self.expected("a string")),
         }
-    }
-
-    /// The meaning of a keyword, in any letter case and with `-` or a space for `_`.
-    pub(super) fn keyword<T: Copy>(&self, what: &str, choices: &[(&str, T)]) -> Result<T> {
-        let text = self.text()?;
-        let word = text.trim().to_lowercase().replace(['-', ' '], "_");
-        let choice = choices.iter().find(|choice| choice.0 == word).map(|choice| choice.1);
-        choice.ok_or_else(|| self.fault(unknown(what, text, choices.iter().map(|choice| choice.0))))
     }
 
     /// The items of a list that has some.
@@ -172,56 +115,5 @@ impl Node {
     pub(super) fn get(&self, key: &str) -> Option<&Node> {
         let Value::Table(entries) = &self.value else { return None };
         entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(key)).map(|entry| &entry.node)
-    }
-
-    /// This table, if it has none but the given keys.
-    pub(super) fn fields(&self, keys: &[&str]) -> Result<Fields<'_>> {
-        let mut seen = vec![false; keys.len()];
-        all_or_faults(self.entries()?.iter().map(|entry| {
-            match keys.iter().position(|key| key.eq_ignore_ascii_case(&entry.name)) {
-                Some(key) if std::mem::replace(&mut seen[key], true) => {
-                    Err(entry.place.fault(format!("`{}` is given twice", keys[key])))
-                }
-                Some(_) => Ok(()),
-                None => Err(entry.place.fault(unknown("key", &entry.name, keys.iter().copied()))),
-            }
-        }))?;
-        Ok(Fields(self))
-    }
-}
-
-impl<'a> Fields<'a> {
-    pub fn get(&self, key: &str) -> Option<&'a Node> {
-        self.0.get(key)
-    }
-
-    pub fn require(&self, key: &str) -> Result<&'a Node> {
-        self.get(key).ok_or_else(|| self.fault(format!("`{key}` is missing")))
-    }
-
-    /// Reads a key that may be absent.
-    pub fn optional<T>(
-        &self,
-        key: &str,
-        read: impl FnOnce(&'a Node) -> Result<T>,
-    ) -> Result<Option<T>> {
-        self.get(key).map(read).transpose()
-    }
-
-    /// The entries of the table under a key; none if it is absent.
-    pub fn entries(&self, key: &str) -> Result<&'a [Entry]> {
-        self.get(key).map_or(Ok(&[]), Node::entries)
-    }
-
-    /// Fails if a key is present that would have no effect.
-    pub fn forbid(&self, keys: &[&str], because: &str) -> Result<()> {
-        match keys.iter().find_map(|key| Some((key, self.get(key)?))) {
-            Some((key, node)) => Err(node.fault(format!("`{key}` has no meaning {because}"))),
-            None => Ok(()),
-        }
-    }
-
-    pub fn fault(&self, message: impl Into<String>) -> Error {
-        self.0.fault(message)
     }
 }

@@ -1,13 +1,48 @@
 //! Reads routes.
 
-use super::{Node, Scope, scope::Variables};
+use serde_json::{Value as Json, json};
+
+use super::{
+    key::{Fields, Key, Keys, Schema, table_schema},
+    node::Node,
+    number::{Count, PROBABILITY},
+    scope::Scope,
+    types::{Custom, Keyword, Named, OneOrMore, Text, reference},
+};
 use crate::{
     error::{Place, Result, all_or_faults},
     model::{
         Policy, Route, Rule, Target,
+        expression::Power,
         route::{Share, evaluate, probability},
     },
 };
+
+/// The type of a key whose value is a route, for [`read`].
+pub(super) const ROUTE: Custom = || reference("route");
+
+/// `None` for the policy that needs `choices`.
+const POLICIES: &[(&str, Option<Policy>)] = &[
+    ("shortest_queue", Some(Policy::ShortestQueue)),
+    ("round_robin", Some(Policy::RoundRobin)),
+    ("best_of", None),
+];
+const POLICY: Key<Keyword<Option<Policy>>> = Key::new(
+    "policy",
+    Keyword { what: "policy", choices: POLICIES },
+    "How to choose among all the copies of some stations",
+)
+.required();
+const AMONG: Key<OneOrMore<Text>> =
+    Key::new("among", OneOrMore(Text), "The stations to choose among").required();
+const CHOICES: Key<Count> =
+    Key::new("choices", Count(1, 1_000_000), "How many queues best_of compares").default("2");
+const POLICY_KEYS: Keys<'_> = &[&POLICY, &AMONG, &CHOICES];
+
+/// What the schema's references to a route stand for.
+pub(super) fn definition() -> Json {
+    json!({ "anyOf": [Text.schema(), table_schema(POLICY_KEYS), Named(PROBABILITY).schema()] })
+}
 
 /// The route as jobs of `class` take it.
 pub(super) fn read(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
@@ -20,9 +55,9 @@ pub(super) fn read(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route
     if !node.is_table() {
         return Err(node.expected("a station's name or a table of probabilities"));
     }
-    let names_policy = ["policy", "among"]
+    let names_policy = [POLICY.name(), AMONG.name()]
         .iter()
-        .any(|key| node.get(key).is_some() && !scope.stations.contains(key));
+        .any(|key| node.get(key).is_some() && !scope.has_station(key));
     let route =
         if names_policy { policy(scope, node, class)? } else { probabilities(scope, node, class)? };
     let mut targets = route.targets.clone();
@@ -66,7 +101,7 @@ fn share(scope: &Scope<'_>, node: &Node) -> Result<Share> {
     if node.text().is_ok_and(|text| text.trim().eq_ignore_ascii_case("rest")) {
         return Ok(Share::Rest);
     }
-    let formula = scope.expression(node, Variables::JobsAtStations)?;
+    let formula = scope.context().in_route().expression(node, Some(Power::NUMBER))?;
     if let Some(value) = formula.constant() {
         probability(value, &node.place)?;
     }
@@ -74,23 +109,14 @@ fn share(scope: &Scope<'_>, node: &Node) -> Result<Share> {
 }
 
 fn policy(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
-    const POLICIES: &[(&str, Option<Policy>)] = &[
-        ("shortest_queue", Some(Policy::ShortestQueue)),
-        ("round_robin", Some(Policy::RoundRobin)),
-        ("best_of", None),
-    ];
-    let fields = node.fields(&["policy", "among", "choices"])?;
-    let policy = match fields.require("policy")?.keyword("policy", POLICIES)? {
+    let (context, fields) = (scope.context(), Fields::new(node, POLICY_KEYS)?);
+    let policy = match fields.value(context, &POLICY)? {
         Some(policy) => {
-            fields.forbid(&["choices"], "unless the policy is \"best_of\"").map(|()| policy)?
+            fields.forbid(&[&CHOICES], "unless the policy is \"best_of\"").map(|()| policy)?
         }
-        None => Policy::BestOf(
-            fields
-                .optional("choices", |node| scope.numbers().count(node, 1..=1_000_000))?
-                .unwrap_or(2),
-        ),
+        None => Policy::BestOf(fields.value(context, &CHOICES)?),
     };
-    let targets = stations(scope, fields.require("among")?.one_or_more()?, class)?;
+    let targets = stations(scope, fields.require(&AMONG)?.one_or_more()?, class)?;
     Ok(Route { place: node.place.clone(), targets, rule: Rule::Policy(policy) })
 }
 
@@ -102,12 +128,13 @@ fn stations(scope: &Scope<'_>, names: &[Node], class: usize) -> Result<Vec<Targe
     }))
 }
 
-/// `exit`, `station` or `station:class`.
+/// `exit`, `reject`, `station` or `station:class`.
 fn target(scope: &Scope<'_>, name: &str, place: &Place, class: usize) -> Result<Target> {
     if name.eq_ignore_ascii_case("exit") {
         return Ok(Target::Exit);
     }
-    if name.eq_ignore_ascii_case("reject") && !scope.stations.contains(&name) {
+    // Beside a station `Reject`, `reject` is more likely a slip than the keyword.
+    if name.eq_ignore_ascii_case("reject") && !scope.has_station_in_any_case("reject") {
         return Ok(Target::Reject);
     }
     let (station, class) = match name.split_once(':') {

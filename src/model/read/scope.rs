@@ -1,24 +1,26 @@
-//! The names that a model file defines, and the reading of numbers in their light.
+//! The names that a model file defines, and the context in which each value is read.
 
 use std::{
     cell::RefCell,
     collections::{BTreeMap, BTreeSet},
-    ops::RangeInclusive,
     path::{Path, PathBuf},
 };
 
-use super::{Entry, Fields, Node, node::Value};
+use super::{
+    node::{Entry, Node},
+    parameters::{Parameters, Variables},
+};
 use crate::{
     error::{Place, Result, all_or_faults, unknown},
     model::{
-        PerClass, TimeUnit,
-        expression::{self, Expression, Names},
-        route,
+        TimeUnit,
+        expression::{Expression, Power, Term},
     },
 };
 
 const MOST_STATIONS: usize = 5000;
 const MOST_CLASSES: usize = 200;
+const MOST_WARNINGS: usize = 20;
 
 pub(super) struct Scope<'a> {
     pub time_unit: TimeUnit,
@@ -28,104 +30,50 @@ pub(super) struct Scope<'a> {
     pub stations: Vec<&'a str>,
     pub classes: Vec<&'a str>,
     station_numbers: BTreeMap<&'a str, usize>,
-    /// `None` until evaluated.
-    parameters: BTreeMap<&'a str, Option<f64>>,
-}
-
-/// What an expression may depend on, besides parameters.
-#[derive(Clone, Copy)]
-pub(super) enum Variables {
-    None,
-    /// `n` or `distance`.
-    One(&'static str),
-    JobsAtStations,
+    lowered_stations: BTreeSet<String>,
+    parameters: Parameters<'a>,
+    warnings: RefCell<Vec<(Place, String)>>,
 }
 
 impl<'a> Scope<'a> {
+    /// `root` is the whole file, with these stations and classes.
     pub fn new(
-        top: &Fields<'a>,
-        time_unit: TimeUnit,
+        root: &Node,
+        (stations, classes): (&'a [Entry], &'a [Entry]),
+        parameters: Parameters<'a>,
         folder: &'a Path,
-        case_parameters: &'a [Entry],
-        overrides: &'a [(String, Node)],
     ) -> Result<Self> {
-        let mut definitions = BTreeMap::new();
-        for entry in top.entries("params")? {
-            if entry.name.is_empty()
-                || entry.name.starts_with(char::is_numeric)
-                || entry.name.contains(|c: char| !c.is_alphanumeric() && c != '_')
-            {
-                return Err(entry.place.fault(
-                    "a parameter's name is letters, digits and `_`, and starts with no digit",
-                ));
-            }
-            definitions.insert(entry.name.as_str(), &entry.node);
-        }
-        for entry in case_parameters {
-            if !definitions.contains_key(entry.name.as_str()) {
-                return Err(entry.place.fault(unknown(
-                    "parameter",
-                    &entry.name,
-                    definitions.keys().copied(),
-                )));
-            }
-            definitions.insert(&entry.name, &entry.node);
-        }
-        definitions.extend(overrides.iter().map(|(name, node)| (name.as_str(), node)));
-        let stations = names(top, "station", MOST_STATIONS, &["system", "exit"])?;
-        let mut scope = Scope {
-            time_unit,
+        let stations = names(root, stations, "station", MOST_STATIONS, &["system", "exit"])?;
+        let scope = Scope {
+            time_unit: parameters.time_unit,
             folder,
             data_files: RefCell::default(),
-            classes: names(top, "class", MOST_CLASSES, &["all"])?,
+            classes: names(root, classes, "class", MOST_CLASSES, &["all"])?,
             station_numbers: stations.iter().copied().zip(0..).collect(),
+            lowered_stations: stations.iter().map(|name| name.to_ascii_lowercase()).collect(),
             stations,
-            parameters: definitions.keys().map(|&name| (name, None)).collect(),
+            parameters,
+            warnings: RefCell::default(),
         };
-        definitions.keys().try_for_each(|name| scope.evaluate_parameter(name, &definitions))?;
+        scope.parameters.clashes.iter().for_each(|(place, clash)| scope.warn(place, clash));
         Ok(scope)
     }
 
-    /// Evaluates a parameter, and before it those that it needs. The stack is explicit, so a long
-    /// line of definitions cannot overflow the real one.
-    fn evaluate_parameter(
-        &mut self,
-        name: &'a str,
-        definitions: &BTreeMap<&'a str, &Node>,
-    ) -> Result<()> {
-        let (mut waiting, mut begun) = (vec![name], BTreeSet::from([name]));
-        while let Some(&name) = waiting.last() {
-            let mut context = Context { scope: self, variables: Variables::None, needed: None };
-            match (context.parse(definitions[name]), context.needed) {
-                (_, Some(needed)) if !begun.insert(needed) => {
-                    let cycle: Vec<_> = waiting
-                        .iter()
-                        .copied()
-                        .skip_while(|&name| name != needed)
-                        .chain([needed])
-                        .collect();
-                    return Err(definitions[name]
-                        .fault(format!("parameters define each other: {}", cycle.join(" -> "))));
-                }
-                (_, Some(needed)) => waiting.push(needed),
-                (value, None) => {
-                    self.parameters.insert(
-                        name,
-                        Some(finite(value?.evaluate(&|_| f64::NAN), definitions[name])?),
-                    );
-                    waiting.pop();
-                }
-            }
-        }
-        Ok(())
-    }
-
-    pub fn expression(&self, node: &Node, variables: Variables) -> Result<Expression> {
-        Context { scope: self, variables, needed: None }.parse(node)
+    pub fn context(&self) -> Context<'_> {
+        Context { scope: self, variable: Variable::None, draws_times: true }
     }
 
     pub fn station(&self, name: &str, place: &Place) -> Result<usize> {
         self.find_station(name).map_err(|cause| place.fault(cause))
+    }
+
+    pub fn has_station(&self, name: &str) -> bool {
+        self.station_numbers.contains_key(name)
+    }
+
+    /// `word` is in lower case.
+    pub fn has_station_in_any_case(&self, word: &str) -> bool {
+        self.lowered_stations.contains(word)
     }
 
     fn find_station(&self, name: &str) -> Result<usize, String> {
@@ -138,34 +86,31 @@ impl<'a> Scope<'a> {
         class.ok_or_else(|| place.fault(unknown("class", name, self.classes.iter().copied())))
     }
 
-    /// The tables `class.NAME` under a station or a region, which override `keys` for one class.
-    pub fn class_tables<'n>(
-        &self,
-        owner: &Fields<'n>,
-        keys: &[&str],
-    ) -> Result<PerClass<Option<Fields<'n>>>> {
-        let mut tables = vec![None; self.classes.len()];
-        for entry in owner.entries("class")? {
-            tables[self.class(&entry.name, &entry.place)?] = Some(entry.node.fields(keys)?);
+    /// Notes something doubtful. A place gets one warning, however often it is read.
+    pub fn warn(&self, place: &Place, message: &str) {
+        let mut warnings = self.warnings.borrow_mut();
+        if warnings.len() < MOST_WARNINGS && !warnings.iter().any(|(known, _)| known.is(place)) {
+            warnings.push((place.clone(), message.to_owned()));
         }
-        Ok(tables)
     }
 
-    pub fn numbers(&self) -> Numbers<'_> {
-        Numbers { scope: self, variable: None }
-    }
-
-    /// Reads numbers that may depend on one variable, at one value of it.
-    pub fn numbers_at(&self, variable: &'static str, value: usize) -> Numbers<'_> {
-        Numbers { scope: self, variable: Some((variable, value)) }
+    /// Each with the line that it is about.
+    pub fn warnings(&self) -> Vec<String> {
+        let warnings = self.warnings.borrow();
+        warnings.iter().map(|(place, message)| place.fault(message).to_string()).collect()
     }
 }
 
-/// The names of the tables under `key`.
-fn names<'a>(top: &Fields<'a>, key: &str, most: usize, reserved: &[&str]) -> Result<Vec<&'a str>> {
-    let entries = top.entries(key)?;
+/// The names of the tables `[key.NAME]`.
+fn names<'a>(
+    root: &Node,
+    entries: &'a [Entry],
+    key: &str,
+    most: usize,
+    reserved: &[&str],
+) -> Result<Vec<&'a str>> {
     if entries.is_empty() {
-        return Err(top.fault(format!("a model needs at least one [{key}.NAME]")));
+        return Err(root.fault(format!("a model needs at least one [{key}.NAME]")));
     }
     if let Some(extra) = entries.get(most) {
         return Err(extra.place.fault(format!("a model has at most {most} of [{key}.NAME]")));
@@ -183,118 +128,80 @@ fn names<'a>(top: &Fields<'a>, key: &str, most: usize, reserved: &[&str]) -> Res
     }))
 }
 
-fn finite(value: f64, node: &Node) -> Result<f64> {
-    if value.is_finite() {
-        Ok(value)
-    } else {
-        Err(node.fault(format!("the value is {value}; it must be finite")))
-    }
-}
-
-/// Squares and products of such numbers neither overflow nor vanish.
-fn moderate(value: f64, node: &Node) -> Result<f64> {
-    if value == 0.0 || (1e-50..=1e50).contains(&value) {
-        Ok(value)
-    } else {
-        Err(node.fault(format!("the value is {value:e}; the limits are 1e-50 and 1e50")))
-    }
-}
-
-struct Context<'s, 'a> {
-    scope: &'s Scope<'a>,
-    variables: Variables,
-    /// The parameter without a value yet that stopped the parse.
-    needed: Option<&'a str>,
-}
-
-impl Context<'_, '_> {
-    fn parse(&mut self, node: &Node) -> Result<Expression> {
-        match &node.value {
-            Value::Number(value) => Ok(Expression::Number(*value)),
-            Value::Text(text) => expression::parse(text, self).map_err(|cause| node.fault(cause)),
-            _ => Err(node.expected("a number or an expression")),
-        }
-    }
-}
-
-impl Names for Context<'_, '_> {
-    fn time_unit(&self) -> TimeUnit {
-        self.scope.time_unit
-    }
-
-    fn value(&mut self, name: &str) -> Result<Expression, String> {
-        let is_variable = matches!(self.variables, Variables::One(variable) if variable == name);
-        match self.scope.parameters.get_key_value(name) {
-            Some(_) if is_variable => {
-                Err(format!("`{name}` has a meaning of its own here; rename the parameter"))
-            }
-            Some((_, Some(value))) => Ok(Expression::Number(*value)),
-            Some((&name, None)) => {
-                self.needed = Some(name);
-                Err(String::new())
-            }
-            None if is_variable => Ok(Expression::Variable(0)),
-            None => Err(unknown("parameter", name, self.scope.parameters.keys().copied())),
-        }
-    }
-
-    fn jobs(&mut self, station: &str) -> Result<Expression, String> {
-        match self.variables {
-            Variables::JobsAtStations => self.scope.find_station(station).map(Expression::Variable),
-            _ => Err("`jobs(...)` has a meaning only in a route".to_owned()),
-        }
-    }
-}
-
-/// Reads numbers of each kind, and refuses those out of range.
+/// What the meaning of a value depends on, besides its own text.
 #[derive(Clone, Copy)]
-pub(super) struct Numbers<'s> {
+pub(super) struct Context<'s> {
     pub scope: &'s Scope<'s>,
-    variable: Option<(&'static str, usize)>,
+    variable: Variable,
+    /// False within a distribution of sizes, whose keys are pure numbers in place of times.
+    draws_times: bool,
 }
 
-impl Numbers<'_> {
-    pub fn any(self, node: &Node) -> Result<f64> {
-        self.such_that(node, "finite", |_| true)
+#[derive(Clone, Copy)]
+enum Variable {
+    None,
+    /// Its name and its value.
+    One(&'static str, usize),
+    Jobs,
+}
+
+impl Context<'_> {
+    /// With a variable, such as `n`, that has this value.
+    pub fn at(self, variable: &'static str, value: usize) -> Self {
+        Context { variable: Variable::One(variable, value), ..self }
     }
 
-    pub fn not_negative(self, node: &Node) -> Result<f64> {
-        // Adding zero turns -0 into 0.
-        let value = self.such_that(node, "finite and 0 or more", |value| value >= 0.0)?;
-        moderate(value + 0.0, node)
+    /// Where `jobs(station)` may be used.
+    pub fn in_route(self) -> Self {
+        Context { variable: Variable::Jobs, ..self }
     }
 
-    pub fn positive(self, node: &Node) -> Result<f64> {
-        moderate(self.such_that(node, "finite and above 0", |value| value > 0.0)?, node)
+    pub fn in_sizes(self) -> Self {
+        Context { draws_times: false, ..self }
     }
 
-    pub fn probability(self, node: &Node) -> Result<f64> {
-        route::probability(self.any(node)?, &node.place)
+    pub fn variable_value(self) -> Option<(&'static str, usize)> {
+        if let Variable::One(name, value) = self.variable { Some((name, value)) } else { None }
     }
 
-    pub fn count(self, node: &Node, range: RangeInclusive<usize>) -> Result<usize> {
-        let demand = format!("a whole number from {} to {}", range.start(), range.end());
-        let whole = |value: f64| value >= 0.0 && (value - value.round()).abs() < 1e-9;
-        let value = self.such_that(node, &demand, |value| {
-            whole(value) && range.contains(&(value.round() as usize))
-        })?;
-        Ok(value.round() as usize)
+    /// Reads an expression of any dimension.
+    pub fn term(self, node: &Node) -> Result<Term> {
+        let find = |name: &str| self.scope.find_station(name);
+        let variables = match self.variable {
+            Variable::None => Variables::None,
+            Variable::One(name, _) => Variables::One(name),
+            Variable::Jobs => Variables::Jobs(&find),
+        };
+        let (term, clash) = self.scope.parameters.parse(node, variables)?;
+        clash.iter().for_each(|clash| self.scope.warn(&node.place, clash));
+        Ok(term)
     }
 
-    pub fn list(self, node: &Node, read: fn(Self, &Node) -> Result<f64>) -> Result<Vec<f64>> {
-        node.list()?.iter().map(|item| read(self, item)).collect()
-    }
-
-    pub fn such_that(self, node: &Node, demand: &str, holds: impl Fn(f64) -> bool) -> Result<f64> {
-        let (variables, at) =
-            self.variable.map_or((Variables::None, 0), |(name, at)| (Variables::One(name), at));
-        let expression = self.scope.expression(node, variables)?;
-        let value = expression.evaluate(&|_| at as f64);
-        if value.is_finite() && holds(value) {
-            return Ok(value);
+    /// Reads an expression that should be bare or have the `wanted` dimension. Another dimension is
+    /// an error where it is explicit, and otherwise a warning.
+    pub fn expression(self, node: &Node, wanted: Option<Power>) -> Result<Expression> {
+        let term = self.term(node)?;
+        let wanted = wanted.map(|wanted| if self.draws_times { wanted } else { Power::NUMBER });
+        if let Some((found, wanted)) = term.power.zip(wanted).filter(|pair| pair.0 != pair.1) {
+            let mismatch = format!("this is {found}, where {wanted} is expected");
+            let is_inverse = [found, wanted].iter().all(|&power| power != Power::NUMBER)
+                && [found, wanted].iter().all(|power| power.dimension().is_some());
+            let hint = if is_inverse { "; `1 / (...)` turns one into the other" } else { "" };
+            if term.is_explicit {
+                return Err(node.fault(mismatch + hint));
+            }
+            let reading = match term.expression.constant() {
+                Some(value) if wanted == Power::TIME => {
+                    format!("{value} {}", self.scope.time_unit.symbol)
+                }
+                Some(value) if wanted == Power::RATE => {
+                    format!("{value}/{}", self.scope.time_unit.symbol)
+                }
+                Some(value) => value.to_string(),
+                None => "a bare number".to_owned(),
+            };
+            self.scope.warn(&node.place, &format!("{mismatch}, and is read as {reading}{hint}"));
         }
-        let varying = self.variable.filter(|_| expression.constant().is_none());
-        let when = varying.map(|(name, at)| format!(" when {name} = {at}")).unwrap_or_default();
-        Err(node.fault(format!("the value is {value}{when}; it must be {demand}")))
+        Ok(term.expression)
     }
 }

@@ -25,7 +25,7 @@ fn route_class(
     let visits: Vec<f64> = stations
         .iter()
         .map(|station| match station.visits[class] {
-            Some((visits, _)) => visits,
+            Some(visits) => visits,
             None => f64::from(station.served[class] || !station.served.contains(&true)),
         })
         .collect();

@@ -37,6 +37,14 @@ impl TimeUnit {
             })
     }
 
+    /// Every name of a unit, in lower case, with the symbols first.
+    pub fn spellings() -> Vec<String> {
+        let others = UNITS.iter().flat_map(|unit| unit.2);
+        let others = others.flat_map(|&other| [other.to_owned(), format!("{other}s")]);
+        let symbols = UNITS.iter().map(|unit| unit.0.to_owned());
+        symbols.chain(others.filter(|other| !other.ends_with("ss"))).collect()
+    }
+
     /// An amount of this unit, in another.
     pub fn convert(self, amount: f64, to: TimeUnit) -> f64 {
         if self == to { amount } else { amount * self.nanoseconds / to.nanoseconds }

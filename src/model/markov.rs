@@ -1,0 +1,109 @@
+//! The stationary distribution of a small Markov chain, such as that of a job's route.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A row with more than one entry for every so many states is quicker to handle as an array.
+const STATES_PER_ENTRY: usize = 64;
+
+/// The stationary weights of a Markov chain, 1 for state 0, or `None` if some state cannot reach it.
+/// `steps` has the next states of each state, with their probabilities.
+///
+/// This is the state reduction of Grassmann, Taksar and Heyman. It never subtracts, so a
+/// probability of 1e-12 keeps all its digits. States are removed from the last to the first: in
+/// sparse rows as long as those stay short, and then in a matrix.
+pub(crate) fn stationary(steps: &[Vec<(usize, f64)>]) -> Option<Vec<f64>> {
+    let entries: usize = steps.iter().map(Vec::len).sum();
+    if entries * STATES_PER_ENTRY > steps.len().pow(2) {
+        return dense(steps.len(), steps.iter().map(|row| row.iter().copied()));
+    }
+    let mut rows = vec![BTreeMap::<usize, f64>::new(); steps.len()];
+    let mut sources = vec![BTreeSet::new(); steps.len()];
+    for (from, steps) in steps.iter().enumerate() {
+        for &(to, probability) in steps {
+            *rows[from].entry(to).or_default() += probability;
+            sources[to].insert(from);
+        }
+    }
+    // For each removed state: the earlier states, and the share of their weight that each gives it.
+    let mut removed = Vec::new();
+    for last in (1..steps.len()).rev() {
+        let from: Vec<usize> = sources[last].range(..last).copied().collect();
+        let onward: Vec<(usize, f64)> = rows[last].range(..last).map(|(&to, &p)| (to, p)).collect();
+        if from.len().min(onward.len()) > 1 + last / STATES_PER_ENTRY {
+            break;
+        }
+        let leaving: f64 = onward.iter().map(|step| step.1).sum();
+        if leaving == 0.0 {
+            return None;
+        }
+        rows.pop();
+        let shares = from.into_iter().map(|source| {
+            let through = rows[source].remove(&last).unwrap_or(0.0) / leaving;
+            for &(to, probability) in &onward {
+                *rows[source].entry(to).or_default() += through * probability;
+                sources[to].insert(source);
+            }
+            (source, through)
+        });
+        removed.push(shares.collect::<Vec<_>>());
+    }
+    let mut weights = dense(rows.len(), rows.into_iter())?;
+    for shares in removed.iter().rev() {
+        weights.push(shares.iter().map(|&(source, share)| weights[source] * share).sum());
+    }
+    Some(weights)
+}
+
+fn dense(
+    states: usize,
+    rows: impl Iterator<Item = impl IntoIterator<Item = (usize, f64)>>,
+) -> Option<Vec<f64>> {
+    let mut matrix = vec![vec![0.0; states]; states];
+    for (row, steps) in matrix.iter_mut().zip(rows) {
+        steps.into_iter().for_each(|(to, probability)| row[to] += probability);
+    }
+    for last in (1..states).rev() {
+        let (kept, removed) = matrix.split_at_mut(last);
+        let leaving: f64 = removed[0][..last].iter().sum();
+        if leaving == 0.0 {
+            return None;
+        }
+        for row in kept.iter_mut().filter(|row| row[last] > 0.0) {
+            row[last] /= leaving;
+            let through = row[last];
+            row[..last]
+                .iter_mut()
+                .zip(&removed[0])
+                .for_each(|(step, onward)| *step += through * onward);
+        }
+    }
+    let mut weights = vec![1.0];
+    for state in 1..states {
+        weights.push(weights.iter().zip(&matrix).map(|(weight, row)| weight * row[state]).sum());
+    }
+    Some(weights)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_sparse_chain_balances() {
+        // A ring, whose shortcuts fill the rows in as states are removed.
+        let states = 600;
+        let step =
+            |from: usize| vec![((from + 1) % states, 0.7), ((from * from + 7) % states, 0.3)];
+        let mut steps: Vec<_> = (0..states).map(step).collect();
+        let weights = stationary(&steps).unwrap();
+        let mut inflow = vec![0.0; states];
+        for (weight, steps) in weights.iter().zip(&steps) {
+            steps.iter().for_each(|&(to, probability)| inflow[to] += weight * probability);
+        }
+        assert_eq!(weights[0], 1.0);
+        assert!(weights.iter().zip(inflow).all(|(out, into)| (out / into - 1.0).abs() < 1e-12));
+
+        steps[states - 1] = vec![(states - 1, 1.0)];
+        assert_eq!(stationary(&steps), None);
+    }
+}
