@@ -1,23 +1,24 @@
 //! Columns of measured times in CSV files, as people and their tools save them.
 
+mod body;
 mod cells;
 mod date;
 mod number;
 mod row;
+mod separator;
 mod sheet;
 
 use std::path::Path;
 
-use cells::Cells;
-pub(crate) use date::DateOrder;
+use cells::{Cell, Cells};
+pub use date::DateOrder;
 use number::Amount;
-pub(crate) use number::Decimal;
-use row::Cell;
+pub use number::Decimal;
 
 use crate::{
     error::{Error, Result},
-    model::TimeUnit,
     text,
+    unit::TimeUnit,
 };
 
 const MOST_MEGABYTES: u64 = 256;

@@ -1,13 +1,18 @@
-//! The values of one column, gathered from the body of a table.
+//! The cells of one column, stored compactly.
 
-use super::{
-    Column,
-    row::{Cell, Row, is_missing},
-};
+use crate::text::excerpt;
 
-const MOST_VALUES: usize = 10_000_000;
+#[derive(Clone, Copy)]
+pub(super) struct Cell<'a> {
+    pub text: &'a str,
+    pub line: u32,
+}
 
-const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
+impl Cell<'_> {
+    pub fn fault(self, cause: &str) -> String {
+        format!("line {}: `{}` {cause}", self.line, excerpt(self.text))
+    }
+}
 
 /// The cells of a column that hold something.
 pub(super) struct Cells {
@@ -26,67 +31,16 @@ impl Cells {
         })
     }
 
-    pub fn collect(
-        body: impl Iterator<Item = Row>,
-        separator: u8,
-        index: usize,
-        width: usize,
-        column: &mut Column,
-    ) -> Result<Self, String> {
-        let mut cells = Cells { text: String::new(), ends: Vec::new(), separator };
-        let (mut empty, mut missing, mut summary) = (Tally::default(), Tally::default(), None);
-        for row in body.filter(|row| !row.is_remark()) {
-            let (cell, label) = (row.cell(index), row.cell(0));
-            if row.width() > width {
-                return Err(format!(
-                    "line {} has {} cells, and the table has {width}; put quotes round a value \
-                     that holds the separator",
-                    row.line,
-                    row.width()
-                ));
-            }
-            // A quotation mark that is never closed swallows the rows after it.
-            let swallowed = |cell: &&str| {
-                let separators = |line: &str| line.bytes().filter(|&b| b == separator).count();
-                cell.lines().skip(1).any(|line| separators(line) + 1 >= width)
-            };
-            if let Some(text) = row.cells().find(swallowed) {
-                return Err(Cell { text, ..cell }.fault("runs over other rows; close its quotes"));
-            }
-            let sums = SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label.text));
-            summary =
-                sums.then(|| label.fault("is a summary and not a measurement; delete the row"));
-            match cell.text {
-                "" => empty.add(row.line),
-                text if is_missing(text) => missing.add(row.line),
-                _ if cells.ends.len() == MOST_VALUES => {
-                    return Err(format!("a column has at most {MOST_VALUES} values"));
-                }
-                text => {
-                    cells.text.push_str(text);
-                    cells.ends.push((cells.text.len() as u32, row.line));
-                }
-            }
-        }
-        column.notes.extend(empty.describe("empty"));
-        column.flaws.extend(missing.describe("marked as missing"));
-        summary.map_or(Ok(cells), Err)
-    }
-}
-
-/// How many cells were left out, and the line of the first.
-#[derive(Default)]
-struct Tally(Option<(usize, u32)>);
-
-impl Tally {
-    fn add(&mut self, line: u32) {
-        self.0.get_or_insert((0, line)).0 += 1;
+    pub fn new(separator: u8) -> Self {
+        Cells { text: String::new(), ends: Vec::new(), separator }
     }
 
-    fn describe(&self, state: &str) -> Option<String> {
-        self.0.map(|(count, line)| match count {
-            1 => format!("line {line}: the value is {state}"),
-            _ => format!("{count} values are {state}, the first on line {line}"),
-        })
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn push(&mut self, cell: Cell<'_>) {
+        self.text.push_str(cell.text);
+        self.ends.push((self.text.len() as u32, cell.line));
     }
 }

@@ -8,9 +8,10 @@ use jiff::{
 
 use super::{Cells, TICKS_PER_UNIT, Ticks};
 
-/// How to read 01/02/2024.
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum DateOrder {
+/// How to read a date such as 01/02/2024 in a data file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum DateOrder {
     /// Day, month, year
     Dmy,
     /// Month, day, year
@@ -19,7 +20,7 @@ pub(crate) enum DateOrder {
 
 const YEAR_FIRST: &[&str] = &["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%dT"];
 const DAY_FIRST: &[&str] = &["%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y"];
-const MONTH_FIRST: &[&str] = &["%m/%d/%Y", "%m-%d-%Y", "%d.%m.%Y"];
+const MONTH_FIRST: &[&str] = &["%m/%d/%Y", "%m-%d-%Y", "%m.%d.%Y"];
 const MONTH_NAMED: &[&str] = &[
     "%d/%b/%Y",
     "%d-%b-%Y",
@@ -42,7 +43,8 @@ pub(super) fn is_date(cell: &str) -> bool {
     [DateOrder::Dmy, DateOrder::Mdy].into_iter().any(|order| stamp(cell, order).is_some())
 }
 
-/// In seconds. Without an `order`, the dates must show it, or have the same gaps either way.
+/// In seconds. Without an `order`, the dates must show it, or have the same gaps either way,
+/// or be written with dots, which put the day first wherever they are the custom.
 pub(super) fn instants(cells: &Cells, order: Option<DateOrder>) -> Result<Vec<Ticks>, String> {
     let all = |order| {
         let mut first = None;
@@ -63,7 +65,11 @@ pub(super) fn instants(cells: &Cells, order: Option<DateOrder>) -> Result<Vec<Ti
     };
     match (one, other) {
         (Ok(one), Ok(other)) => {
-            let differing = cells.iter().zip(one.iter().zip(other)).find(|(_, (a, b))| *a != b);
+            let is_dotted = |text: &str| {
+                text.trim_start_matches(|c: char| c == '[' || c.is_ascii_digit()).starts_with('.')
+            };
+            let mut readings = cells.iter().zip(one.iter().zip(other));
+            let differing = readings.find(|(cell, (a, b))| *a != b && !is_dotted(cell.text));
             differing.map(|(cell, _)| cell).map_or(Ok(one), |cell| {
                 Err(cell.fault(
                     "is ambiguous: the day or the month may be first; set `order` to dmy or mdy",
@@ -101,17 +107,22 @@ fn date(cell: &str, order: DateOrder) -> Option<(Date, &str)> {
         (1 | 2, DateOrder::Mdy) => MONTH_FIRST,
         _ => &[],
     };
-    let date = |parts: BrokenDownTime| parts.to_date().ok();
-    let (date, rest) =
+    let date = |mut parts: BrokenDownTime| {
+        let written = parts.year()?;
+        // As in POSIX, the years 69 to 99 come before 00 to 68.
+        let century = match written {
+            0..69 => 2000,
+            69..100 => 1900,
+            1000.. => 0,
+            _ => return None,
+        };
+        parts.set_year(Some(century + written)).ok()?;
+        Some((parts.to_date().ok()?, century > 0))
+    };
+    let ((date, has_short_year), rest) =
         first_match(numeric, cell, date).or_else(|| first_match(MONTH_NAMED, cell, date))?;
-    match date.year() {
-        // A short year needs a time of day, or 1.2.3 would be a date.
-        0..100 if !rest.is_empty() => {
-            Some((date.with().year(date.year() + 2000).build().ok()?, rest))
-        }
-        1000.. => Some((date, rest)),
-        _ => None,
-    }
+    // A short year needs a time of day, or 1.2.3 would be a date.
+    (!has_short_year || !rest.is_empty()).then_some((date, rest))
 }
 
 /// What the first format that suits makes of the start of the text, and the rest of it.

@@ -3,10 +3,12 @@
 use jiff::SignedDuration;
 
 use super::{Cells, TICKS_PER_UNIT, Ticks};
-use crate::model::TimeUnit;
+use crate::unit::TimeUnit;
 
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum Decimal {
+/// The decimal mark of the numbers in a data file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Decimal {
     /// 1,234.5
     Point,
     /// 1.234,5
@@ -17,12 +19,12 @@ pub(crate) enum Decimal {
 pub(super) struct Amount {
     pub value: f64,
     pub unit: Option<TimeUnit>,
-    /// As Rust spells it, with all the digits that were written.
+    /// The number with a decimal point and every digit that was written, which a float may not hold.
     digits: Option<String>,
 }
 
 impl Amount {
-    /// The error goes on from the cell's text.
+    /// An error is the rest of a sentence that starts with the cell's text.
     pub fn parse(cell: &str, decimal: Decimal) -> Result<Amount, String> {
         let numeral = cell.trim_end_matches(char::is_alphabetic);
         let (digits, word) = (plain(numeral.trim_end(), decimal), &cell[numeral.len()..]);
@@ -81,7 +83,7 @@ impl Decimal {
     }
 }
 
-/// With a point for the decimal mark, and no marks between thousands if they stood in their places.
+/// The numeral with a decimal point and no marks between thousands, or `None` if one is misplaced.
 fn plain(numeral: &str, decimal: Decimal) -> Option<String> {
     let (whole, fraction) = numeral.split_once(decimal.mark()).unwrap_or((numeral, ""));
     let marks = [decimal.other().mark(), ' ', '\u{a0}', '\u{202f}', '\'', '’', '_'];

@@ -2,22 +2,9 @@
 
 use csv::StringRecord;
 
-use super::{date, number};
-use crate::text::excerpt;
+use super::{cells::Cell, date, number};
 
 const MISSING: [&str; 8] = ["na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"];
-
-#[derive(Clone, Copy)]
-pub(super) struct Cell<'a> {
-    pub text: &'a str,
-    pub line: u32,
-}
-
-impl Cell<'_> {
-    pub fn fault(self, cause: &str) -> String {
-        format!("line {}: `{}` {cause}", self.line, excerpt(self.text))
-    }
-}
 
 /// A row that is not blank.
 pub(super) struct Row {
@@ -66,7 +53,8 @@ fn bare(cell: &str) -> &str {
     cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(padding)
 }
 
-/// Generous, so that a mistyped first value is reported and not taken for a header.
+/// Whether a cell is meant as a value. It is lenient, so that a mistyped first value is
+/// reported and not taken for a header.
 pub(super) fn is_value(cell: &str) -> bool {
     let unsigned = cell.trim_start_matches(['+', '-', '−', '.', ',', '<', '>', '~', '(']);
     let few_letters = cell.chars().filter(|c| c.is_alphabetic()).count() <= "milliseconds".len();

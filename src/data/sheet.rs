@@ -1,42 +1,14 @@
-//! Finds the table in a CSV file: its separator, its header and the column that is wanted.
+//! Finds the table in a CSV file: its header and the column that is wanted.
 
 use super::{
-    Cells, Column, Decimal, Request, date,
-    row::{Cell, Row, is_time, is_value, rows},
+    Column, Request, body,
+    cells::{Cell, Cells},
+    row::{Row, is_time, is_value, rows},
+    separator::{ROWS_EXAMINED, separator},
 };
-use crate::{error::unknown, model::TimeUnit, text::excerpt};
+use crate::{error::unknown, text::excerpt, unit::TimeUnit};
 
 const MOST_BYTES_IN_LINE: usize = 1 << 20;
-/// The rows from which the layout is worked out.
-const ROWS_EXAMINED: usize = 50;
-
-/// The first of the usual separators that splits most rows of values.
-fn separator(text: &str, request: &Request) -> u8 {
-    /// No text holds it, so that each line is one cell.
-    const NONE: u8 = 0;
-    let examine = |separator| rows(text, separator).take(ROWS_EXAMINED).collect::<Vec<_>>();
-    let splits = |&separator: &u8| {
-        let rows = examine(separator);
-        let split = rows.iter().filter(|row| row.record.len() > 1 && row.has_values());
-        2 * split.count() > rows.iter().filter(|row| row.has_values()).count()
-    };
-    if let Some(separator) = [b'\t', b';', b'|'].into_iter().find(splits) {
-        return separator;
-    }
-    // Commas may be inside the values of a lone column: its header shows it, having none.
-    let lines = examine(NONE);
-    let start = lines.iter().position(Row::has_values).unwrap_or(lines.len());
-    let lone = match start.checked_sub(1) {
-        Some(header) => !lines[header].record[0].contains(','),
-        None => {
-            request.column.as_ref().is_none_or(|column| column == "1")
-                && request.decimal == Some(Decimal::Comma)
-                || lines.first().is_some_and(|line| date::is_date(line.cell(0).text))
-        }
-    };
-    let whole = |line: &Row| !line.record[0].contains(',') || is_time(line.cell(0).text);
-    if lone && lines[start..].iter().all(whole) { NONE } else { b',' }
-}
 
 /// The row of names, if there is one: the first that has the name that was asked for, or else the
 /// first row of words, about as wide as the table, that stands above values.
@@ -101,7 +73,8 @@ fn unit_in(name: &str) -> Option<TimeUnit> {
     }
 }
 
-/// Under a title as wide as itself, a header cannot be told from a first value that is spoilt.
+/// A header just below a line of the same width may really be a mistyped first value. This gives
+/// an error if it looks like one, and otherwise a note.
 fn doubtful_header(cell: Cell<'_>) -> Result<String, String> {
     let is_spreadsheet_error = cell.text.starts_with('#') && !cell.text.starts_with("# ");
     if is_spreadsheet_error || cell.text.contains(char::is_numeric) {
@@ -148,6 +121,6 @@ pub(super) fn read(text: &str, request: &Request) -> Result<(Cells, Column), Str
     }
     let width = header.or(body.first()).map_or(0, |row| row.record.len());
     let body = rows(text, separator).skip(start + usize::from(unit_below.is_some()));
-    let cells = Cells::collect(body, separator, index, width, &mut column)?;
+    let cells = body::collect(body, separator, index, width, &mut column)?;
     Ok((cells, column))
 }

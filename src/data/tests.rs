@@ -30,6 +30,36 @@ fn every_layout_gives_the_same_values() {
 }
 
 #[test]
+fn a_separator_in_the_text_of_a_cell_is_text() {
+    for separator in [",", ";", "|", "\t"] {
+        for inner in [",", ";", "|"].into_iter().filter(|&inner| inner != separator) {
+            for note in ["a_b", "a_b_c", "GET /x_200", "7_a", "3_4", "\"a_b\""] {
+                let note = note.replace('_', inner);
+                for rows in [
+                    "time~note\n0.5~*\n1250~*\n2.0~*",
+                    "note~time\n*~0.5\n*~1250\n*~2.0",
+                    "id~note~time\nx~plain~0.5\ny~*~1250\nz~plain~2.0",
+                    "id~note~time\n1~*~0.5\n2~*~1250\n3~*~2.0",
+                ] {
+                    let text = rows.replace('~', separator).replace('*', &note);
+                    assert_eq!(times(&text, &asking("time")), [0.5, 1250.0, 2.0], "{text}");
+                }
+            }
+        }
+    }
+    for (text, column) in [
+        ("time,note\n0.5,a|b\n1250,c|d\n2,e|f", ""),
+        ("note,time\nx,0.5\ny;7 z,1250\nw,2", ""),
+        ("0.5,a;b\n1250,c;d\n2,e;f", ""),
+        ("1,0.5,a;7\n2,1250,b;8\n3,2,c;9", "2"),
+        ("name;list;time\na;1,2,x;0.5\nb;3,4,x;1250\nc;5,6,x;2", ""),
+        ("Run seven, by night\n\n0,5;a\n1250,0;b\n2,0;c", ""),
+    ] {
+        assert_eq!(times(text, &asking(column)), [0.5, 1250.0, 2.0], "{text}");
+    }
+}
+
+#[test]
 fn a_name_may_give_the_unit() {
     for (name, unit) in [
         ("latency_ms", Some("ms")),
@@ -59,6 +89,9 @@ fn every_spelling_of_timestamps_gives_the_same_gaps() {
         "[31/Jan/2024:23:59:59 +0000]\n[01/Feb/2024:00:00:01 +0000]\n[01/Feb/2024:00:01:00 +0000]",
         "Wed, 31 Jan 2024 23:59:59 GMT\nThu, 01 Feb 2024 00:00:01 GMT\n1 Feb 2024 00:01 UTC",
         "20240131T235959Z\n20240201T000001Z\n20240201T000100Z",
+        "01.31.2024 23:59:59\n02.01.2024 00:00:01\n2.1.2024 0:01",
+        "31/12/99 23:59:59\n01/01/00 00:00:01\n01/01/00 00:01:00",
+        "Fri, 31 Dec 99 23:59:59 GMT\nSat, 01 Jan 00 00:00:01 GMT\n1 Jan 2000 00:01 UTC",
         "09:59:59\n10:00:01\n10:01:00",
         "1706745599.1\n1706745601.1\n1706745660.1",
         "1706745599000000001\n1706745599000000003\n1706745599000000062",
@@ -106,6 +139,11 @@ fn a_setting_ends_the_doubt() {
     let order = |order| Request { date_order: Some(order), ..Request::default() };
     assert_eq!(times("01/02/2024\n02/02/2024", &order(DateOrder::Dmy)), [86_400.0]);
     assert_eq!(times("01/02/2024\n02/02/2024", &order(DateOrder::Mdy)), [31.0 * 86_400.0]);
+    for dates in ["01.02.2024\n02.02.2024", "01.02.24 10:00\n02.02.24 10:00"] {
+        assert_eq!(times(dates, &Request::default()), [86_400.0]);
+        assert_eq!(times(dates, &order(DateOrder::Dmy)), [86_400.0]);
+        assert_eq!(times(dates, &order(DateOrder::Mdy)), [31.0 * 86_400.0]);
+    }
 }
 
 #[test]
