@@ -164,4 +164,9 @@ impl<'a> Node<'a> {
         }
         Ok(Node { element, kind, sections, next: Vec::new() })
     }
+
+    /// Of a queue.
+    fn servers(&self) -> Result<f64> {
+        self.sections[1].number_of("maxJobs")
+    }
 }

@@ -1,6 +1,6 @@
 //! Where the jobs of a class go from a node.
 
-use super::{Kind, Network, Node, Parameter, station};
+use super::{Kind, Network, Node, Parameter};
 use crate::{
     error::Result,
     import::draft::{key, list, ratio},
@@ -121,10 +121,10 @@ fn policy(
     match strategy.kind() {
         "RoundRobinStrategy" => Ok("round_robin"),
         "ShortestQueueLengthRoutingStrategy" => {
-            // JMT compares jobs, and a model jobs less servers.
+            // JMT compares jobs, but `shortest_queue` compares jobs minus servers.
             let servers =
                 next.iter().map(|&next| &network.nodes[next]).map(|node| match node.kind {
-                    Kind::Queue => station::servers(node),
+                    Kind::Queue => node.servers(),
                     _ => Ok(f64::NAN),
                 });
             let servers = servers.collect::<Result<Vec<_>>>()?;

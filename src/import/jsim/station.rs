@@ -77,7 +77,7 @@ fn queue(
     if service.get("serverNames").is_some_and(|names| names.parts().count() > 1) {
         return Err(service.0.refuse("servers of several types"));
     }
-    match servers(node)? {
+    match node.servers()? {
         1.0 => {}
         servers => table.set("servers", number(servers)),
     }
@@ -94,10 +94,6 @@ fn queue(
         (None, None) => {}
     }
     Ok(())
-}
-
-pub(super) fn servers(queue: &Node<'_>) -> Result<f64> {
-    queue.sections[1].number_of("maxJobs")
 }
 
 fn size(input: Parameter<'_>) -> Result<Option<f64>> {
