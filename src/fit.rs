@@ -14,6 +14,7 @@ use crate::{
     bisection::bisect,
     error::{Error, Result},
     model::Distribution,
+    progress::Progress,
     stats::lag_one_autocorrelation,
 };
 
@@ -58,6 +59,11 @@ pub(crate) enum Caution {
 impl Fit {
     /// `times` are finite, not negative, and in the order in which they were measured.
     pub fn new(times: &[f64]) -> Result<Fit> {
+        Fit::with_progress(times, &Progress::default())
+    }
+
+    /// As [`Fit::new`]. It stops between steps once `progress` is cancelled.
+    pub fn with_progress(times: &[f64], progress: &Progress) -> Result<Fit> {
         if times.len() < LEAST_VALUES {
             return Err(Error::usage(format!(
                 "a fit needs {LEAST_VALUES} times or more, and there are {}",
@@ -68,10 +74,11 @@ impl Fit {
         if sample.mean < 1e-100 {
             return Err(Error::usage("every time is 0, so there is nothing to fit"));
         }
+        progress.check()?;
         let ranks: Vec<f64> = times.par_iter().map(|&time| sample.share_up_to(time)).collect();
         let rises = times.windows(2).filter(|pair| pair[0] <= pair[1]).count();
         Ok(Fit {
-            candidates: candidates(&sample),
+            candidates: candidates(&sample, progress)?,
             autocorrelation: lag_one_autocorrelation(&ranks),
             rising: rises as f64 / (times.len() - 1) as f64,
             sample,
@@ -127,24 +134,29 @@ impl Candidate {
     }
 }
 
-fn candidates(sample: &Sample) -> Vec<Candidate> {
+fn candidates(sample: &Sample, progress: &Progress) -> Result<Vec<Candidate>> {
     if sample.scv < LEAST_SCV {
         let distribution = Distribution::Constant(sample.mean);
-        return vec![Candidate { family: "det", distribution, excess_bic: 0.0, distance: 0.0 }];
+        return Ok(vec![Candidate { family: "det", distribution, excess_bic: 0.0, distance: 0.0 }]);
     }
     let mut fitted: Vec<(f64, Candidate)> = family::FAMILIES
         .par_iter()
         .map(|family| {
+            progress.check()?;
             let distribution = (family.fit)(sample);
+            progress.check()?;
             let bic = f64::from(family.parameters) * (sample.len() as f64).ln()
                 - 2.0 * sample.log_likelihood(&distribution);
             let distance = sample.distance(&distribution);
-            (bic, Candidate { family: family.name, distribution, excess_bic: 0.0, distance })
+            Ok((bic, Candidate { family: family.name, distribution, excess_bic: 0.0, distance }))
         })
-        .collect();
+        .collect::<Result<_>>()?;
     fitted.sort_by(|one, other| one.0.total_cmp(&other.0));
     let least = fitted[0].0;
-    fitted.into_iter().map(|(bic, rest)| Candidate { excess_bic: bic - least, ..rest }).collect()
+    Ok(fitted
+        .into_iter()
+        .map(|(bic, rest)| Candidate { excess_bic: bic - least, ..rest })
+        .collect())
 }
 
 #[cfg(test)]
