@@ -20,6 +20,7 @@ use std::collections::BTreeSet;
 pub(crate) use case::{Case, Observations};
 pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
+pub(crate) use features::Feature;
 pub use file::ModelFile;
 pub(crate) use markov::stationary;
 pub(crate) use quantity::Quantity;

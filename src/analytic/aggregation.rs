@@ -7,14 +7,24 @@ mod part;
 #[cfg(test)]
 mod tests;
 
-use super::{Accuracy, Method, Solution, assumptions, product_form};
+use super::{Fit, Method, Solution, assumptions, product_form};
 use crate::{
     error::Result,
     metric::Extras,
-    model::{Distribution, Model, Route, Target},
+    model::{Feature, Model, Route, Target},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "aggregation", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "aggregation",
+    handles: &[
+        assumptions::ANY_CLASS,
+        product_form::QUEUES,
+        &[Feature::VaryingSpeed, Feature::Region, Feature::StateDependentRoute],
+    ],
+    applies,
+    solve,
+};
 
 /// What breaks the model's product form, and so what the outer chain must count.
 #[derive(Clone, Copy)]
@@ -36,12 +46,10 @@ impl Cut {
             }
             ([], &[station]) => Ok(Cut::Watched(station)),
             ([], _) => Err("its routes read the jobs of more than one station".to_owned()),
-            ([region], []) => match region.size[0] {
-                Distribution::Constant(size) => {
-                    Ok(Cut::Region { slots: (region.limit / size * (1.0 + 1e-9)) as usize })
-                }
-                _ => Err(format!("the jobs in {} vary in size", region.name)),
-            },
+            ([region], []) => {
+                let slots = region.limit / region.size[0].mean() * (1.0 + 1e-9);
+                Ok(Cut::Region { slots: slots as usize })
+            }
             ([_], _) => {
                 Err("it has both a memory region and a route that reads jobs(...)".to_owned())
             }
@@ -66,7 +74,7 @@ impl Cut {
     }
 }
 
-fn applies(model: &Model) -> Result<Accuracy, String> {
+fn applies(model: &Model) -> Result<Fit, String> {
     let cut = Cut::of(model)?;
     assumptions::one_class(model)?;
     product_form::check(&Model { regions: Vec::new(), ..model.with_even_routes() })?;
@@ -74,9 +82,10 @@ fn applies(model: &Model) -> Result<Accuracy, String> {
         let takes_time = station.distributions().iter().all(|time| time.mean() > 0.0);
         assumptions::require(takes_time, || format!("{} has a service time of 0", station.name))?;
     }
-    let visits = model.visits().map_err(|_| "its traffic equations have no solution".to_owned())?;
     let visited = |inside| {
-        (0..visits.len()).any(|at| visits[at][0] > 0.0 && cut.is_inside(model, at) == inside)
+        let mut stations = model.stations.iter().enumerate();
+        stations
+            .any(|(at, station)| station.routes[0].is_some() && cut.is_inside(model, at) == inside)
     };
     if !visited(true) || !(visited(false) || model.has_open_chain()) {
         return Err("its jobs all stay on one side of the cut".to_owned());
@@ -84,16 +93,18 @@ fn applies(model: &Model) -> Result<Accuracy, String> {
     let copies: f64 = model.stations.iter().map(|station| station.copies as f64).sum();
     let jobs = cut.slots(model).max(model.population()) as f64;
     let work = match cut {
-        Cut::Watched(_) => jobs * (copies * jobs.powi(2) + (visits.len() as f64).powi(3)),
+        Cut::Watched(_) => jobs * (copies * jobs.powi(2) + (model.stations.len() as f64).powi(3)),
         Cut::Region { .. } => 3.0 * copies * jobs.powi(2),
     };
-    assumptions::affordable(work)?;
-    Ok(Accuracy::Approximate)
+    Fit::APPROXIMATE.taking(4.0 * work)
 }
 
-fn solve(model: &Model, _: &Extras) -> Result<Solution> {
+fn solve(model: &Model, _: &Extras, progress: &Progress) -> Result<Solution> {
     let cut = Cut::of(model).expect("the method applies");
-    if model.has_open_chain() { open::solve(model, cut) } else { closed::solve(model, cut) }
+    match model.has_open_chain() {
+        true => open::solve(model, cut, progress),
+        false => closed::solve(model, cut, progress),
+    }
 }
 
 /// The probability of each target of a route, when the watched station has `level` jobs.

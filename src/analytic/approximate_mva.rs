@@ -1,139 +1,179 @@
 //! Mean value analysis at a cost that does not grow with the lattice of populations: Schweitzer's
-//! estimate of the jobs that an arrival finds, and Chandy and Neuse's Linearizer.
+//! estimate of what an arrival finds, and Chandy and Neuse's Linearizer.
 //!
-//! Several servers are one fast server and a delay for the rest of the service (Seidmann).
+//! At `m` servers, an arrival waits for an `m`-th of its service for each job that it finds waiting,
+//! and once more if it finds them all busy. So the jobs in service and those waiting are estimated
+//! apart.
 
 use super::{
-    Accuracy, Method, Solution,
-    assumptions::{self, Check, affordable},
-    product_form::{self, Network, Occupancy, Presence, Rates},
+    Fit, Method, Solution,
+    assumptions::Check,
+    product_form::{self, Centre, Network, Occupancy, Presence},
 };
 use crate::{
     error::{Error, Result},
-    model::Model,
+    model::{Feature, Model},
+    progress::Progress,
 };
 
-pub(super) const SCHWEITZER: Method =
-    Method { name: "schweitzer", applies, solve: |model, _| solve(model, 0) };
-pub(super) const LINEARIZER: Method =
-    Method { name: "linearizer", applies, solve: |model, _| solve(model, 3) };
+pub(super) const SCHWEITZER: Method = Method {
+    name: "schweitzer",
+    handles: &[&[Feature::ClosedClass], product_form::QUEUES],
+    applies: |model| applies(model, 0),
+    solve: |model, _, progress| solve(model, 0, progress),
+};
 
-/// By chain, then centre.
-type Table = Vec<Vec<f64>>;
+pub(super) const LINEARIZER: Method = Method {
+    name: "linearizer",
+    applies: |model| applies(model, REFINEMENTS),
+    solve: |model, _, progress| solve(model, REFINEMENTS, progress),
+    ..SCHWEITZER
+};
 
-fn applies(model: &Model) -> Check<Accuracy> {
-    assumptions::closed(model)?;
+const REFINEMENTS: usize = 3;
+
+/// By chain, then centre: the fractions of the chain in service and waiting at one copy.
+type Fractions = Vec<Vec<[f64; 2]>>;
+
+fn applies(model: &Model, refinements: usize) -> Check<Fit> {
+    const STEPS_PER_TERM: f64 = 300.0;
     product_form::check(model)?;
-    assumptions::constant_speeds(model)?;
-    affordable(300.0 * (model.chains.len() as f64).powi(3) * model.stations.len() as f64)?;
-    Ok(Accuracy::Approximate)
+    let chains = model.chains.len() as f64;
+    let estimates = 1.0 + refinements as f64 * (chains + 1.0);
+    Fit::APPROXIMATE
+        .taking(STEPS_PER_TERM * estimates * chains.powi(2) * model.stations.len() as f64)
 }
 
-struct Demands {
-    /// The time in service at one copy, per cycle.
-    service: Table,
-    /// The same at the one fast server; 0 at a delay.
-    queueing: Table,
-    copies: Vec<f64>,
+struct Estimator<'a> {
+    centres: &'a [Centre],
+    progress: &'a Progress,
 }
 
-struct Estimate {
-    throughputs: Vec<f64>,
-    /// The fraction of each chain at each fast server.
-    fractions: Table,
-    found: Table,
-}
-
-fn solve(model: &Model, refinements: usize) -> Result<Solution> {
-    let network = Network::new(model)?;
-    let chains = network.populations.len();
-    let table = |time: &dyn Fn(&product_form::Centre) -> f64| -> Table {
-        let row = |chain: usize| {
-            network.centres.iter().map(|one| one.demands[chain] * time(one)).collect()
-        };
-        (0..chains).map(row).collect()
-    };
-    let demands = Demands {
-        service: table(&|centre| 1.0 / centre.rates.at(1)),
-        queueing: table(&|centre| match centre.rates {
-            Rates::Delay(_) => 0.0,
-            Rates::Queue(_) => 1.0 / centre.rates.at(centre.servers),
-        }),
-        copies: network.centres.iter().map(|centre| centre.copies as f64).collect(),
-    };
+fn solve(model: &Model, refinements: usize, progress: &Progress) -> Result<Solution> {
+    let network = Network::new(model, progress)?;
+    let estimator = Estimator { centres: &network.centres, progress };
     let populations: Vec<f64> = network.populations.iter().map(|&jobs| jobs as f64).collect();
+    let none: Fractions = vec![vec![[0.0; 2]; network.centres.len()]; populations.len()];
     // How each fraction changes when a job of each chain is taken away.
-    let mut shifts = vec![table(&|_| 0.0); chains];
-    let mut whole = demands.estimate(&populations, &shifts, table(&|_| 0.0))?;
+    let mut shifts = Vec::new();
+    let (mut throughputs, mut whole) = estimator.estimate(&populations, &shifts, none)?;
     for _ in 0..refinements {
-        let shift_without = |absent: usize| -> Result<Table> {
+        let shift_without = |absent: usize| -> Result<Fractions> {
             let mut fewer = populations.clone();
             fewer[absent] -= 1.0;
-            let mut shift = demands.estimate(&fewer, &shifts, whole.fractions.clone())?.fractions;
-            let pairs = shift.iter_mut().flatten().zip(whole.fractions.iter().flatten());
+            let (_, mut shift) = estimator.estimate(&fewer, &shifts, whole.clone())?;
+            let pairs = shift.iter_mut().flatten().flatten().zip(whole.iter().flatten().flatten());
             pairs.for_each(|(shift, fraction)| *shift -= fraction);
             Ok(shift)
         };
-        shifts = (0..chains).map(shift_without).collect::<Result<_>>()?;
-        whole = demands.estimate(&populations, &shifts, whole.fractions)?;
+        shifts = (0..populations.len()).map(shift_without).collect::<Result<_>>()?;
+        (throughputs, whole) = estimator.estimate(&populations, &shifts, whole)?;
     }
     let occupancy = |centre: usize| {
-        let presence = |chain: usize| Presence {
-            busy: whole.throughputs[chain] * demands.service[chain][centre],
-            waiting: whole.throughputs[chain]
-                * demands.queueing[chain][centre]
-                * whole.found[chain][centre],
+        let presence = |(fractions, jobs): (&Vec<[f64; 2]>, &f64)| {
+            let [busy, waiting] = fractions[centre].map(|fraction| jobs * fraction);
+            Presence { busy, waiting, ..Presence::default() }
         };
-        Occupancy { closed: (0..chains).map(presence).collect(), open: Presence::default() }
+        let closed = whole.iter().zip(&populations).map(presence).collect();
+        Occupancy { closed, open: Presence::default() }
     };
     let occupancies: Vec<_> = (0..network.centres.len()).map(occupancy).collect();
-    Ok(network.solution(model, &whole.throughputs, &occupancies))
+    Ok(network.solution(model, &throughputs, &occupancies))
 }
 
-impl Demands {
+impl Estimator<'_> {
+    /// The throughputs and the fractions, by iteration from a guess at the fractions.
     fn estimate(
         &self,
         populations: &[f64],
-        shifts: &[Table],
-        fractions: Table,
-    ) -> Result<Estimate> {
-        const MOST_STEPS: usize = 300_000_000;
-        let (chains, centres) = (populations.len(), self.copies.len());
-        let mut estimate =
-            Estimate { throughputs: vec![0.0; chains], found: fractions.clone(), fractions };
-        for _ in 0..MOST_STEPS / (chains * chains * centres + 10) {
+        shifts: &[Fractions],
+        mut fractions: Fractions,
+    ) -> Result<(Vec<f64>, Fractions)> {
+        const MOST_STEPS: usize = 100_000_000;
+        let (chains, centres) = (populations.len(), self.centres.len());
+        let (mut throughputs, mut times) = (vec![0.0; chains], vec![[0.0; 2]; centres]);
+        let (mut gain, mut last_change) = (1.0, 0.0);
+        for _ in 0..(MOST_STEPS / (chains * chains * centres + 10)).max(1000) {
             let mut change: f64 = 0.0;
             for chain in (0..chains).filter(|&chain| populations[chain] > 0.0) {
+                self.progress.check()?;
                 let mut cycle = 0.0;
-                for (centre, copies) in self.copies.iter().enumerate() {
-                    let others = (0..chains).map(|other| {
-                        (populations[other] - f64::from(u8::from(other == chain)))
-                            * (estimate.fractions[other][centre] + shifts[chain][other][centre])
-                    });
-                    let found = others.sum::<f64>().max(0.0);
-                    estimate.found[chain][centre] = found;
-                    cycle += copies
-                        * (self.service[chain][centre] + self.queueing[chain][centre] * found);
+                for (index, centre) in self.centres.iter().enumerate() {
+                    let (mut found, mut visitors) = ([0.0; 2], 0.0);
+                    for other in (0..chains).filter(|&other| centre.demands[other] > 0.0) {
+                        let jobs = (populations[other] - f64::from(other == chain)).max(0.0);
+                        let shift = shifts.get(chain).map_or([0.0; 2], |own| own[other][index]);
+                        found = [0, 1].map(|part| {
+                            found[part] + jobs * (fractions[other][index][part] + shift[part])
+                        });
+                        visitors += jobs;
+                    }
+                    let service = centre.demands[chain] / centre.rates.at(1);
+                    times[index] = [service, service * services_waited(centre, found, visitors)];
+                    cycle += centre.copies as f64 * (times[index][0] + times[index][1]);
                 }
-                estimate.throughputs[chain] = populations[chain] / cycle;
-                for (centre, fraction) in estimate.fractions[chain].iter_mut().enumerate() {
-                    let next = self.queueing[chain][centre] * (1.0 + estimate.found[chain][centre])
-                        / cycle;
-                    change = change.max((next - *fraction).abs() / next.max(f64::MIN_POSITIVE));
-                    *fraction = next;
+                throughputs[chain] = populations[chain] / cycle;
+                for (fraction, time) in fractions[chain].iter_mut().zip(&times) {
+                    let (before, next) = (fraction[0] + fraction[1], (time[0] + time[1]) / cycle);
+                    let moved = (next - before) / next.max(before).max(f64::MIN_POSITIVE);
+                    change = if moved.abs() > change.abs() { moved } else { change };
+                    *fraction =
+                        [0, 1].map(|at| fraction[at] + gain * (time[at] / cycle - fraction[at]));
                 }
             }
-            if change < 1e-12 {
-                return Ok(estimate);
+            if change.abs() < 1e-12 {
+                return Ok((throughputs, fractions));
             }
+            // Many servers near their limit make the iteration overshoot.
+            gain = if change * last_change < 0.0 { gain * 0.7 } else { f64::min(1.0, gain * 1.05) };
+            last_change = change;
         }
         Err(Error::Numerical("the iteration does not converge".to_owned()))
     }
 }
 
+/// The wait, in services, of an arrival that finds so many of the `visitors` in service and waiting.
+fn services_waited(centre: &Centre, [busy, waiting]: [f64; 2], visitors: f64) -> f64 {
+    if centre.levels() == 0 {
+        return 0.0;
+    }
+    (waiting + all_busy(centre.servers, busy.max(0.0), visitors)).max(0.0) / centre.servers as f64
+}
+
+/// The probability that every server is busy. Some are idle for the rest of the time, and the mean
+/// number idle then is that of a binomial count of busy ones, short of them all.
+fn all_busy(servers: usize, busy: f64, visitors: f64) -> f64 {
+    let count = servers as f64;
+    if servers == 1 || busy >= count || busy <= 0.0 || busy >= visitors {
+        return busy / count;
+    }
+    let odds = busy / (visitors - busy);
+    // In units of the probability of `servers - 1` busy ones.
+    let (mut weight, mut some_idle, mut idle) = (1.0, 0.0, 0.0);
+    for taken in (0..servers).rev().map(|taken| taken as f64) {
+        some_idle += weight;
+        idle += weight * (count - taken);
+        weight *= taken / (odds * (visitors - taken + 1.0).max(1.0));
+        if weight > 1e100 {
+            return 0.0;
+        } else if weight < 1e-17 * some_idle {
+            break;
+        }
+    }
+    (1.0 - (count - busy) * some_idle / idle).max(0.0)
+}
+
 #[cfg(test)]
 mod tests {
-    use crate::{Model, solve};
+    use crate::{
+        analytic::testing::solve_by,
+        metric::{Key, Metric},
+        model::Model,
+    };
+
+    fn system(model: &Model, method: &str, metric: Metric) -> f64 {
+        solve_by(Some(method), model).unwrap().values[&Key::system(metric)]
+    }
 
     #[test]
     fn linearizer_is_nearer_to_the_exact_answer() {
@@ -144,29 +184,45 @@ mod tests {
             station.cpu = { discipline = 'ps', service = 0.3, class.b.service = 0.8 }
             station.disk = { service = 0.7, copies = 2 }",
         );
-        let rate = |method| {
-            solve(&model, Some(method)).unwrap().get("system", "throughput").unwrap().value
-        };
+        let rate = |method| system(&model, method, Metric::Throughput);
         let error = |method| (rate(method) / rate("mva") - 1.0).abs();
         assert!(error("schweitzer") < 0.05 && error("linearizer") < error("schweitzer").min(0.01));
     }
 
+    /// Four classes that are alike have the exact answer of one class of all their users.
+    #[test]
+    fn linearizer_is_close_with_several_servers_at_any_load() {
+        for (users, servers) in [(60, 8), (3, 4), (20, 2), (200, 64)] {
+            for load in [0.3, 0.6, 0.8, 0.95, 1.1, 2.0] {
+                let think = f64::from(4 * users) / (load * f64::from(servers));
+                let stations = format!(
+                    "station.think = {{ kind = 'delay', service = {think} }}
+                    station.cpu = {{ service = 1, servers = {servers} }}
+                    station.disk.service = '0.4 / {servers}'"
+                );
+                let classes =
+                    ["a", "b", "c", "d"].map(|name| format!("class.{name}.population = {users}\n"));
+                let [apart, together] =
+                    [classes.concat(), format!("class.a.population = {}\n", 4 * users)]
+                        .map(|classes| Model::from_text(&(classes + &stations)));
+                let error = system(&apart, "linearizer", Metric::ResponseTime)
+                    / system(&together, "mva", Metric::ResponseTime)
+                    - 1.0;
+                println!("{users} users, {servers} servers, load {load}: {:+.2}%", 100.0 * error);
+                assert!(error.abs() < 0.25);
+            }
+        }
+    }
+
     #[test]
     fn schweitzers_equations_by_hand() {
-        let cycle = |jobs: f64, stations: &str| {
-            let model = Model::from_text(&format!("class.a.population = {jobs}\n{stations}"));
-            jobs / solve(&model, Some("schweitzer"))
-                .unwrap()
-                .get("system", "throughput")
-                .unwrap()
-                .value
-        };
+        let model = Model::from_text(
+            "class.a.population = 2
+            station.cpu.service = 1
+            station.disk = { service = 6, speed = 3 }",
+        );
         // A queue of demand D holds 2 D / (C - D) jobs, so C² - 6 C + 6 = 0.
-        let single =
-            cycle(2.0, "station.cpu.service = 1\nstation.disk = { service = 6, speed = 3 }");
-        approx::assert_relative_eq!(single, 3.0 + 3_f64.sqrt(), max_relative = 1e-9);
-        // A fast server of demand 1 and a delay of 1, so C = 2 + 2 / (C - 2).
-        let double = cycle(3.0, "station.cpu = { service = 6, speed = 3, servers = 2 }");
-        approx::assert_relative_eq!(double, 2.0 + 2_f64.sqrt(), max_relative = 1e-9);
+        let cycle = 2.0 / system(&model, "schweitzer", Metric::Throughput);
+        approx::assert_relative_eq!(cycle, 3.0 + 3_f64.sqrt(), max_relative = 1e-9);
     }
 }

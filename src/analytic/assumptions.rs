@@ -1,6 +1,25 @@
 //! Assumptions that several methods make. Each check says why the model breaks it.
 
-use crate::model::{Closed, Model, Queue, Rule, Station};
+use crate::model::{Closed, Feature, Model, Queue, Station};
+
+/// Open and closed classes.
+pub(super) const ANY_CLASS: &[Feature] = &[Feature::OpenClass, Feature::ClosedClass];
+
+pub(super) const ARRIVAL_PROCESSES: &[Feature] =
+    &[Feature::RenewalArrivals, Feature::ModulatedArrivals, Feature::TraceArrivals];
+
+/// The disciplines that pay no heed to a job's size, and have no quantum.
+pub(super) const BLIND_DISCIPLINES: &[Feature] = &[
+    Feature::Lcfs,
+    Feature::PreemptiveLcfs,
+    Feature::ProcessorSharing,
+    Feature::RandomOrder,
+    Feature::Priority,
+    Feature::PreemptivePriority,
+];
+
+pub(super) const OTHER_DISCIPLINES: &[Feature] =
+    &[Feature::RoundRobin, Feature::ShortestJobFirst, Feature::ShortestRemainingTime];
 
 /// `Err` holds a clause in the model's own names.
 pub(super) type Check<T = ()> = Result<T, String>;
@@ -9,30 +28,12 @@ pub(super) fn require(holds: bool, why_not: impl FnOnce() -> String) -> Check {
     if holds { Ok(()) } else { Err(why_not()) }
 }
 
-fn every_chain(model: &Model, closed: bool) -> Check {
-    let other = if closed { "open" } else { "closed" };
-    model.chains.iter().try_for_each(|chain| {
-        require(chain.closed.is_some() == closed, || {
-            format!("class {} is {other}", model.classes[chain.classes[0]].name)
-        })
-    })
-}
-
-pub(super) fn closed(model: &Model) -> Check {
-    every_chain(model, true)
-}
-
-pub(super) fn open(model: &Model) -> Check {
-    every_chain(model, false)
-}
-
 pub(super) fn some_closed(model: &Model) -> Check {
     require(model.population() > 0, || "no class is closed".to_owned())
 }
 
 /// One closed population, whose jobs may switch class.
 pub(super) fn one_closed_chain(model: &Model) -> Check<Closed> {
-    closed(model)?;
     match &model.chains[..] {
         [chain] => chain.closed,
         _ => None,
@@ -44,82 +45,14 @@ pub(super) fn one_class(model: &Model) -> Check {
     require(model.classes.len() == 1, || format!("there are {} classes", model.classes.len()))
 }
 
-pub(super) fn poisson_arrivals(model: &Model) -> Check {
-    model.classes.iter().try_for_each(|class| {
-        require(class.arrivals().is_none_or(|arrivals| arrivals.is_poisson()), || {
-            format!("the arrivals of class {} are not Poisson", class.name)
-        })
-    })
-}
-
-pub(super) fn no_regions(model: &Model) -> Check {
-    model
-        .regions
-        .first()
-        .map_or(Ok(()), |region| Err(format!("{} is a memory region", region.name)))
-}
-
-/// Every route has constant probabilities: no formula of the state, no policy and no fork.
-pub(super) fn fixed_routes(model: &Model) -> Check {
-    let entries = model.classes.iter().filter_map(|class| Some((&class.name, class.enter()?)));
-    let onward = model
-        .stations
-        .iter()
-        .flat_map(|station| station.routes.iter().flatten().map(|route| (&station.name, route)));
-    entries.chain(onward).try_for_each(|(name, route)| match route.rule {
-        Rule::Fixed(_) => Ok(()),
-        Rule::StateDependent(_) => Err(format!("the route of {name} depends on the state")),
-        Rule::Policy(_) => Err(format!("the route of {name} follows a policy")),
-        Rule::Fork => Err(format!("{name} is a fork")),
-    })
-}
-
-/// The most jobs that can be at a station, whatever its capacity; `None` if open jobs come to it.
-pub(super) fn most_jobs(model: &Model, station: &Station) -> Option<usize> {
-    let visitors = model
-        .chains
-        .iter()
-        .filter(|chain| chain.classes.iter().any(|&class| station.routes[class].is_some()));
-    visitors.map(|chain| Some(chain.closed?.population)).sum()
-}
-
 /// Whether there is a server for every job that can come.
 pub(super) fn never_queues(model: &Model, station: &Station, queue: &Queue) -> bool {
-    most_jobs(model, station).is_some_and(|jobs| jobs <= queue.servers)
+    model.most_jobs(station).is_some_and(|jobs| jobs <= queue.servers)
 }
 
-/// A capacity that can never turn a job away is no capacity.
-pub(super) fn unlimited_room(model: &Model) -> Check {
-    model.stations.iter().try_for_each(|station| {
-        let fits = |room| most_jobs(model, station).is_some_and(|jobs| jobs <= room);
-        require(station.capacity().is_none_or(|room| fits(room.jobs)), || {
-            format!("{} has a finite capacity", station.name)
-        })
-    })
-}
-
-pub(super) fn no_patience(model: &Model) -> Check {
-    model.stations.iter().try_for_each(|station| {
-        require(!station.has_patience(), || format!("jobs abandon {}", station.name))
-    })
-}
-
-/// Only queues and delays, joined by fixed routes, where no job is ever held back or lost.
-pub(super) fn plain_network(model: &Model) -> Check {
-    fixed_routes(model)?;
-    no_regions(model)?;
-    model.stations.iter().try_for_each(|station| {
-        require(station.service(0).is_some(), || {
-            format!("{} is a {} station", station.name, station.kind.name())
-        })
-    })?;
-    unlimited_room(model)?;
-    no_patience(model)
-}
-
-/// Refuses work that would take more than some seconds.
+/// Refuses work that would take more than some tens of seconds.
 pub(super) fn affordable(steps: f64) -> Check {
-    const MOST_STEPS: f64 = 2e9;
+    const MOST_STEPS: f64 = 2e10;
     require(steps <= MOST_STEPS, || {
         format!("it would take about {steps:.1e} steps; the limit is {MOST_STEPS:.0e}")
     })

@@ -1,27 +1,31 @@
 //! Asymptotic and balanced-job bounds for one closed chain, and its bottleneck.
 
 use super::{
-    Accuracy, Method, Solution,
+    Accuracy, Fit, Method, Solution,
     assumptions::{self, Check},
     product_form::{self, Network},
 };
 use crate::{
     error::Result,
     metric::{Dimension, Extras, Scope},
-    model::Model,
+    model::{Feature, Model},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "bounds", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "bounds",
+    handles: &[&[Feature::ClosedClass], product_form::QUEUES],
+    applies,
+    solve,
+};
 
-fn applies(model: &Model) -> Check<Accuracy> {
+fn applies(model: &Model) -> Check<Fit> {
     assumptions::one_closed_chain(model)?;
-    product_form::check(model)?;
-    assumptions::constant_speeds(model)?;
-    Ok(Accuracy::Bounds)
+    product_form::check(model).map(|()| Fit::new(Accuracy::Bounds))
 }
 
-fn solve(model: &Model, _: &Extras) -> Result<Solution> {
-    let (centres, jobs) = (Network::new(model)?.centres, model.population() as f64);
+fn solve(model: &Model, _: &Extras, progress: &Progress) -> Result<Solution> {
+    let (centres, jobs) = (Network::new(model, progress)?.centres, model.population() as f64);
     let time = |index: usize| {
         centres[index].copies as f64 * centres[index].demands[0] / centres[index].rates.at(1)
     };
@@ -70,7 +74,7 @@ mod tests {
                 station.cpu = {{ service = 0.3, servers = {servers} }}
                 station.disk = {{ service = 0.8, copies = 2 }}"
             ));
-            let details = solve(&model, &Extras::default()).unwrap().details;
+            let details = solve(&model, &Extras::default(), &Progress::default()).unwrap().details;
             let exact = crate::solve(&model, Some("mva")).unwrap();
             for (metric, pair) in ["throughput", "response_time"].into_iter().zip(details.chunks(2))
             {

@@ -21,14 +21,23 @@ use self::{
     network::Network,
     tasks::{Tasks, Time},
 };
-use super::{Accuracy, Method, Solution, assumptions::Check, shape};
+use super::{Fit, Method, Solution, assumptions::Check, product_form, shape};
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Model, Speed, Station, StationKind},
+    model::{Feature, Model, Speed, Station, StationKind},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "bulk", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "bulk",
+    handles: &[
+        &[Feature::OpenClass, Feature::Batch, Feature::Region, Feature::VaryingSpeed],
+        product_form::QUEUES,
+    ],
+    applies,
+    solve,
+};
 
 /// The largest `c`.
 const MOST_AT_ONCE: usize = 256;
@@ -73,9 +82,6 @@ fn server_times(station: &Station) -> Check<Vec<Time>> {
     if queue.servers == 1 {
         return Err(format!("{name} serves one job at a time"));
     }
-    if queue.capacity.is_some() {
-        return Err(format!("{name} has a capacity"));
-    }
     let speed = |jobs: usize| {
         queue.speed.at(jobs).map_err(|_| format!("{name} has a speed that is not positive"))
     };
@@ -90,18 +96,37 @@ fn server_times(station: &Station) -> Check<Vec<Time>> {
     (1..=queue.servers).map(time).collect()
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
-    Ok(match System::of(model)? {
-        System::Batch(_) => Accuracy::Exact,
-        System::Servers(tasks) if tasks.are_exponential() => Accuracy::Exact,
-        System::Servers(_) | System::Region(_) => Accuracy::Approximate,
-    })
+fn applies(model: &Model) -> Check<Fit> {
+    let far_off = match System::of(model)? {
+        System::Batch(_) => return Ok(Fit::EXACT),
+        System::Servers(tasks) if tasks.are_exponential() => return Ok(Fit::EXACT),
+        System::Servers(tasks) => far_off_for_servers(&model.stations[0], &tasks),
+        System::Region(network) => far_off_for_region(model, &network),
+    };
+    Ok(Fit { by_name: far_off, ..Fit::APPROXIMATE })
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+/// The chain starts its tasks together. That is close only in the paper's own setting: two servers
+/// that slow each other, and times that are nearer to constant than to exponential.
+fn far_off_for_servers(station: &Station, tasks: &Tasks) -> Option<String> {
+    let [alone, together] = [1, tasks.limit()].map(|busy| tasks.time(busy));
+    let is_close = tasks.limit() == 2
+        && together.speed < alone.speed
+        && alone.work.variance() < alone.work.mean().powi(2);
+    (!is_close).then(|| format!("it is far off for the independent servers of {}", station.name))
+}
+
+/// Likewise for a region: a few tasks with regular times, among more stations than there are tasks.
+fn far_off_for_region(model: &Model, network: &Network<'_>) -> Option<String> {
+    let is_close =
+        network.limit <= 3 && network.limit < model.stations.len() && network.stages() > 2;
+    (!is_close).then(|| format!("it is far off for a pool such as {}", model.regions[0].name))
+}
+
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     match System::of(model).map_err(Error::usage)? {
         System::Batch(tasks) => batch::solve(model, &tasks, extras),
         System::Servers(tasks) => concurrent::solve_servers(model, &tasks, extras),
-        System::Region(network) => concurrent::solve_region(model, &network, extras),
+        System::Region(network) => concurrent::solve_region(model, &network, extras, progress),
     }
 }

@@ -8,18 +8,24 @@ mod tests;
 
 use self::levels::Levels;
 use super::{
-    Accuracy, Method, Solution,
-    assumptions::{self, Check, affordable, require},
+    Accuracy, Fit, Method, Solution,
+    assumptions::{self, Check, require},
+    extended_range::ExtendedFloat,
     product_form::{self, Network, Occupancy, Presence},
-    wide::Wide,
 };
 use crate::{
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Metric, Scope},
-    model::{Distribution, Model, Partition, StationKind},
+    model::{Distribution, Feature, Model, Partition, StationKind},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "central-server", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "central-server",
+    handles: &[&[Feature::ClosedClass, Feature::Partitions], product_form::QUEUES],
+    applies,
+    solve,
+};
 
 const MOST_JOBS: usize = 1_000_000;
 
@@ -28,42 +34,51 @@ struct System {
     merged: Model,
     network: Network,
     multiserver: Option<usize>,
-    accuracy: Accuracy,
+}
+
+/// The model with its partitions merged into a delay, and the one delay that has work, if any.
+fn merged(model: &Model) -> Check<(Model, Option<usize>)> {
+    let population = assumptions::one_closed_chain(model)?.population;
+    let mut merged = model.clone();
+    for station in &mut merged.stations {
+        if let StationKind::Partitions(partitions) = &station.kind {
+            require(partitions.len() >= population, || {
+                format!("{} has fewer partitions than there are jobs", station.name)
+            })?;
+            let idle = Distribution::exponential(weighted_mean(partitions));
+            station.kind = StationKind::Delay(vec![idle; model.classes.len()]);
+        }
+    }
+    product_form::check(&merged)?;
+    let (mut multiserver, mut queue_has_work) = (None, false);
+    for (index, station) in merged.stations.iter().enumerate() {
+        let has_work = station.distributions().iter().any(|time| time.mean() > 0.0);
+        if let Some(queue) = station.queue() {
+            require(queue.servers == 1 && queue.speed.constant().is_some(), || {
+                format!("{} is not one server of constant speed", station.name)
+            })?;
+            queue_has_work |= has_work;
+        } else if has_work && multiserver.replace(index).is_some() {
+            return Err("there are several delays".to_owned());
+        }
+    }
+    require(queue_has_work, || "no queue has work".to_owned())?;
+    Ok((merged, multiserver))
+}
+
+fn fit(model: &Model, jobs: usize) -> Check<Fit> {
+    require(jobs <= MOST_JOBS, || format!("it takes up to {MOST_JOBS} jobs"))?;
+    let is_exact = !model.features().has(Feature::Partitions);
+    let fit = Fit::new(if is_exact { Accuracy::Exact } else { Accuracy::Approximate });
+    // This keeps the work so short that it need not be cancelled.
+    let steps = 20.0 * jobs as f64 * model.stations.len() as f64;
+    require(steps <= 2e9, || format!("it would take about {steps:.1e} steps; the limit is 2e9"))?;
+    fit.taking(steps / 3.0)
 }
 
 impl System {
-    fn of(model: &Model) -> Check<Self> {
-        let population = assumptions::one_closed_chain(model)?.population;
-        let (mut merged, mut accuracy) = (model.clone(), Accuracy::Exact);
-        for station in &mut merged.stations {
-            if let StationKind::Partitions(partitions) = &station.kind {
-                require(partitions.len() >= population, || {
-                    format!("{} has fewer partitions than there are jobs", station.name)
-                })?;
-                let idle = Distribution::exponential(weighted_mean(partitions));
-                station.kind = StationKind::Delay(vec![idle; model.classes.len()]);
-                accuracy = Accuracy::Approximate;
-            }
-        }
-        product_form::check(&merged)?;
-        let network = Network::new(&merged).map_err(|error| error.to_string())?;
-        let mut multiserver = None;
-        for (index, (station, centre)) in merged.stations.iter().zip(&network.centres).enumerate() {
-            let is_delay = matches!(station.kind, StationKind::Delay(_));
-            // With one job, a single server never has a queue either.
-            let is_single = station
-                .queue()
-                .is_some_and(|queue| queue.servers == 1 && queue.speed.constant().is_some());
-            require(is_delay || is_single, || {
-                format!("{} is not one server of constant speed", station.name)
-            })?;
-            if is_delay && centre.demands[0] > 0.0 && multiserver.replace(index).is_some() {
-                return Err("there are several delays".to_owned());
-            }
-        }
-        let system = System { merged, network, multiserver, accuracy };
-        require(system.loads().iter().any(|load| load.0 > 0.0), || "no queue has work".to_owned())?;
-        Ok(system)
+    fn new((merged, multiserver): (Model, Option<usize>), progress: &Progress) -> Result<Self> {
+        Ok(System { network: Network::new(&merged, progress)?, merged, multiserver })
     }
 
     /// The paper's `x_i` at each station, 0 for a delay, and how many servers have it.
@@ -74,11 +89,6 @@ impl System {
             None => (0.0, centre.copies),
         });
         loads.collect()
-    }
-
-    fn check_size(&self, jobs: usize) -> Check {
-        require(jobs <= MOST_JOBS, || format!("it takes up to {MOST_JOBS} jobs"))?;
-        affordable(20.0 * jobs as f64 * self.network.centres.len() as f64)
     }
 
     /// The means when the numbers of jobs among the single servers have these probabilities.
@@ -98,25 +108,23 @@ fn weighted_mean(partitions: &[Partition]) -> f64 {
     time / partitions.iter().map(|one| one.weight).sum::<f64>()
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
-    let system = System::of(model)?;
-    require(system.multiserver.is_some(), || "there is no delay or partitions".to_owned())?;
-    system.check_size(model.population())?;
-    Ok(system.accuracy)
+fn applies(model: &Model) -> Check<Fit> {
+    require(merged(model)?.1.is_some(), || "there is no delay or partitions".to_owned())?;
+    fit(model, model.population())
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
-    let system = System::of(model).map_err(Error::usage)?;
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
+    let system = System::new(merged(model).map_err(Error::usage)?, progress)?;
     let multiserver = system.multiserver.expect("the method applies");
     let (centre, population) = (&system.network.centres[multiserver], model.population());
     let idle = centre.demands[0] * centre.copies as f64;
     let levels = Levels::new(system.loads(), population);
     // The terms of (6), by the number n of jobs inside: h(n) idle^(N − n) / (N − n)!.
-    let mut terms = vec![Wide::ONE];
+    let mut terms = vec![ExtendedFloat::ONE];
     for (fewer, throughput) in levels.throughputs[1..].iter().enumerate() {
         terms.push(terms[fewer] * ((population - fewer) as f64 / (idle * throughput)));
     }
-    let constant: Wide = terms.iter().copied().sum();
+    let constant: ExtendedFloat = terms.iter().copied().sum();
     let mut inside: Vec<f64> = terms.iter().map(|term| term.over(constant)).collect();
     let mut solution = system.mixture(&levels, &inside);
     let scope = Scope::Station(multiserver);
@@ -127,7 +135,7 @@ fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
         inside[..population].iter().sum(),
         Dimension::Fraction,
     );
-    let degree = super::counts::mean_above(0, &inside);
+    let degree = super::mixed_poisson::mean_above(0, &inside);
     solution.add_detail(Scope::System, "degree_of_multiprogramming", degree, Dimension::Number);
     if extras.distributions {
         inside.reverse();
@@ -149,8 +157,10 @@ pub(crate) fn at_degree(model: &Model, degree: f64) -> Result<Solution> {
     if degree.is_nan() || degree <= 0.0 {
         return Err(Error::usage("the degree of multiprogramming must be above 0"));
     }
-    let (system, above) = (System::of(model).map_err(refuse)?, degree.ceil() as usize);
-    system.check_size(above).map_err(refuse)?;
+    let above = degree.ceil() as usize;
+    model.features().beyond(METHOD.handles).map_or(Ok(()), Err).map_err(refuse)?;
+    let system = System::new(merged(model).map_err(refuse)?, &Progress::default())?;
+    fit(model, above).map_err(refuse)?;
     let mut inside = vec![0.0; above + 1];
     inside[above - 1] = above as f64 - degree;
     inside[above] = degree - (above - 1) as f64;

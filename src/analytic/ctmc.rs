@@ -2,115 +2,134 @@
 
 mod coverage;
 mod deadlock;
+mod flows;
 mod layout;
 mod measures;
 mod moves;
 mod routing;
 mod size;
+mod space;
 mod state;
 pub(super) mod stationary;
+mod tag;
 #[cfg(test)]
 mod tests;
+mod times;
 mod transitions;
+mod truncation;
 
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
-
-use super::{Accuracy, METHODS, Method, Solution};
+use super::{
+    Fit, Method, Solution,
+    assumptions::{self, Check, require},
+    choice::QUICK,
+};
 use crate::{
     error::{Error, Result},
     metric::{Dimension, Extras, Scope},
-    model::{Model, Route},
+    model::{Feature, Model},
+    progress::{Progress, Work},
 };
-use {layout::Layout, state::State, stationary::Rates, transitions::Stepper};
+use {layout::Layout, space::explore};
 
-pub(super) const METHOD: Method = Method { name: "ctmc", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "ctmc",
+    handles: &[
+        assumptions::ANY_CLASS,
+        assumptions::BLIND_DISCIPLINES,
+        &[Feature::RenewalArrivals, Feature::ModulatedArrivals],
+        &[Feature::Partitions, Feature::Batch, Feature::Fork, Feature::VaryingSpeed],
+        &[Feature::Capacity, Feature::Patience, Feature::Region, Feature::VaryingSize],
+        &[Feature::StateDependentRoute, Feature::Policy, Feature::Reject],
+    ],
+    applies,
+    solve,
+};
 
 /// A million, and a margin so that a round population or capacity is not refused for its edges.
 const MOST_STATES: usize = 1_100_000;
-/// Beyond this, the chain is not worth the wait if another method is exact.
-const MOST_STATES_FOR_A_SECOND_OPINION: f64 = 20_000.0;
 /// A chain whose size cannot be estimated is listed up to here, to see whether it ends.
 const MOST_STATES_PROBED: usize = 20_000;
+/// Of the same chain with ever more room, each solved in turn.
+const MOST_STATES_TRUNCATED: usize = 400_000;
 
-fn applies(model: &Model) -> Result<Accuracy, String> {
+fn applies(model: &Model) -> Check<Fit> {
     coverage::check(model)?;
-    let layout = Layout::new(model);
-    if let Some(cause) = coverage::unlimited_room(model) {
-        // Routes that read the state may turn jobs away by themselves.
-        let may_end = model.routes().any(Route::is_state_dependent);
-        return if may_end && is_small(&layout) { Ok(Accuracy::Exact) } else { Err(cause) };
-    }
-    if model.has_fork() {
-        return is_small(&layout).then_some(Accuracy::Exact).ok_or_else(|| {
-            format!("its chain has over {MOST_STATES_PROBED} states, the limit with a fork")
-        });
-    }
-    let states = size::estimate(&layout);
-    let size = match states {
+    let too_many =
+        |what| format!("its chain has over {MOST_STATES_PROBED} states, the limit {what}");
+    let states = match coverage::unlimited_room(model) {
+        // Routes that read the state may hold the jobs back by themselves.
+        Some(_) if model.features().has(Feature::StateDependentRoute) => {
+            let states = truncation::estimate(model, MOST_STATES_PROBED);
+            states.ok_or_else(|| too_many("with few open jobs"))?
+        }
+        Some(cause) => return Err(cause),
+        None if model.has_fork() => {
+            match explore(&Layout::new(model), MOST_STATES_PROBED, &Progress::default()) {
+                Ok(found) => found.ok_or_else(|| too_many("with a fork"))?.0.len() as f64,
+                // A fault on the way, such as a deadlock, is left for `solve` to report.
+                Err(_) => 1.0,
+            }
+        }
+        None => size::estimate(&Layout::new(model)),
+    };
+    require(states <= MOST_STATES as f64, || format!("{}; the limit is a million", size(states)))?;
+    let (steps, tagged) = (states * steps_per_state(model), times::relative_cost(model, states));
+    // Without the extras, a job is followed only where Little's law does not give its times.
+    let needs_tag = [Feature::Patience, Feature::Capacity, Feature::Fork, Feature::Reject]
+        .map(|feature| model.features().has(feature));
+    let is_tagged = needs_tag[0]
+        || model.has_open_chain() && model.stations.len() > 1 && needs_tag.contains(&true);
+    let steps_for_times = steps * tagged;
+    let steps = steps + if is_tagged { steps_for_times / 3.0 } else { 0.0 };
+    Ok(Fit { steps, steps_for_times, ..Fit::EXACT })
+}
+
+fn size(states: f64) -> String {
+    match states {
         ..1e7 => format!("its chain has about {states:.0} states"),
         ..1e300 => format!("its chain has about {states:.1e} states"),
         _ => "its chain has over 1e300 states".to_owned(),
-    };
-    if states > MOST_STATES as f64 {
-        return Err(format!("{size}; the limit is a million"));
     }
-    let is_exact = |other: &&&Method| {
-        other.name != METHOD.name && (other.applies)(model) == Ok(Accuracy::Exact)
-    };
-    if states > MOST_STATES_FOR_A_SECOND_OPINION
-        && let Some(other) = METHODS.iter().find(is_exact)
-    {
-        return Err(format!("{size}, and {} is exact without them", other.name));
-    }
-    Ok(Accuracy::Exact)
 }
 
-/// Whether the chain of a model that it applies to takes from seconds to minutes.
-pub(super) fn is_slow(model: &Model) -> bool {
-    let is_estimated = coverage::unlimited_room(model).is_none() && !model.has_fork();
-    is_estimated && size::estimate(&Layout::new(model)) > MOST_STATES_FOR_A_SECOND_OPINION
+/// Each copy of a station makes a state longer, and adds ways out of it.
+fn steps_per_state(model: &Model) -> f64 {
+    let sites: usize = model.stations.iter().map(|station| station.copies).sum();
+    1.2e4 * (sites + model.classes.len()) as f64
 }
 
-/// A fault on the way, such as a deadlock, is left for `solve` to report.
-fn is_small(layout: &Layout<'_>) -> bool {
-    !matches!(explore(layout, MOST_STATES_PROBED), Ok(None))
-}
-
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
-    let layout = Layout::new(model);
-    // The estimate that let the model in may have been low.
-    let (states, rates) = explore(&layout, 2 * MOST_STATES)?.ok_or_else(|| {
-        Error::Numerical("the chain is larger than estimated, and beyond the limit".to_owned())
-    })?;
-    let probabilities = stationary::solve(rates)?;
-    let mut solution = measures::solution(&layout, states.iter().zip(probabilities), extras)?;
-    solution.add_detail(Scope::System, "states", states.len() as f64, Dimension::Number);
-    Ok(solution)
-}
-
-type States = IndexSet<State, FxBuildHasher>;
-
-/// Every state that can be reached and the rates between them, unless there are more than `most`.
-fn explore(layout: &Layout<'_>, most: usize) -> Result<Option<(States, Rates)>> {
-    /// Bounds the memory where states are long, or have many ways out.
-    const MEAN_ENTRIES_PER_STATE: usize = 50;
-    let mut stepper = Stepper::new(layout);
-    let (mut states, mut rates) = (States::default(), Rates::default());
-    states.insert(stepper.start()?);
-    let mut entries = 0;
-    while let Some(state) = states.get_index(rates.states()) {
-        deadlock::check(layout, state)?;
-        entries += state.groups.len();
-        let successors = stepper.successors(state, 1.0)?;
-        entries += successors.len();
-        rates.push_row(successors.map(|(mut next, rate)| {
-            layout.relabel(&mut next);
-            (states.get_index_of(&next).unwrap_or_else(|| states.insert_full(next.clone()).0), rate)
-        }));
-        if states.len() > most || entries > most * MEAN_ENTRIES_PER_STATE {
-            return Ok(None);
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
+    let announce = |states: f64| {
+        if states * steps_per_state(model) > QUICK {
+            progress.note(&format!("solving by ctmc: {}, which will take a while", size(states)));
         }
+        // The states are listed, solved for and then measured.
+        progress.plan(Work::Steps, 3 * states as u64);
+    };
+    let (layout, states, probabilities) = if coverage::unlimited_room(model).is_some() {
+        truncation::solve(model, MOST_STATES_TRUNCATED, progress, |states| announce(states as f64))?
+    } else {
+        let layout = Layout::new(model);
+        announce(if model.has_fork() { 0.0 } else { size::estimate(&layout) });
+        // The estimate that let the model in may have been low.
+        let (states, rates) = explore(&layout, 2 * MOST_STATES, progress)?.ok_or_else(|| {
+            Error::Numerical("the chain is larger than estimated, and beyond the limit".to_owned())
+        })?;
+        (layout, states, stationary::solve(rates, progress)?)
+    };
+    progress.advance(Work::Steps, states.len() as u64)?;
+    let measures::Measured { mut solution, flows, starved } = measures::measure(
+        &layout,
+        states.iter().zip(probabilities.iter().copied()),
+        extras,
+        progress,
+    )?;
+    let (layout, states, flows) = (&layout, &states, &flows);
+    times::Stationary { layout, states, probabilities: &probabilities, flows, progress }
+        .add_times(&mut solution, &starved, extras)?;
+    solution.add_detail(Scope::System, "states", states.len() as f64, Dimension::Number);
+    if let Some(cut) = layout.cut.filter(|_| states.iter().any(|state| layout.is_at_cut(state))) {
+        solution.add_detail(Scope::System, "truncated_at_jobs", cut as f64, Dimension::Number);
     }
-    Ok(Some((states, rates)))
+    Ok(solution)
 }

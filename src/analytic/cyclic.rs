@@ -11,20 +11,25 @@ mod tests;
 pub(super) use recursion::unlimited;
 
 use super::{
-    Accuracy, Method, Solution,
+    Fit, Method, Solution,
     assumptions::{self, Check},
-    counts::mean_above,
+    mixed_poisson::mean_above,
     shape,
     solution::Means,
 };
 use crate::{
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Metric, Scope},
-    model::{Distribution, Model, Station},
+    model::{Distribution, Feature, Model, Station},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method =
-    Method { name: "cyclic", applies: |model| System::of(model).map(|_| Accuracy::Exact), solve };
+pub(super) const METHOD: Method = Method {
+    name: "cyclic",
+    handles: &[assumptions::ANY_CLASS, assumptions::BLIND_DISCIPLINES, &[Feature::Capacity]],
+    applies: |model| System::of(model).map(|_| Fit::EXACT),
+    solve,
+};
 
 /// The work grows as the square of this.
 const MOST_JOBS: usize = 20_000;
@@ -93,8 +98,6 @@ impl<'a> System<'a> {
 
     fn cycle(model: &'a Model) -> Check<Self> {
         assumptions::one_class(model)?;
-        assumptions::fixed_routes(model)?;
-        assumptions::no_regions(model)?;
         let [first, second] = &model.stations[..] else {
             return Err("the model is not a cycle of two stations".to_owned());
         };
@@ -148,13 +151,12 @@ impl<'a> System<'a> {
 
     fn solve_unlimited(&self, model: &Model, extras: &Extras) -> Result<Solution> {
         let busy = self.load();
-        let waiting = (self.waiting_without_limit()).ok_or_else(|| Error::Unstable {
-            station: model.stations[0].name.clone(),
-            load: busy,
-        })?;
+        let waiting = (self.waiting_without_limit())
+            .ok_or_else(|| Error::unstable(&model.stations[0].name, busy))?;
         let means =
             Means { throughput: self.rate, jobs: busy + waiting, busy, waiting: Some(waiting) };
         let mut solution = Solution::from_means(model, &[vec![means]], &[], &[self.rate]);
+        solution.set_wait_probability(model, 0, |_| (busy, 1.0));
         if extras.distributions {
             solution.set_distribution(0, &unlimited(self.server.work, self.rate_per_work()));
         }
@@ -181,6 +183,17 @@ impl<'a> System<'a> {
             distributions.insert(other, there);
         }
         let mut solution = Solution::from_means(model, &stations, &[], &[cycles]);
+        for (station, probabilities) in distributions.iter().enumerate() {
+            // Arrivals at the general server are Poisson while there is room. Those at the other
+            // find what its departures leave behind.
+            let (waits, arrivals) = match self.form {
+                Form::Cycle { .. } if station == self.general => (1..room, 0..room),
+                Form::Cycle { .. } => (2..room + 1, 1..room + 1),
+                _ => (1..room + 1, 0..room + 1),
+            };
+            let flows = [waits, arrivals].map(|jobs| probabilities[jobs].iter().sum());
+            solution.set_wait_probability(model, station, |_| flows.into());
+        }
         if let Form::Limited { .. } = self.form {
             for key in
                 [Key::station(0, Metric::LossProbability), Key::system(Metric::LossProbability)]
@@ -218,7 +231,7 @@ impl<'a> System<'a> {
     }
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+fn solve(model: &Model, extras: &Extras, _: &Progress) -> Result<Solution> {
     let system = System::of(model).map_err(Error::usage)?;
     let mut solution = match system.form {
         Form::Unlimited => system.solve_unlimited(model, extras)?,

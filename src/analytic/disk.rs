@@ -4,17 +4,32 @@
 //! seeks share a cylinder, and the plain queue takes them as independent.
 
 use super::{
-    Accuracy, Method, Solution,
-    assumptions::{Check, require},
-    choose,
+    Accuracy, Fit, Method, Solution,
+    assumptions::{self, Check, require},
+    choice::{self, QUICK},
 };
 use crate::{
-    error::{Error, Result},
+    error::Result,
     metric::{Dimension, Extras, Scope},
-    model::{Disk, DiskOrder, Distribution, Model, Queue, StationKind},
+    model::{Disk, Distribution, Feature, Model, Queue, StationKind},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "disk", applies, solve };
+/// The method that solves the plain queues has its own list, which the model must pass too.
+pub(super) const METHOD: Method = Method {
+    name: "disk",
+    handles: &[
+        assumptions::ANY_CLASS,
+        assumptions::ARRIVAL_PROCESSES,
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+        &[Feature::FcfsDisk, Feature::Drum, Feature::Partitions, Feature::VaryingSpeed],
+        &[Feature::Capacity, Feature::Patience, Feature::Region, Feature::VaryingSize],
+        &[Feature::Fork, Feature::Policy, Feature::StateDependentRoute, Feature::Reject],
+    ],
+    applies,
+    solve,
+};
 
 fn disks(model: &Model) -> impl Iterator<Item = (usize, &Disk)> {
     model.stations.iter().enumerate().filter_map(|(index, station)| match &station.kind {
@@ -37,29 +52,24 @@ fn with_plain_queues(model: &Model) -> Model {
     plain
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
+fn applies(model: &Model) -> Check<Fit> {
     require(disks(model).next().is_some(), || "no station is of the kind `disk`".to_owned())?;
-    for (index, disk) in disks(model) {
-        require(disk.order == DiskOrder::Fcfs, || {
-            format!("{} is not FCFS", model.stations[index].name)
-        })?;
-    }
-    match choose(&with_plain_queues(model), None) {
-        Ok(_) | Err(Error::Unstable { .. }) => Ok(Accuracy::Approximate),
-        Err(_) => Err("no method applies even with each disk as a plain queue".to_owned()),
+    match choice::ranked(&with_plain_queues(model), &Extras::default(), QUICK).next() {
+        Some(inner) => Ok(Fit { accuracy: Accuracy::Approximate, ..inner.fit }),
+        None => Err("no method applies even with each disk as a plain queue".to_owned()),
     }
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let plain = with_plain_queues(model);
-    let choice = choose(&plain, None)?;
-    let mut solution = choice.solve(&plain, extras)?;
+    let choice::Solved { accuracy, mut solution, .. } =
+        choice::solve(&plain, None, extras, progress)?;
     for (index, disk) in disks(model) {
         let (scope, service) = (Scope::Station(index), service(disk));
         solution.add_detail(scope, "seek_time", disk.random_seek().mean(), Dimension::Time);
         solution.add_detail(scope, "service_time", service.mean(), Dimension::Time);
     }
-    if choice.accuracy == Accuracy::Exact {
+    if accuracy == Accuracy::Exact {
         solution.simplified = Some(plain);
     }
     Ok(solution)
@@ -88,7 +98,7 @@ mod tests {
         assert_relative_eq!(solution.at(0, WaitTime), 0.1 * 43.0 / 0.8, epsilon = 1e-12);
         assert!(solution.simplified.is_some());
         let scan = model.replace("route", "discipline = 'scan', route");
-        assert!(refusal("disk", &scan).contains("disk is not FCFS"));
+        assert!(refusal("disk", &scan).contains("not FCFS"));
     }
 
     #[test]

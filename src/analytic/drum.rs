@@ -13,20 +13,25 @@ mod tests;
 use self::{
     iteration::Algorithm,
     sector::{Sector, Steps},
-    stages::{Fit, Stages},
+    stages::{StageFit, Stages},
 };
 use super::{
-    Accuracy, Choice, Method, Solution,
-    assumptions::{Check, require},
-    convolution, jackson, shape,
+    Accuracy, Fit, Method, Solution,
+    assumptions::{self, Check, require},
+    choice::Choice,
+    convolution, jackson, product_form, shape,
 };
 use crate::{
     error::Result,
     metric::{Dimension, Extras, Key, Metric, Scope},
-    model::{Distribution, Drum, Model, StationKind},
+    model::{Distribution, Drum, Feature, Model, StationKind},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "drum", applies, solve };
+pub(super) const METHOD: Method = Method { name: "drum", handles: FEATURES, applies, solve };
+
+const FEATURES: &[&[Feature]] =
+    &[assumptions::ANY_CLASS, product_form::QUEUES, &[Feature::Drum, Feature::VaryingSpeed]];
 
 /// With `--distributions`, the densities are listed at each tenth of a rotation, this many times.
 const DENSITY_POINTS: u32 = 50;
@@ -58,13 +63,16 @@ fn with_delays(model: &Model, time: impl Fn(usize) -> Distribution) -> Model {
 /// The product-form method for a model whose drums have been replaced.
 fn network_method(simplified: &Model) -> Check<Choice> {
     let method = if simplified.population() > 0 { &convolution::METHOD } else { &jackson::METHOD };
-    Ok(Choice { method, accuracy: (method.applies)(simplified)? })
+    Choice::of(method, simplified)
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
+fn applies(model: &Model) -> Check<Fit> {
+    /// Each iteration costs a part of a whole convolution.
+    const CONVOLUTIONS: f64 = 10.0;
     require_a_drum(model)?;
-    network_method(&with_delays(model, |_| Distribution::exponential(1.0)))?;
-    Ok(if is_exact(model) { Accuracy::Exact } else { Accuracy::Approximate })
+    let inner = network_method(&with_delays(model, |_| Distribution::exponential(1.0)))?;
+    let accuracy = if is_exact(model) { Accuracy::Exact } else { Accuracy::Approximate };
+    Ok(Fit { steps: CONVOLUTIONS * inner.fit.steps, ..Fit::new(accuracy) })
 }
 
 /// Coffman's queue has Poisson arrivals.
@@ -72,16 +80,20 @@ fn is_exact(model: &Model) -> bool {
     shape::lone_station(model).is_ok()
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let algorithm = if model.chains.len() == 1 { Algorithm::Three } else { Algorithm::Four };
-    let (sectors, iterations) = iteration::converge(model, algorithm, iteration::MOST_SWEEPS)?;
+    let (sectors, iterations) =
+        iteration::converge(model, algorithm, iteration::MOST_SWEEPS, progress)?;
     let densities: Vec<Steps> = sectors.iter().map(|sector| sector.density()).collect();
-    let fits: Vec<Vec<Fit>> = densities.iter().map(stages::fit_each_length).collect();
+    let fits: Vec<Vec<StageFit>> = densities.iter().map(stages::fit_each_length).collect();
     let simplified = with_delays(model, |drum| stages::best(&fits[drum]).stages.distribution());
     // Only the means are exact.
     let wanted = if is_exact(model) { &Extras::default() } else { extras };
-    let mut solution =
-        network_method(&simplified).map_err(crate::Error::usage)?.solve(&simplified, wanted)?;
+    let mut solution = network_method(&simplified).map_err(crate::Error::usage)?.solve(
+        &simplified,
+        wanted,
+        progress,
+    )?;
     for (number, (index, drum)) in drums(model).into_iter().enumerate() {
         add_transfers(&mut solution, model, index, drum);
         let mut detail = |name: String, value, dimension| {
@@ -119,7 +131,7 @@ fn add_transfers(solution: &mut Solution, model: &Model, index: usize, drum: Dru
 fn describe(
     sector: Sector,
     density: &Steps,
-    fits: &[Fit],
+    fits: &[StageFit],
     detail: &mut impl FnMut(String, f64, Dimension),
 ) {
     let best = stages::best(fits);

@@ -1,33 +1,49 @@
 //! Chen's fixed point: the routes are frozen at the mean numbers of jobs that they themselves cause.
 
+mod sensitivity;
+
 use super::{
-    Accuracy, Choice, METHODS, Method, Solution,
-    assumptions::{Check, most_jobs, require},
-    best_of,
+    Accuracy, Fit, Method, Solution,
+    assumptions::{self, Check, require},
+    choice::{self, Choice, QUICK},
 };
 use crate::{
     error::{Error, Result},
-    metric::{Dimension, Extras, Key, Metric, Scope},
-    model::{Model, Route, Rule},
+    metric::{Dimension, Doubt, Extras, Key, Metric, Scope},
+    model::{Feature, Model, Route, Rule},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "fixed-point", applies, solve };
+/// The method that solves the frozen model has its own list, which the model must pass too.
+pub(super) const METHOD: Method = Method {
+    name: "fixed-point",
+    handles: &[
+        assumptions::ANY_CLASS,
+        assumptions::ARRIVAL_PROCESSES,
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+        &[Feature::FcfsDisk, Feature::Drum, Feature::Partitions, Feature::Batch],
+        &[Feature::Capacity, Feature::Patience, Feature::Region, Feature::VaryingSize],
+        &[Feature::Fork, Feature::Policy, Feature::StateDependentRoute, Feature::VaryingSpeed],
+    ],
+    applies,
+    solve,
+};
 
 /// Asked for by name, it also takes routes that the parameters have made constant, as they do for part
 /// of a sweep or in the classical model. The first iterate is then the answer.
 pub(super) const BY_NAME: Method = Method {
-    applies: |model| {
-        applies(model).or_else(|reason| {
-            if is_constant(model) {
-                inner_method(model).map(|choice| choice.accuracy)
-            } else {
-                Err(reason)
-            }
-        })
+    applies: |model| match is_constant(model) {
+        true => inner_method(model).map(|choice| choice.fit),
+        false => applies(model),
     },
     ..METHOD
 };
 
+/// About how often the frozen model is solved.
+const SOLUTIONS: f64 = 100.0;
+/// What an approximation of the frozen model can resolve.
+const ROUGH_TOLERANCE: f64 = 1e-7;
 const TOLERANCE: f64 = 1e-11;
 const MOST_ITERATIONS: usize = 3000;
 /// Stands for "full" at a station that open jobs come to.
@@ -37,39 +53,48 @@ fn is_constant(model: &Model) -> bool {
     !model.routes().any(Route::is_state_dependent)
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
+fn applies(model: &Model) -> Check<Fit> {
     require(!is_constant(model), || "no route depends on the state".to_owned())?;
     // Any probabilities will do to see which methods apply.
-    inner_method(&model.with_even_routes()).map(|_| Accuracy::Approximate)
+    let inner = inner_method(&model.with_even_routes())?;
+    let by_name = sensitivity::jump(model).map(|station| {
+        format!("a route jumps as the jobs at {station} change, which their mean does not show")
+    });
+    Ok(Fit { steps: SOLUTIONS * inner.fit.steps, by_name, ..Fit::APPROXIMATE })
 }
 
 fn inner_method(frozen: &Model) -> Check<Choice> {
-    let others = METHODS.iter().copied().filter(|method| method.name != METHOD.name);
-    best_of(frozen, others)
-        .ok_or_else(|| "no method applies even with the routes frozen".to_owned())
+    let best = choice::ranked(frozen, &Extras::default(), QUICK / SOLUTIONS).next();
+    best.ok_or_else(|| "no method applies even with the routes frozen".to_owned())
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
-    let iteration = Iteration { model, watched: model.watched_stations() };
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
+    let inner = inner_method(&model.with_even_routes()).map_err(Error::Numerical)?;
+    let is_precise = inner.fit.accuracy == Accuracy::Exact;
+    let tolerance = if is_precise { TOLERANCE } else { ROUGH_TOLERANCE };
+    let iteration = Iteration { model, watched: model.watched_stations(), tolerance, progress };
     let (point, other) = match (iteration.converge(0.0), iteration.converge(1.0)) {
         (Ok(low), Ok(high)) => (low, Some(high)),
         (Ok(point), Err(_)) | (Err(_), Ok(point)) => (point, None),
         (Err(error), Err(_)) => return Err(error),
     };
+    progress.check()?;
     let frozen = iteration.frozen(&point.jobs)?;
-    let (accuracy, mut solution) = solve_frozen(&frozen, extras)?;
+    let (accuracy, mut solution) = solve_frozen(&frozen, extras, progress)?;
+    solution.note = None;
+    solution.warnings.extend(sensitivity::warning(model, &iteration.watched, &point.jobs));
     if accuracy == Accuracy::Exact {
         solution.simplified = Some(frozen);
     }
     solution.details.retain(|detail| detail.name != "iterations");
     solution.add_detail(Scope::System, "iterations", point.iterations as f64, Dimension::Number);
     match other {
-        Some(other) if distance(&point.jobs, &other.jobs) > 1e-5 => solution.warnings.push(format!(
+        Some(other) if distance(&point.jobs, &other.jobs) > 1e-4 => solution.doubts.push(Doubt::of_all(format!(
             "there is more than one fixed point, so the system may be bistable: {} from an empty \
              start (shown), but {} from a full one",
             iteration.describe(&point.jobs),
             iteration.describe(&other.jobs)
-        )),
+        ))),
         Some(_) => {}
         None => solution.warnings.push(
             "only one of the two extreme starts led to a fixed point, so the system may not stay there"
@@ -79,9 +104,20 @@ fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
     Ok(solution)
 }
 
-fn solve_frozen(frozen: &Model, extras: &Extras) -> Result<(Accuracy, Solution)> {
+fn solve_frozen(
+    frozen: &Model,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<(Accuracy, Solution)> {
     let choice = inner_method(frozen).map_err(Error::Numerical)?;
-    Ok((choice.accuracy, choice.solve(frozen, extras)?))
+    match choice.solve(frozen, extras, progress) {
+        Ok(solution) => Ok((choice.fit.accuracy, solution)),
+        // The real routes may well steer jobs away in time.
+        Err(Error::Unstable { station, .. }) => Err(Error::Numerical(format!(
+            "with the routes frozen {station} is overloaded, though the model itself may be stable"
+        ))),
+        Err(error) => Err(error),
+    }
 }
 
 fn distance(one: &[f64], other: &[f64]) -> f64 {
@@ -93,6 +129,8 @@ fn distance(one: &[f64], other: &[f64]) -> f64 {
 struct Iteration<'a> {
     model: &'a Model,
     watched: Vec<usize>,
+    tolerance: f64,
+    progress: &'a Progress,
 }
 
 struct FixedPoint {
@@ -116,7 +154,7 @@ impl Iteration<'_> {
 
     /// The mean jobs with the routes frozen at `jobs`.
     fn image(&self, jobs: &[f64]) -> Result<Vec<f64>> {
-        let (_, solution) = solve_frozen(&self.frozen(jobs)?, &Extras::default())?;
+        let (_, solution) = solve_frozen(&self.frozen(jobs)?, &Extras::default(), self.progress)?;
         let mean = |&station: &usize| {
             solution.values.get(&Key::station(station, Metric::Jobs)).copied().ok_or_else(|| {
                 let name = &self.model.stations[station].name;
@@ -132,7 +170,7 @@ impl Iteration<'_> {
         let at = |inward: f64| {
             let fullness = (extreme - inward).abs();
             let jobs = self.watched.iter().map(|&station| {
-                let most = most_jobs(self.model, &self.model.stations[station]);
+                let most = self.model.most_jobs(&self.model.stations[station]);
                 most.map_or((1.0 + MANY_JOBS).powf(fullness) - 1.0, |most| fullness * most as f64)
             });
             let jobs: Vec<f64> = jobs.collect();
@@ -149,7 +187,7 @@ impl Iteration<'_> {
         let (mut jobs, mut image) = self.start(extreme)?;
         let mut gains = vec![1.0; jobs.len()];
         for iterations in 1..=MOST_ITERATIONS {
-            if distance(&jobs, &image) <= TOLERANCE {
+            if distance(&jobs, &image) <= self.tolerance {
                 return Ok(FixedPoint { jobs, iterations });
             }
             if gains.iter().any(|&gain| gain < LEAST_GAIN) {
@@ -168,7 +206,8 @@ impl Iteration<'_> {
             };
             for (index, gain) in gains.iter_mut().enumerate() {
                 let (before, after) = (image[index] - jobs[index], next_image[index] - next[index]);
-                let overshot = before * after < 0.0 && after.abs() > TOLERANCE * next[index] / 2.0;
+                let overshot =
+                    before * after < 0.0 && after.abs() > self.tolerance * next[index] / 2.0;
                 *gain = if overshot { *gain / 2.0 } else { f64::min(1.0, *gain * 1.2) };
             }
             (jobs, image) = (next, next_image);
@@ -192,10 +231,10 @@ impl Iteration<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ModelFile, analytic::choose};
+    use crate::{ModelFile, analytic::testing::solve_by};
 
     fn solved(model: &Model) -> Result<Solution> {
-        choose(model, Some("fixed-point"))?.solve(model, &Extras::default())
+        solve_by(Some("fixed-point"), model)
     }
 
     fn with_route(to_slow: &str) -> Model {
@@ -225,7 +264,7 @@ mod tests {
             assert!(solution.warnings.is_empty() && solution.simplified.is_some());
             file.set("classical", "1").unwrap();
             let model = file.model(case).unwrap();
-            let solution = choose(&model, None).unwrap().solve(&model, &Extras::default()).unwrap();
+            let solution = solve_by(None, &model).unwrap();
             approx::assert_abs_diff_eq!(response(&solution), classical, epsilon = 5e-5);
             approx::assert_abs_diff_eq!(
                 response(&solved(&model).unwrap()),
@@ -238,7 +277,7 @@ mod tests {
     #[test]
     fn a_bistable_model_is_reported() {
         let solution = solved(&with_route("if(jobs(slow) > 5, 0.9, 0.05)")).unwrap();
-        let warning = &solution.warnings[0];
+        let warning = &solution.doubts[0].reason;
         assert!(
             warning.contains("more than one fixed point") && warning.contains("jobs(slow)"),
             "{warning}"

@@ -6,14 +6,15 @@ mod lattice;
 #[cfg(test)]
 mod tests;
 
-pub(super) use centre::{Centre, Occupancy, Presence, Rates};
-pub(super) use conditions::check;
+pub(super) use centre::{Centre, Found, Occupancy, Presence, Rates, levels};
+pub(super) use conditions::{FEATURES, QUEUES, check};
 pub(super) use lattice::Lattice;
 
-use super::{Solution, assumptions::Check, solution::Means};
+use super::{Solution, solution::Means};
 use crate::{
     error::Result,
     model::{Model, PerClass, Station},
+    progress::Progress,
 };
 
 /// What the product form keeps of a model. "Chain" here means a closed one, in the model's order.
@@ -29,7 +30,7 @@ pub(super) struct Network {
 
 impl Network {
     /// Reduces a model of queues and delays. It is for [`check`] to say whether that loses nothing.
-    pub fn new(model: &Model) -> Result<Self> {
+    pub fn new(model: &Model, progress: &Progress) -> Result<Self> {
         let (mut populations, mut chains) = (Vec::new(), vec![None; model.classes.len()]);
         for chain in &model.chains {
             if let Some(closed) = chain.closed {
@@ -40,6 +41,7 @@ impl Network {
         let mut network =
             Network { centres: Vec::new(), populations, visits: model.visits()?, chains };
         for (index, station) in model.stations.iter().enumerate() {
+            progress.check()?;
             let (mut demands, mut open_load) = (vec![0.0; network.populations.len()], 0.0);
             for class in station.classes() {
                 *network.chains[class].map_or(&mut open_load, |chain| &mut demands[chain]) +=
@@ -50,14 +52,31 @@ impl Network {
         Ok(network)
     }
 
-    /// Asks a question of the network, for `applies`. A fault of the model is left for `solve`.
-    pub fn assess(model: &Model, question: impl FnOnce(&Network) -> Check) -> Check {
-        Network::new(model).map_or(Ok(()), |network| question(&network))
-    }
-
     /// The work that a class brings to all the copies, per cycle or per unit time.
     fn work(&self, station: &Station, index: usize, class: usize) -> f64 {
         self.visits[index][class] * station.service(class).map_or(0.0, |service| service.mean())
+    }
+
+    /// Adds `wait_probability`, which only exact occupancies have.
+    pub fn add_wait_probabilities(
+        &self,
+        solution: &mut Solution,
+        model: &Model,
+        throughputs: &[f64],
+        occupancies: &[Occupancy],
+    ) {
+        for (index, (centre, occupancy)) in self.centres.iter().zip(occupancies).enumerate() {
+            solution.set_wait_probability(model, index, |class| {
+                let (rate, demand, presence) = match self.chains[class] {
+                    Some(chain) => {
+                        (throughputs[chain], centre.demands[chain], occupancy.closed[chain])
+                    }
+                    None => (1.0, centre.open_load, occupancy.open),
+                };
+                let visits = self.visits[index][class];
+                (if demand > 0.0 { visits * presence.delayed / demand } else { 0.0 }, rate * visits)
+            });
+        }
     }
 
     /// Every mean, from each chain's throughput and the occupancy of one copy of each centre.
@@ -102,18 +121,24 @@ impl Network {
 pub(super) fn leave_each_out<State: Clone>(
     items: &[usize],
     state: State,
-    add: &impl Fn(&mut State, usize),
-    visit: &mut impl FnMut(usize, State),
-) {
+    add: &impl Fn(&mut State, usize) -> Result<()>,
+    visit: &mut impl FnMut(usize, State) -> Result<()>,
+) -> Result<()> {
     match *items {
-        [] => {}
+        [] => Ok(()),
         [item] => visit(item, state),
         _ => {
             let (left, right) = items.split_at(items.len() / 2);
             for (kept, added, mut state) in [(left, right, state.clone()), (right, left, state)] {
-                added.iter().for_each(|&item| add(&mut state, item));
-                leave_each_out(kept, state, add, visit);
+                added.iter().try_for_each(|&item| add(&mut state, item))?;
+                leave_each_out(kept, state, add, visit)?;
             }
+            Ok(())
         }
     }
+}
+
+/// The population of each closed chain.
+pub(super) fn populations(model: &Model) -> Vec<usize> {
+    model.chains.iter().filter_map(|chain| Some(chain.closed?.population)).collect()
 }

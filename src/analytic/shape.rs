@@ -3,19 +3,16 @@
 use super::assumptions::{self, Check, require};
 use crate::model::{Discipline, Model, Queue, Route, Station, Target};
 
-/// The rate of the one class, if it arrives as a Poisson stream.
-pub(super) fn poisson_rate(model: &Model) -> Check<f64> {
+/// The rate of the one class, if it is open.
+pub(super) fn arrival_rate(model: &Model) -> Check<f64> {
     assumptions::one_class(model)?;
-    assumptions::fixed_routes(model)?;
-    assumptions::open(model)?;
-    assumptions::poisson_arrivals(model)?;
+    require(model.has_open_chain(), || format!("class {} is closed", model.classes[0].name))?;
     Ok(model.arrival_rate(&model.chains[0]))
 }
 
-/// The arrival rate, if the model is a Poisson stream that passes once through one station.
+/// The arrival rate, if the model is one stream that passes once through one station.
 pub(super) fn lone_station(model: &Model) -> Check<f64> {
-    let rate = poisson_rate(model)?;
-    assumptions::no_regions(model)?;
+    let rate = arrival_rate(model)?;
     let [station] = &model.stations[..] else {
         return Err("there are several stations".to_owned());
     };
@@ -29,8 +26,8 @@ pub(super) fn may_exit(route: &Route) -> bool {
     route.possible_targets().any(|target| target == Target::Exit)
 }
 
-/// The station's queue, if the number of jobs there moves as it would under FCFS with no
-/// abandonment. Jobs are of one class.
+/// The station's queue, if the number of jobs there moves as it would under FCFS. Jobs are of
+/// one class.
 pub(super) fn like_fcfs(station: &Station) -> Check<&Queue> {
     let name = &station.name;
     let queue = station.queue().ok_or_else(|| format!("{name} is a {}", station.kind.name()))?;
@@ -46,7 +43,6 @@ pub(super) fn like_fcfs(station: &Station) -> Check<&Queue> {
         _ => false,
     };
     require(is_alike, || format!("{name} serves by {}", queue.discipline.name()))?;
-    require(!station.has_patience(), || format!("jobs abandon {name}"))?;
     Ok(queue)
 }
 

@@ -1,23 +1,33 @@
 //! One queue that Poisson arrivals visit once.
 
 mod birth_death;
-mod percentiles;
 #[cfg(test)]
 mod tests;
+mod times;
 
 use super::{
-    Accuracy, Method, Solution,
+    Fit, Method, Solution,
     assumptions::{self, Check, require},
+    erlang::erlang_c,
     jackson, product_form,
     solution::Means,
 };
 use crate::{
     error::Result,
     metric::Extras,
-    model::{Discipline, Model, Queue, Target},
+    model::{Discipline, Feature, Model, Queue, Target},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "single-queue", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "single-queue",
+    handles: &[
+        &[Feature::OpenClass, Feature::VaryingSpeed, Feature::Capacity, Feature::Patience],
+        product_form::QUEUES,
+    ],
+    applies: |model| form(model).map(|_| Fit::EXACT),
+    solve,
+};
 
 enum Form {
     /// M/M/c, and M/G/1 under processor sharing or preemptive LCFS.
@@ -28,21 +38,13 @@ enum Form {
     Residual,
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
-    form(model).map(|_| Accuracy::Exact)
-}
-
 fn form(model: &Model) -> Check<(Form, &Queue)> {
-    assumptions::open(model)?;
     let [station] = &model.stations[..] else {
         return Err(format!("there are {} stations", model.stations.len()));
     };
     let name = &station.name;
     let queue = station.queue().filter(|_| station.copies == 1);
     let queue = queue.ok_or_else(|| format!("{name} is not one queue"))?;
-    assumptions::poisson_arrivals(model)?;
-    assumptions::fixed_routes(model)?;
-    assumptions::no_regions(model)?;
     let mut onward = station.routes.iter().flatten().flat_map(|route| route.possible_targets());
     require(onward.all(|to| to == Target::Exit), || format!("jobs return to {name}"))?;
     let mut entries = model.classes.iter().filter_map(|class| class.enter());
@@ -67,23 +69,16 @@ fn form(model: &Model) -> Check<(Form, &Queue)> {
     }
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     match form(model).map_err(crate::Error::Numerical)? {
-        (Form::BirthDeath, queue) => birth_death::solve(model, queue, extras),
+        (Form::BirthDeath, queue) => birth_death::solve(model, queue, extras, progress),
         (Form::Residual, queue) => by_residual_work(model, queue),
         (Form::Product, queue) => {
-            let mut solution = (jackson::METHOD.solve)(model, extras)?;
-            percentiles::add_unlimited(&mut solution, model, queue, extras);
+            let mut solution = (jackson::METHOD.solve)(model, extras, progress)?;
+            times::add_unlimited(&mut solution, model, queue, extras);
             Ok(solution)
         }
     }
-}
-
-/// The probability that an arrival waits in M/M/c, by the recursion for Erlang's loss formula.
-pub(super) fn erlang_c(servers: usize, offered: f64) -> f64 {
-    let loss =
-        (1..=servers).fold(1.0, |loss, count| offered * loss / (count as f64 + offered * loss));
-    loss / (1.0 - offered / servers as f64 * (1.0 - loss))
 }
 
 /// Cobham's formula, which with one level of priority is that of Pollaczek and Khinchine.
@@ -117,5 +112,8 @@ fn by_residual_work(model: &Model, queue: &Queue) -> Result<Solution> {
     });
     let throughputs: Vec<f64> =
         model.chains.iter().map(|chain| model.arrival_rate(chain)).collect();
-    Ok(Solution::from_means(model, &[means.collect()], &[], &throughputs))
+    let mut solution = Solution::from_means(model, &[means.collect()], &[], &throughputs);
+    let all_busy = erlang_c(queue.servers, offered);
+    solution.set_wait_probability(model, 0, |class| (rates[class] * all_busy, rates[class]));
+    Ok(solution)
 }

@@ -159,6 +159,45 @@ impl Solution {
         self.values.extend(keys.zip(probabilities.iter().copied()));
     }
 
+    /// `None` is a distribution that is too long to list.
+    pub fn set_distribution_or_warn(&mut self, model: &Model, at: usize, found: Option<Vec<f64>>) {
+        match found {
+            Some(probabilities) => self.set_distribution(at, &probabilities),
+            None => self.warnings.push(format!(
+                "the distribution at {} is too long, and is left out",
+                model.stations[at].name
+            )),
+        }
+    }
+
+    /// What [`Self::set_distribution`] set, or nothing.
+    pub fn distribution(&self, station: usize) -> Vec<f64> {
+        let [first, last] = [0, usize::MAX].map(Metric::JobsProbability);
+        let keys = Key::station(station, first)..=Key::station(station, last);
+        self.values.range(keys).map(|entry| *entry.1).collect()
+    }
+
+    /// Sets a station's `wait_probability`. For a class, `flows` gives the arrivals per unit time
+    /// that find no free server, and all of them.
+    pub fn set_wait_probability(
+        &mut self,
+        model: &Model,
+        index: usize,
+        flows: impl Fn(usize) -> (f64, f64),
+    ) {
+        let station = &model.stations[index];
+        let each = station.classes().map(|class| (Some(class), flows(class)));
+        let each: Vec<_> = each.collect();
+        let all = each.iter().fold((0.0, 0.0), |sum, (_, own)| (sum.0 + own.0, sum.1 + own.1));
+        let rows = each.into_iter().filter(|_| model.classes.len() > 1).chain([(None, all)]);
+        for (class, (delayed, arrivals)) in rows {
+            if station.has_wait_time() && arrivals > 0.0 {
+                let key = Key { class, ..Key::station(index, Metric::WaitProbability) };
+                self.values.insert(key, delayed / arrivals);
+            }
+        }
+    }
+
     pub fn add_detail(
         &mut self,
         scope: Scope,

@@ -1,9 +1,11 @@
 //! What the tests of the methods share.
 
-use super::{Solution, choose};
+use super::{Solution, choice};
 use crate::{
+    error::Result,
     metric::{Extras, Key, Metric},
     model::{Distribution, Model},
+    progress::Progress,
 };
 
 /// One of each kind that a model file can spell, with a mean of 1.
@@ -39,13 +41,18 @@ pub(super) fn solved(method: &str, text: &str) -> Solution {
 #[track_caller]
 pub(super) fn solved_with(method: &str, text: &str, extras: &Extras) -> Solution {
     let model = Model::from_text(text);
-    choose(&model, Some(method)).and_then(|choice| choice.solve(&model, extras)).unwrap()
+    choice::solve(&model, Some(method), extras, &Progress::default()).unwrap().solution
+}
+
+/// The means, by the named method or the default.
+pub(super) fn solve_by(method: Option<&str>, model: &Model) -> Result<Solution> {
+    Ok(choice::solve(model, method, &Extras::default(), &Progress::default())?.solution)
 }
 
 /// Why a method does not apply.
 #[track_caller]
 pub(super) fn refusal(method: &str, text: &str) -> String {
-    let Err(error) = choose(&Model::from_text(text), Some(method)) else {
+    let Err(error) = choice::by_name(&Model::from_text(text), method) else {
         panic!("{method} applies to\n{text}")
     };
     error.to_string()

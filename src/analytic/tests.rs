@@ -3,7 +3,11 @@
 use approx::assert_relative_eq;
 
 use super::*;
-use crate::metric::{Dimension, Key, Metric};
+use crate::{
+    metric::{Dimension, Extras, Key, Metric},
+    model::Model,
+    progress::Progress,
+};
 
 /// `t` is the unit of every time, and `s` a speed that the work makes up for.
 const MODELS: [&str; 10] = [
@@ -47,9 +51,9 @@ fn no_answer_depends_on_the_units_of_time_work_or_memory() {
     for text in MODELS {
         let [plain, scaled] = ["t = 1, s = 1", "t = 8, s = 4"]
             .map(|units| Model::from_text(&format!("params = {{ {units} }}\n{text}")));
-        for choice in choices(&plain).unwrap() {
-            let [plain, scaled] =
-                [&plain, &scaled].map(|model| choice.solve(model, &extras).unwrap().values);
+        for choice in choice::ranked(&plain, &extras, f64::INFINITY) {
+            let [plain, scaled] = [&plain, &scaled]
+                .map(|model| choice.solve(model, &extras, &Progress::default()).unwrap().values);
             assert!(plain.keys().eq(scaled.keys()), "{}: {text}", choice.method.name);
             for (key, value) in plain {
                 let factor = match key.metric.dimension() {
@@ -157,11 +161,15 @@ fn a_model_just_outside_a_methods_assumptions_is_refused() {
         ),
         (
             "ctmc",
-            lone("", "service = 1").replace("'exit'", "{ q = 'min(0.1, jobs(q))', exit = 'rest' }"),
-            "no capacity",
+            lone("", "service = 1").replace("'exit'", "{ q = 0.1, exit = 'rest' }"),
+            "any number of open jobs",
         ),
         ("ctmc", lone("", "kind = 'drum', sectors = 4, rotation = 1"), "is a drum"),
-        ("ctmc", lone("", "service = 1, capacity = 3, copies = 501"), "more than 500"),
+        (
+            "ctmc",
+            lone("", "service = 1, capacity = 3, when_full = 'reroute', copies = 501"),
+            "more than 500",
+        ),
         (
             "ctmc",
             "class.a.population = 2\nstation.q = { service = 1, patience = 1 }".to_owned(),
@@ -204,7 +212,7 @@ fn a_method_is_called_exact_only_where_it_is() {
         let model = Model::from_text(&format!(
             "class.a = {{ arrivals = 9, enter = 'q' }}\nstation.q = {{ {station}, route = {onward} }}"
         ));
-        assert_eq!(choose(&model, Some(method)).unwrap().accuracy, accuracy, "{station}");
+        assert_eq!(choice::by_name(&model, method).unwrap().fit.accuracy, accuracy, "{station}");
     }
 }
 

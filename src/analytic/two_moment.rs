@@ -2,23 +2,31 @@
 //! (after Whitt's Queueing Network Analyzer).
 
 use super::{
-    Accuracy, Method, Solution,
+    Fit, Method, Solution,
     assumptions::{self, Check, require},
-    single_queue::erlang_c,
+    erlang::erlang_c,
     solution::Means,
 };
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Arrivals, Discipline, Model, Route, Station},
+    model::{Arrivals, Discipline, Feature, Model, Route, Station},
+    progress::Progress,
 };
 
-pub(super) const METHOD: Method = Method { name: "two-moment", applies, solve };
+pub(super) const METHOD: Method = Method {
+    name: "two-moment",
+    handles: &[&[
+        Feature::OpenClass,
+        Feature::RenewalArrivals,
+        Feature::Lcfs,
+        Feature::RandomOrder,
+    ]],
+    applies,
+    solve,
+};
 
-fn applies(model: &Model) -> Check<Accuracy> {
-    assumptions::open(model)?;
-    assumptions::plain_network(model)?;
-    assumptions::constant_speeds(model)?;
+fn applies(model: &Model) -> Check<Fit> {
     for class in &model.classes {
         require(class.arrivals().is_none_or(|arrivals| variability(arrivals).is_some()), || {
             format!("the arrivals of class {} are not independent with finite variance", class.name)
@@ -31,7 +39,7 @@ fn applies(model: &Model) -> Check<Accuracy> {
             matches!(queue.discipline, Discipline::Fcfs | Discipline::Lcfs | Discipline::Random);
         require(plain, || format!("{} is {}", station.name, queue.discipline.name()))?;
     }
-    Ok(Accuracy::Approximate)
+    Ok(Fit::APPROXIMATE)
 }
 
 /// "Variability" is always a squared coefficient of variation.
@@ -88,7 +96,7 @@ impl Node {
     }
 }
 
-fn solve(model: &Model, _: &Extras) -> Result<Solution> {
+fn solve(model: &Model, _: &Extras, _: &Progress) -> Result<Solution> {
     let rates = model.visits()?;
     let nodes = model.stations.iter().zip(&rates).map(|(station, rates)| Node::new(station, rates));
     let nodes = nodes.collect::<Result<Vec<_>>>()?;

@@ -182,7 +182,7 @@ fn single_queues_agree_with_the_simulation_in_means_and_percentiles() {
     for (keys, more, has_percentiles) in [
         ("servers = 3, service = 2".to_owned(), "", true),
         ("servers = 3, capacity = 7, service = 3.5".to_owned(), "", true),
-        ("servers = 2, service = 2.5, patience = 1.5".to_owned(), "", false),
+        ("servers = 2, service = 2.5, patience = 1.5".to_owned(), "", true),
         ("servers = 2, service = 1, discipline = 'priority'".to_owned(), second_class, false),
         (format!("discipline = 'priority', {general}"), second_class, false),
         (format!("discipline = 'priority_preemptive', {general}"), second_class, false),

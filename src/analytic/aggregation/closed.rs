@@ -6,11 +6,13 @@ use crate::{
     analytic::{
         Solution,
         ctmc::stationary::{self, Rates},
+        regimes::Regimes,
         solution::Means,
     },
     error::Result,
     metric::{Dimension, Scope},
     model::{Model, PerClass, Route},
+    progress::Progress,
 };
 
 /// The second coordinate is kept only while the outer chain is quick to solve.
@@ -23,8 +25,8 @@ const OUTSIDE: usize = 0;
 const KEPT: usize = 1;
 const REST: usize = 2;
 
-pub(super) fn solve(model: &Model, cut: Cut) -> Result<Solution> {
-    let (mut chain, mut kept_station) = (Chain::new(model, cut, None)?, None);
+pub(super) fn solve(model: &Model, cut: Cut, progress: &Progress) -> Result<Solution> {
+    let (mut chain, mut kept_station) = (Chain::new(model, cut, None, progress)?, None);
     let mut means = chain.means()?;
     let inside = (0..model.stations.len())
         .filter(|&at| cut.is_inside(model, at) && means.stations[at][0].throughput > 0.0);
@@ -39,7 +41,7 @@ pub(super) fn solve(model: &Model, cut: Cut) -> Result<Solution> {
         && (0..=model.population()).map(|outside| chain.inside(outside) + 1).sum::<usize>()
             <= MOST_STATES
     {
-        (chain, kept_station) = (Chain::new(model, cut, Some(kept))?, Some(kept));
+        (chain, kept_station) = (Chain::new(model, cut, Some(kept), progress)?, Some(kept));
         means = chain.means()?;
     }
     let closed = model.chains[0].closed.expect("the model is closed");
@@ -50,7 +52,28 @@ pub(super) fn solve(model: &Model, cut: Cut) -> Result<Solution> {
     if let Some(station) = kept_station {
         solution.add_detail(Scope::Station(station), "kept_in_outer_chain", 1.0, Dimension::Number);
     }
+    add_regimes(model, cut, &mut solution, &means.outside);
     Ok(solution)
+}
+
+/// A watched queue collapses as it fills. Otherwise it is the stations inside that do.
+fn add_regimes(model: &Model, cut: Cut, solution: &mut Solution, outside: &[OutsideLevel]) {
+    let (scope, place, fills_outside) = match cut {
+        Cut::Watched(at) if model.stations[at].queue().is_some() => {
+            (Scope::Station(at), format!("at {}", model.stations[at].name), true)
+        }
+        Cut::Watched(at) => {
+            (Scope::System, format!("away from {}", model.stations[at].name), false)
+        }
+        Cut::Region { .. } => (Scope::Region(0), format!("at {}", model.regions[0].name), false),
+    };
+    let (shares, falls): (Vec<f64>, Vec<f64>) = match fills_outside {
+        true => outside.iter().map(|level| (level.probability, level.falls)).unzip(),
+        false => outside.iter().rev().map(|level| (level.probability, level.rises)).unzip(),
+    };
+    if let Some(regimes) = Regimes::of(&shares, &falls) {
+        regimes.add_to(model, solution, scope, &place);
+    }
 }
 
 struct Chain<'m> {
@@ -60,6 +83,7 @@ struct Chain<'m> {
     levels: Vec<Level>,
     /// The first state with each number of jobs outside, and then the number of states.
     firsts: Vec<usize>,
+    progress: &'m Progress,
 }
 
 struct Level {
@@ -73,16 +97,31 @@ struct Level {
 struct AllMeans {
     stations: Vec<PerClass<Means>>,
     admission: Means,
+    /// For each number of jobs outside.
+    outside: Vec<OutsideLevel>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct OutsideLevel {
+    probability: f64,
+    /// How often the number changes from this to one more, and to one fewer.
+    rises: f64,
+    falls: f64,
 }
 
 impl<'m> Chain<'m> {
-    fn new(model: &'m Model, cut: Cut, kept: Option<usize>) -> Result<Self> {
+    fn new(
+        model: &'m Model,
+        cut: Cut,
+        kept: Option<usize>,
+        progress: &'m Progress,
+    ) -> Result<Self> {
         let part_of = |station| match station {
             _ if !cut.is_inside(model, station) => OUTSIDE,
             _ if Some(station) == kept => KEPT,
             _ => REST,
         };
-        let mut chain = Chain { model, cut, levels: Vec::new(), firsts: vec![0] };
+        let mut chain = Chain { model, cut, levels: Vec::new(), firsts: vec![0], progress };
         for outside in 0..=model.population() {
             let inside = chain.inside(outside);
             chain.firsts.push(chain.states() + if kept.is_some() { inside + 1 } else { 1 });
@@ -92,6 +131,7 @@ impl<'m> Chain<'m> {
                     part_of,
                     outside,
                     [outside, inside, inside],
+                    progress,
                 )?),
                 Cut::Region { .. } if outside == 0 => {
                     chain.levels.push(Level::new(
@@ -99,6 +139,7 @@ impl<'m> Chain<'m> {
                         part_of,
                         0,
                         [model.population(), inside, inside],
+                        progress,
                     )?);
                 }
                 Cut::Region { .. } => {}
@@ -175,7 +216,8 @@ impl<'m> Chain<'m> {
         let mut shares = vec![[const { Vec::new() }; 3]; self.levels.len()];
         let mut admission = Means::default();
         let size = model.regions.first().map_or(0.0, |region| region.size[0].mean());
-        for (jobs, probability) in self.placements().zip(stationary::solve(rates)?) {
+        let mut outside = vec![OutsideLevel::default(); population + 1];
+        for (jobs, probability) in self.placements().zip(stationary::solve(rates, self.progress)?) {
             let level = self.level_of(jobs[OUTSIDE]);
             for (shares, jobs) in shares[level].iter_mut().zip(jobs) {
                 shares.resize(shares.len().max(jobs + 1), 0.0);
@@ -184,6 +226,13 @@ impl<'m> Chain<'m> {
             let Level { parts, flows, .. } = &self.levels[level];
             let entering =
                 parts[OUTSIDE].pace(jobs[OUTSIDE]) * (flows[OUTSIDE][KEPT] + flows[OUTSIDE][REST]);
+            let leaving = [KEPT, REST].into_iter().filter(|&part| flows[part][OUTSIDE] > 0.0);
+            let leaving: f64 =
+                leaving.map(|part| parts[part].pace(jobs[part]) * flows[part][OUTSIDE]).sum();
+            let own = &mut outside[jobs[OUTSIDE]];
+            own.probability += probability;
+            own.rises += probability * leaving;
+            own.falls += probability * entering;
             admission.throughput += probability * entering;
             admission.jobs += probability * (population - jobs.iter().sum::<usize>()) as f64;
             admission.busy += probability * size * self.inside(jobs[OUTSIDE]) as f64;
@@ -191,10 +240,10 @@ impl<'m> Chain<'m> {
         let mut stations = vec![vec![Means::default()]; model.stations.len()];
         for (level, shares) in self.levels.iter().zip(&shares) {
             for (part, shares) in level.parts.iter().zip(shares) {
-                part.add_means(model, shares, &mut stations);
+                part.add_means(shares, &mut stations)?;
             }
         }
-        Ok(AllMeans { stations, admission })
+        Ok(AllMeans { stations, admission, outside })
     }
 }
 
@@ -205,6 +254,7 @@ impl Level {
         part_of: impl Fn(usize) -> usize,
         level: usize,
         most_jobs: [usize; 3],
+        progress: &Progress,
     ) -> Result<Self> {
         let (mut frozen, mut onward) = (model.clone(), vec![[0.0; 3]; model.stations.len()]);
         for (index, station) in frozen.stations.iter_mut().enumerate() {
@@ -239,7 +289,7 @@ impl Level {
         let part = |part: usize| {
             let stations: Vec<usize> =
                 (0..visits.len()).filter(|&at| part_of(at) == part).collect();
-            Part::new(model, &stations, &visits, most_jobs[part])
+            Part::new(model, &stations, &visits, most_jobs[part], progress)
         };
         let outside: f64 = flows[OUTSIDE].iter().sum();
         let parts = [part(OUTSIDE)?, part(KEPT)?, part(REST)?];

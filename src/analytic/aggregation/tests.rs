@@ -3,14 +3,18 @@ use approx::assert_relative_eq;
 use super::*;
 use crate::{
     Error, ModelFile,
-    analytic::{choose, testing::refusal},
+    analytic::testing::{refusal, solve_by},
     metric::{Key, Metric, Scope, Values},
 };
 
 const RESPONSE: Key = Key::system(Metric::ResponseTime);
 
 fn values(model: &Model, method: &str) -> Result<Values> {
-    Ok(choose(model, Some(method))?.solve(model, &Extras::default())?.values)
+    Ok(solve_by(Some(method), model)?.values)
+}
+
+fn is_mean((key, _): &(&Key, &f64)) -> bool {
+    key.metric != Metric::WaitProbability
 }
 
 /// The relative error of the response time, against the exact chain.
@@ -77,7 +81,7 @@ fn with_two_stations_inside_nothing_is_merged() {
         station.disk = { service = 0.2, speed = [1, 1.3], route = { cpu = 0.9, terminals = 0.1 } }",
     );
     let found = values(&model, "aggregation").unwrap();
-    for (key, exact) in &values(&model, "ctmc").unwrap() {
+    for (key, exact) in values(&model, "ctmc").unwrap().iter().filter(is_mean) {
         assert_relative_eq!(found[key], exact, max_relative = 1e-9);
     }
 }
@@ -156,7 +160,7 @@ fn a_region_that_never_fills_changes_nothing() {
         let region = "region.memory = { stations = ['cpu', 'disk'], limit = 300, size = 3 }";
         let found = values(&Model::from_text(&format!("{text}\n{region}")), "aggregation").unwrap();
         let exact = values(&Model::from_text(text), method).unwrap();
-        for (key, exact) in &exact {
+        for (key, exact) in exact.iter().filter(is_mean) {
             assert_relative_eq!(found[key], exact, max_relative = 1e-9);
         }
         if method == "jackson" {

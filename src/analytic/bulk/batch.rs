@@ -23,6 +23,7 @@ pub(super) fn solve(model: &Model, tasks: &Tasks, extras: &Extras) -> Result<Sol
         waiting: Some(waiting / cycle),
     };
     let mut solution = Solution::from_means(model, &[vec![means]], &[], &[rate]);
+    solution.set_wait_probability(model, 0, |_| (serving, cycle));
     if extras.distributions {
         let gaps = gaps_at_each_level(&chain);
         solution

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::{Tasks, roots};
 use crate::{
-    analytic::counts::{Counts, all_but, support},
+    analytic::mixed_poisson::{MixedPoisson, all_but, support},
     error::{Error, Result},
     model::stationary,
 };
@@ -124,7 +124,7 @@ impl<'a> Chain<'a> {
 fn arrivals(tasks: &Tasks, size: usize) -> Vec<f64> {
     let mut length = 2 * tasks.limit() + 32;
     loop {
-        let Counts { mut exactly, beyond, .. } = tasks.counts(size, length);
+        let MixedPoisson { mut exactly, beyond, .. } = tasks.counts(size, length);
         if beyond < 1e-18 || length >= LONGEST {
             exactly.push(beyond);
             exactly.truncate(support(&exactly).len().max(tasks.limit() + 2));

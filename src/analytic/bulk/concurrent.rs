@@ -2,10 +2,11 @@
 
 use super::{Tasks, birth_death, chain::Chain, details::describe, network::Network};
 use crate::{
-    analytic::{Solution, counts::mean_above, solution::Means},
+    analytic::{Solution, mixed_poisson::mean_above, solution::Means},
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Scope},
     model::{Discipline, Model},
+    progress::Progress,
 };
 
 pub(super) fn solve_servers(model: &Model, tasks: &Tasks, extras: &Extras) -> Result<Solution> {
@@ -13,10 +14,12 @@ pub(super) fn solve_servers(model: &Model, tasks: &Tasks, extras: &Extras) -> Re
         model.stations[0].queue().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
     let percentiles = if is_fcfs { extras.percentiles.clone() } else { Vec::new() };
     let extras = Extras { percentiles, ..extras.clone() };
-    concurrent(tasks, Scope::Station(0), &extras, |_, busy, waiting| {
+    concurrent(tasks, Scope::Station(0), &extras, |shares, busy, waiting| {
         let means =
             Means { throughput: tasks.rate, jobs: busy + waiting, busy, waiting: Some(waiting) };
-        Solution::from_means(model, &[vec![means]], &[], &[tasks.rate])
+        let mut solution = Solution::from_means(model, &[vec![means]], &[], &[tasks.rate]);
+        solution.set_wait_probability(model, 0, |_| (shares[tasks.limit()], 1.0));
+        solution
     })
 }
 
@@ -24,10 +27,11 @@ pub(super) fn solve_region(
     model: &Model,
     network: &Network<'_>,
     extras: &Extras,
+    progress: &Progress,
 ) -> Result<Solution> {
-    let ((tasks, levels), arrivals) = (network.solve()?, model.visits()?);
+    let ((tasks, levels), arrivals) = (network.solve(progress)?, model.visits()?);
     if tasks.load() >= 1.0 {
-        return Err(Error::Unstable { station: model.regions[0].name.clone(), load: tasks.load() });
+        return Err(Error::unstable(&model.regions[0].name, tasks.load()));
     }
     let mut solution = concurrent(&tasks, Scope::Region(0), extras, |shares, inside, waiting| {
         // The stations share the tasks inside as they do in the closed networks.

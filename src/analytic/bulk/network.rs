@@ -4,13 +4,17 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Tasks, Time};
 use crate::{
-    analytic::{assumptions::Check, choose, shape, solution::Means},
+    analytic::{assumptions::Check, choice::by_name, shape, solution::Means},
     error::{Error, Result},
     metric::{Extras, Key, Metric},
     model::{Closed, Distribution, Model, Origin, Route, Target},
+    progress::Progress,
 };
 
 const SOLVER: &str = "convolution";
+
+/// The time of a task alone comes from a dense matrix with a row for each station.
+const MOST_STATIONS: usize = 500;
 
 /// More stages than this change nothing that the approximation can resolve.
 const MOST_STAGES: f64 = 1000.0;
@@ -26,11 +30,14 @@ pub(super) struct Network<'a> {
 
 impl<'a> Network<'a> {
     pub fn of(model: &'a Model) -> Check<Self> {
-        let rate = shape::poisson_rate(model)?;
+        let rate = shape::arrival_rate(model)?;
         let [region] = &model.regions[..] else {
             return Err("there are several memory regions".to_owned());
         };
         let name = &region.name;
+        if model.stations.len() > MOST_STATIONS {
+            return Err(format!("it takes up to {MOST_STATIONS} stations"));
+        }
         if let Some(outside) = (0..model.stations.len()).find(|&at| model.region_of(at).is_none()) {
             return Err(format!("{} is outside {name}", model.stations[outside].name));
         }
@@ -46,7 +53,7 @@ impl<'a> Network<'a> {
         let network = Network { model, rate, limit: (region.limit / size + 1e-9) as usize, size };
         let closed = network.closed(network.limit);
         let reason = |error: Error| format!("inside {name}, {error}");
-        choose(&closed, Some(SOLVER)).map_err(reason)?;
+        by_name(&closed, SOLVER).map_err(reason)?;
         if network.lone_task().is_none() {
             return Err(format!("the time inside {name} has no finite variance"));
         }
@@ -112,12 +119,13 @@ impl<'a> Network<'a> {
     }
 
     /// The processing times, and the means of each station with 1 to `c` tasks inside.
-    pub fn solve(&self) -> Result<(Tasks, Vec<Vec<Means>>)> {
+    pub fn solve(&self, progress: &Progress) -> Result<(Tasks, Vec<Vec<Means>>)> {
         let (arrivals, stages) = (self.model.visits()?, self.stages());
         let (mut times, mut levels) = (Vec::new(), Vec::new());
         for inside in 1..=self.limit {
             let closed = self.closed(inside);
-            let values = choose(&closed, Some(SOLVER))?.solve(&closed, &Extras::default())?.values;
+            let values =
+                by_name(&closed, SOLVER)?.solve(&closed, &Extras::default(), progress)?.values;
             let get = |station, metric| {
                 values.get(&Key::station(station, metric)).copied().unwrap_or(0.0)
             };

@@ -1,6 +1,6 @@
 //! The stream of tasks, and the time that they take to process.
 
-use crate::{analytic::counts::Counts, model::Distribution};
+use crate::{analytic::mixed_poisson::MixedPoisson, model::Distribution};
 
 pub(super) struct Tasks {
     pub rate: f64,
@@ -39,9 +39,9 @@ impl Tasks {
         self.rate * self.time(left).mean()
     }
 
-    pub fn counts(&self, left: usize, length: usize) -> Counts {
+    pub fn counts(&self, left: usize, length: usize) -> MixedPoisson {
         let time = self.time(left);
-        Counts::during(&time.work, self.rate / time.speed, length)
+        MixedPoisson::during(&time.work, self.rate / time.speed, length)
     }
 
     pub fn load(&self) -> f64 {

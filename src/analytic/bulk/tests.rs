@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     analytic::{
-        counts::mean_above,
+        mixed_poisson::mean_above,
         testing::{DISTRIBUTIONS, assert_digits, distribution, refusal, solved, solved_with},
     },
     metric::{Extras, Key, Metric, Scope},

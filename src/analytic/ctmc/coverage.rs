@@ -1,8 +1,7 @@
 //! Which models have a finite chain that this method can build.
 
 use crate::model::{
-    Arrivals, Class, Discipline, Distribution, Model, Region, Route, Rule, Station, StationKind,
-    Target,
+    Arrivals, Class, Distribution, Model, Region, Route, Rule, Station, StationKind, Target,
 };
 
 const MOST_COPIES: usize = 500;
@@ -26,7 +25,6 @@ pub(super) fn check(model: &Model) -> Result<(), String> {
             Some(Arrivals::Modulated { rates, .. }) if rates.len() > MOST_PHASES => {
                 return Err(format!("{subject} more than {MOST_PHASES} phases"));
             }
-            Some(Arrivals::Trace(_)) => return Err(format!("{} arrives by a trace", class.name)),
             _ => {}
         }
     }
@@ -49,7 +47,9 @@ pub(super) fn unlimited_room(model: &Model) -> Option<String> {
     let regions = model.regions.iter().filter(|region| model.classes_in(region).any(is_open));
     let mut places = (stations.map(|station| station.name.clone()))
         .chain(regions.map(|region| format!("the admission queue of {}", region.name)));
-    places.next().map(|place| format!("{place} has open jobs and no capacity to limit the states"))
+    places
+        .next()
+        .map(|place| format!("{place} can hold any number of open jobs, so its chain has no end"))
 }
 
 fn check_phases<'a>(
@@ -74,13 +74,6 @@ fn check_kind(model: &Model, index: usize) -> Result<(), String> {
     let station = &model.stations[index];
     let can_fill = |next: usize| model.stations[next].capacity().is_some();
     let cause = match &station.kind {
-        StationKind::Drum(_) | StationKind::Disk(_) => format!("is a {}", station.kind.name()),
-        StationKind::Queue(queue) => match queue.discipline {
-            Discipline::RoundRobin { .. }
-            | Discipline::ShortestJobFirst
-            | Discipline::ShortestRemainingTime => format!("is {}", queue.discipline.name()),
-            _ => return Ok(()),
-        },
         StationKind::Batch(_) if onward(station).any(|next| next == index || can_fill(next)) => {
             "sends its batches to itself or to a station with a capacity".to_owned()
         }

@@ -17,9 +17,9 @@ pub(super) fn check(layout: &Layout<'_>, state: &State) -> Result<()> {
         return Ok(());
     }
     // A site can move if it has a job in service or one that will give up, or waits for one that can.
-    let has_clock = layout.seated(state).filter(|(_, group, seated)| {
+    let has_clock = layout.at_servers(state).filter(|(_, group, at_server)| {
         let impatient = layout.site(group.job.site).impatience(group.job.class).is_some();
-        *seated > 0 || (impatient && group.job.stage == Stage::Waiting)
+        *at_server > 0 || (impatient && group.job.stage == Stage::Waiting)
     });
     let mut moving: Vec<u16> = has_clock.map(|(_, group, _)| group.job.site).collect();
     while let Some(site) = moving.pop() {

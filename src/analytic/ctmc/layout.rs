@@ -26,6 +26,8 @@ pub(super) struct Layout<'m> {
     /// 0 for the highest priority.
     pub ranks: PerClass<u16>,
     pub has_fork: bool,
+    /// With this many open jobs present, no more arrive.
+    pub cut: Option<usize>,
 }
 
 /// One copy of a station.
@@ -36,7 +38,7 @@ pub(super) struct Site<'m> {
     /// FCFS for partitions and batches, and processor sharing for a delay.
     pub discipline: Discipline,
     /// How many jobs can be in service at once.
-    pub seats: usize,
+    pub servers: usize,
 }
 
 /// Arrivals as a Markovian arrival process.
@@ -90,7 +92,12 @@ impl<'m> Layout<'m> {
             claims: claims(model),
             ranks: model.classes.iter().map(|class| rank(class.priority) as u16).collect(),
             has_fork: model.has_fork(),
+            cut: None,
         }
+    }
+
+    pub fn truncated(model: &'m Model, cut: usize) -> Self {
+        Layout { cut: Some(cut), ..Layout::new(model) }
     }
 
     pub fn site(&self, site: u16) -> &Site<'m> {
@@ -122,7 +129,7 @@ impl<'m> Layout<'m> {
 impl<'m> Site<'m> {
     fn new(model: &'m Model, index: usize) -> Self {
         let station = &model.stations[index];
-        let (discipline, seats) = match &station.kind {
+        let (discipline, servers) = match &station.kind {
             StationKind::Queue(queue) if queue.discipline != Discipline::ProcessorSharing => {
                 (queue.discipline, queue.servers)
             }
@@ -134,7 +141,7 @@ impl<'m> Site<'m> {
             // Tasks wait at a join in no order, and are never served.
             _ => (Discipline::Random, 0),
         };
-        Site { index, station, region: model.region_of(index), discipline, seats }
+        Site { index, station, region: model.region_of(index), discipline, servers }
     }
 
     /// Whether the order of the jobs in service matters: for preemption, or as a batch leaves.

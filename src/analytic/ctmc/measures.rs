@@ -1,7 +1,9 @@
 //! The metrics, from the probabilities of the states and the rates of what happens in them.
 
 use super::{
+    flows::{Flows, StationFlows},
     layout::Layout,
+    space::count_state,
     state::{Group, Stage, State},
     transitions::Stepper,
 };
@@ -9,64 +11,23 @@ use crate::{
     analytic::{Solution, solution::Means},
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Chain, Discipline, Model, PerClass, StationKind},
+    model::{Discipline, Feature, Model, PerClass, StationKind},
+    progress::Progress,
 };
 
-/// Jobs per unit time.
-pub(super) struct Flows {
-    pub stations: Vec<PerClass<StationFlows>>,
-    /// By region.
-    pub admitted: Vec<PerClass<f64>>,
-    pub exits: PerClass<f64>,
-    /// Dropped after some service.
-    pub lost_midway: PerClass<f64>,
+pub(super) struct Measured {
+    pub solution: Solution,
+    pub flows: Flows,
+    /// Where a job may wait for ever, and no times are given.
+    pub starved: Vec<Scope>,
 }
 
-#[derive(Clone, Copy, Default)]
-pub(super) struct StationFlows {
-    pub served: f64,
-    pub abandoned: f64,
-    pub lost: f64,
-}
-
-impl Flows {
-    pub fn new(model: &Model) -> Self {
-        let none = vec![0.0; model.classes.len()];
-        Flows {
-            stations: vec![vec![StationFlows::default(); none.len()]; model.stations.len()],
-            admitted: vec![none.clone(); model.regions.len()],
-            exits: none.clone(),
-            lost_midway: none,
-        }
-    }
-
-    fn total(&self, stations: impl IntoIterator<Item = usize>, classes: &[usize]) -> StationFlows {
-        let parts = stations
-            .into_iter()
-            .flat_map(|at| classes.iter().map(move |&class| self.stations[at][class]));
-        parts.fold(StationFlows::default(), |sum, part| StationFlows {
-            served: sum.served + part.served,
-            abandoned: sum.abandoned + part.abandoned,
-            lost: sum.lost + part.lost,
-        })
-    }
-
-    /// Cycles or exits.
-    fn throughput(&self, chain: &Chain) -> f64 {
-        match chain.closed {
-            Some(closed) => {
-                self.total([closed.reference], &chain.classes).served / closed.reference_visits
-            }
-            None => chain.classes.iter().map(|&class| self.exits[class]).sum(),
-        }
-    }
-}
-
-pub(super) fn solution<'s>(
+pub(super) fn measure<'s>(
     layout: &Layout<'_>,
     states: impl Iterator<Item = (&'s State, f64)>,
     extras: &Extras,
-) -> Result<Solution> {
+    progress: &Progress,
+) -> Result<Measured> {
     let model = layout.model;
     let none = vec![Means { waiting: Some(0.0), ..Means::default() }; model.classes.len()];
     let mut means = vec![none.clone(); model.stations.len()];
@@ -76,11 +37,14 @@ pub(super) fn solution<'s>(
     // than the chain itself.
     let mut stepper = Stepper::new(layout);
     let mut line_ends = vec![false; model.stations.len()];
-    for (state, probability) in states {
+    for (index, (state, probability)) in states.enumerate() {
+        count_state(index, progress)?;
         for (ends, copies) in line_ends.iter_mut().zip(&layout.copies) {
-            let mut lines = layout.seated(state).filter(|seat| copies.contains(&seat.1.job.site));
+            let mut lines =
+                layout.at_servers(state).filter(|entry| copies.contains(&entry.1.job.site));
             *ends = *ends
-                || (probability > 0.0 && lines.all(|(_, group, seated)| seated == group.count));
+                || (probability > 0.0
+                    && lines.all(|(_, group, at_server)| at_server == group.count));
         }
         for (distribution, copies) in distributions.iter_mut().zip(&layout.copies) {
             let jobs = state.count(|job| job.is_present() && copies.contains(&job.site));
@@ -104,18 +68,24 @@ pub(super) fn solution<'s>(
     let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
     add_station_losses(model, &flows, &mut solution);
     correct_system(model, &flows, &means, &mut solution);
+    let mut starved = Vec::new();
     for (station, line_ends) in line_ends.into_iter().enumerate() {
         if may_starve(layout, station, line_ends, &means[station]) {
-            solution.values.retain(|key, _| {
-                !matches!(key.metric, Metric::ResponseTime | Metric::WaitTime)
-                    || ![Scope::System, Scope::Station(station)].contains(&key.scope)
-            });
+            starved.extend([Scope::System, Scope::Station(station)]);
         }
+        solution.set_wait_probability(model, station, |class| {
+            let own = flows.stations[station][class];
+            (own.delayed + own.lost, own.arrivals())
+        });
     }
+    solution.values.retain(|key, _| {
+        !matches!(key.metric, Metric::ResponseTime | Metric::WaitTime)
+            || !starved.contains(&key.scope)
+    });
     for (station, distribution) in distributions.iter().enumerate() {
         solution.set_distribution(station, distribution);
     }
-    Ok(solution)
+    Ok(Measured { solution, flows, starved })
 }
 
 /// Whether a job may wait for ever, so that Little's law does not give the times of those served.
@@ -135,9 +105,9 @@ fn add_stations(
         means[layout.site(job.site).index][usize::from(job.class)].jobs +=
             probability * f64::from(*count);
     }
-    for (_, Group { job, count }, seated) in layout.seated(state) {
+    for (_, Group { job, count }, at_server) in layout.at_servers(state) {
         let site = layout.site(job.site);
-        let in_service = if job.stage == Stage::Waiting { 0 } else { seated };
+        let in_service = if job.stage == Stage::Waiting { 0 } else { at_server };
         let sharing = || {
             state.count(|other| other.site == job.site && matches!(other.stage, Stage::Begun(_)))
                 as f64
@@ -181,7 +151,7 @@ fn add_station_losses(model: &Model, flows: &Flows, solution: &mut Solution) {
         let rows = each.map(|class| (Some(class), vec![class]));
         for (class, classes) in rows.chain([(None, station.classes().collect())]) {
             let key = |metric| Key { scope: Scope::Station(index), class, metric };
-            let StationFlows { served, abandoned, lost } = flows.total([index], &classes);
+            let StationFlows { served, abandoned, lost, .. } = flows.total([index], &classes);
             let got_in = served + abandoned;
             if station.capacity().is_some() && got_in + lost > 0.0 {
                 solution.values.insert(key(Metric::LossProbability), lost / (got_in + lost));
@@ -214,8 +184,10 @@ fn correct_system(
         let open: Vec<usize> = open.flat_map(|chain| chain.classes.iter().copied()).collect();
         let arrivals: f64 = chains().map(|chain| model.arrival_rate(chain)).sum();
         let gone = flows.total(0..model.stations.len(), &open);
-        if !open.is_empty() && model.stations.iter().any(|station| station.capacity().is_some()) {
-            solution.values.insert(key(Metric::LossProbability), gone.lost / arrivals);
+        let rejected: f64 = open.iter().map(|&class| flows.rejected[class]).sum();
+        let has_capacity = model.stations.iter().any(|station| station.capacity().is_some());
+        if !open.is_empty() && (has_capacity || model.features().has(Feature::Reject)) {
+            solution.values.insert(key(Metric::LossProbability), (gone.lost + rejected) / arrivals);
         }
         if !open.is_empty() && model.stations.iter().any(|station| station.has_patience()) {
             solution.values.insert(key(Metric::AbandonProbability), gone.abandoned / arrivals);

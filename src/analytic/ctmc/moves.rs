@@ -2,12 +2,14 @@
 
 use super::{
     layout::Source,
-    routing::{Fate, Way},
+    routing::{Destination, Outcome},
     state::{Group, Job, Stage, State},
     transitions::Stepper,
 };
 use crate::{
+    analytic::absorption::Span,
     error::Result,
+    metric::Scope,
     model::{Discipline, StationKind, Target},
 };
 
@@ -18,18 +20,27 @@ impl Stepper<'_> {
     /// Makes the first move that is due and notes its outcomes, or returns a state that has none.
     pub fn advance(&mut self, mut state: State, rate: f64) -> Result<Option<State>> {
         let layout = self.layout;
+        if self.is_timing(Span::Wait) {
+            let begun = |job: &Job| job.is_tagged && matches!(job.stage, Stage::Begun(_));
+            if let Some(index) = state.find(begun) {
+                self.finish(&mut state.groups[index].job, rate);
+                // Later arrivals at this instant are tagged where this job was not.
+                if self.timing.is_some_and(|timing| timing.tagging.is_some()) {
+                    return Ok(None);
+                }
+            }
+        }
         layout.tidy(&mut state);
         let has_room = |job: &Job| matches!(job.stage, Stage::Blocked { on, .. } if !layout.is_full(&state, on));
         if let Some(index) = self.next_to_begin(&state) {
             self.begin(&state, index, rate);
         } else if let Some(index) = state.find(|job| matches!(job.stage, Stage::Arriving { .. })) {
-            self.arrive(state, index, rate);
+            self.arrive_tagged_or_not(state, index, rate);
         } else if let Some(index) = state.find(has_room) {
             let Stage::Blocked { on, class } = state.groups[index].job.stage else {
                 unreachable!()
             };
-            let job = self.depart(&mut state, index, rate);
-            self.send(state, job, Some((on, class)), rate);
+            self.leave(state, index, Outcome::Passes, Destination::Site { site: on, class }, rate);
         } else if let Some(index) = self.next_to_admit(&state) {
             let job = state.take(index);
             let claim = &layout.claims[usize::from(job.claim.expect("it drew its size"))];
@@ -44,16 +55,61 @@ impl Stepper<'_> {
         Ok(None)
     }
 
+    fn is_timing(&self, span: Span) -> bool {
+        self.timing.is_some_and(|timing| timing.span == span)
+    }
+
+    /// Whether a job of this class is to be tagged as it enters the scope.
+    fn tags(&self, scope: Scope, state: &State, class: u16) -> bool {
+        let Some(timing) = self.timing.filter(|timing| timing.scope == scope) else { return false };
+        let class = usize::from(class);
+        let group = if scope == Scope::System { self.layout.model.chain_of(class) } else { class };
+        timing.tagging == Some(group) && state.find(|job| job.is_tagged).is_none()
+    }
+
+    /// Counts the end of the tagged job's span, and takes its tag away.
+    fn finish(&mut self, job: &mut Job, rate: f64) {
+        if let Some(timing) = self.timing.as_mut().filter(|_| job.is_tagged) {
+            timing.finished += rate;
+            job.is_tagged = false;
+        }
+    }
+
+    fn times_system(&self) -> bool {
+        self.timing.is_some_and(|timing| timing.scope == Scope::System)
+    }
+
+    /// Whether a job is at the reference of its closed chain, and if so whether it is idle there.
+    fn at_reference(&self, job: &Job) -> Option<bool> {
+        let model = self.layout.model;
+        let chain = model.chain_of(job.class.into());
+        (model.chains[chain].closed?.reference == self.layout.site(job.site).index)
+            .then(|| model.idle_station(chain).is_some())
+    }
+
+    /// Several jobs may arrive at one instant, so each is followed both with the tag and without.
+    fn arrive_tagged_or_not(&mut self, state: State, index: usize, rate: f64) {
+        let job = state.groups[index].job;
+        let scope = Scope::Station(self.layout.site(job.site).index);
+        if job.stage == (Stage::Arriving { any_copy: false }) && self.tags(scope, &state, job.class)
+        {
+            let mut tagged = state.clone();
+            tagged.change(index, 0, Job { is_tagged: true, ..job });
+            self.arrive(tagged, index, rate);
+        }
+        self.arrive(state, index, rate);
+    }
+
     fn next_to_begin(&self, state: &State) -> Option<usize> {
-        let can_begin = |(_, Group { job, .. }, seated): &(usize, Group, u32)| {
+        let can_begin = |(_, Group { job, .. }, at_server): &(usize, Group, u32)| {
             let batch_under_way = || {
                 matches!(self.layout.site(job.site).station.kind, StationKind::Batch(_))
                     && state.count(|other| other.site == job.site && other.stage == Stage::Waiting)
                         < state.jobs_at(job.site)
             };
-            job.stage == Stage::Waiting && *seated > 0 && !batch_under_way()
+            job.stage == Stage::Waiting && *at_server > 0 && !batch_under_way()
         };
-        self.layout.seated(state).find(can_begin).map(|seat| seat.0)
+        self.layout.at_servers(state).find(can_begin).map(|entry| entry.0)
     }
 
     fn begin(&mut self, state: &State, first: usize, rate: f64) {
@@ -62,7 +118,7 @@ impl Stepper<'_> {
         let waits = |other: &Job| other.site == job.site && other.stage == Stage::Waiting;
         match &site.station.kind {
             StationKind::Batch(_) => {
-                let size = state.count(waits).min(site.seats);
+                let size = state.count(waits).min(site.servers);
                 for &(phase, probability) in &self.layout.service(site.index, size - 1).start {
                     let mut next = state.clone();
                     for index in first..first + size {
@@ -121,7 +177,16 @@ impl Stepper<'_> {
     fn arrive(&mut self, mut state: State, index: usize, rate: f64) {
         let arriving = state.take(index);
         let site = self.layout.site(arriving.site);
-        let job = Job { stage: Stage::Waiting, ..arriving };
+        let mut job = Job { stage: Stage::Waiting, ..arriving };
+        if arriving.stage == (Stage::Arriving { any_copy: false }) {
+            let is_batch = matches!(site.station.kind, StationKind::Batch(_));
+            if state.jobs_at(job.site) >= if is_batch { 1 } else { site.servers } {
+                self.flows.stations[site.index][usize::from(job.class)].delayed += rate;
+            }
+            if self.times_system() && self.at_reference(&job) == Some(true) {
+                self.finish(&mut job, rate);
+            }
+        }
         match (&site.station.kind, site.discipline) {
             _ if arriving.stage == (Stage::Arriving { any_copy: true }) => {
                 for copy in self.layout.copies[site.index].clone() {
@@ -157,6 +222,7 @@ impl Stepper<'_> {
                     partition: 0,
                     claim: job.claim.take(),
                     family,
+                    is_tagged: std::mem::take(&mut job.is_tagged),
                 });
             }
         }
@@ -167,11 +233,13 @@ impl Stepper<'_> {
         if state.find(|other| is_sibling(other) && !self.layout.waits_at_join(other)).is_some() {
             return state.push(task);
         }
-        let mut claim = task.claim;
+        let mut job = Job { stage: Stage::Served, family: 0, ..task };
         while let Some(index) = state.find(is_sibling) {
-            claim = claim.or(self.depart(state, index, rate).claim);
+            let sibling = self.depart(state, index, rate);
+            job.claim = job.claim.or(sibling.claim);
+            job.is_tagged |= sibling.is_tagged;
         }
-        state.push(Job { stage: Stage::Served, claim, family: 0, ..task });
+        state.push(job);
     }
 
     /// The head of an admission queue, if it fits.
@@ -194,67 +262,108 @@ impl Stepper<'_> {
     fn forward(&mut self, state: State, index: usize, rate: f64) -> Result<()> {
         let (layout, job) = (self.layout, state.groups[index].job);
         let route = layout.model.route(layout.site(job.site).index, job.class.into());
-        for (fate, choice) in layout.fates(&state, route, Some(job.site))? {
+        for (outcome, choice) in layout.outcomes(&state, route, Some(job.site))? {
             let (mut next, rate) = (choice.taken_in(&state), rate * choice.probability);
-            if let (Fate::Waits, Some((on, class))) = (fate, choice.way) {
+            if let (Outcome::Waits, Destination::Site { site: on, class }) =
+                (outcome, choice.destination)
+            {
                 next.take(index);
                 next.push(Job { stage: Stage::Blocked { on, class }, ..job });
                 self.branch(next, rate);
                 continue;
             }
-            self.depart(&mut next, index, rate);
-            if fate == Fate::Dropped {
-                self.flows.lost_midway[usize::from(job.class)] += rate;
-            }
-            self.send_or_lose(next, job, fate, choice.way, rate);
+            self.leave(next, index, outcome, choice.destination, rate);
         }
         Ok(())
     }
 
+    /// Takes a served job from its site. Leaving a reference ends one cycle and starts the next.
+    fn leave(
+        &mut self,
+        mut state: State,
+        index: usize,
+        outcome: Outcome,
+        to: Destination,
+        rate: f64,
+    ) {
+        let mut job = self.depart(&mut state, index, rate);
+        if outcome == Outcome::Dropped || to == Destination::Reject {
+            self.flows.lost_midway[usize::from(job.class)] += rate;
+        }
+        if self.times_system() && self.at_reference(&job).is_some() {
+            if job.is_tagged {
+                self.finish(&mut job, rate);
+            } else if self.tags(Scope::System, &state, job.class) {
+                self.send(state.clone(), Job { is_tagged: true, ..job }, to, rate);
+            }
+        }
+        self.send_or_lose(state, job, outcome, to, rate);
+    }
+
     /// Routes an arrival from outside.
     pub fn enter(&mut self, state: &State, source: &Source<'_>, rate: f64) -> Result<()> {
-        let job = Job { class: source.class as u16, ..Job::default() };
-        for (fate, choice) in self.layout.fates(state, source.enter, None)? {
+        let class = source.class as u16;
+        let job =
+            Job { class, is_tagged: self.tags(Scope::System, state, class), ..Job::default() };
+        for (outcome, choice) in self.layout.outcomes(state, source.enter, None)? {
             self.send_or_lose(
                 choice.taken_in(state),
                 job,
-                fate,
-                choice.way,
+                outcome,
+                choice.destination,
                 rate * choice.probability,
             );
         }
         Ok(())
     }
 
-    fn send_or_lose(&mut self, state: State, job: Job, fate: Fate, way: Way, rate: f64) {
-        match way {
-            Some((site, class)) if fate != Fate::Passes => {
+    fn send_or_lose(
+        &mut self,
+        state: State,
+        job: Job,
+        outcome: Outcome,
+        destination: Destination,
+        rate: f64,
+    ) {
+        match destination {
+            Destination::Site { site, class } if outcome != Outcome::Passes => {
                 self.flows.stations[self.layout.site(site).index][usize::from(class)].lost += rate;
                 self.branch(state, rate);
             }
-            _ => self.send(state, job, way, rate),
+            _ => self.send(state, job, destination, rate),
         }
     }
 
     fn depart(&mut self, state: &mut State, index: usize, rate: f64) -> Job {
-        let job = state.take(index);
+        let mut job = state.take(index);
         self.flows.stations[self.layout.site(job.site).index][usize::from(job.class)].served +=
             rate;
+        if !self.times_system() {
+            self.finish(&mut job, rate);
+        }
         job
     }
 
-    /// Moves a job that is at no site along a way that has room for it.
-    pub fn send(&mut self, mut state: State, job: Job, way: Way, rate: f64) {
+    /// Moves a job that is at no site to a destination that has room for it.
+    pub fn send(&mut self, mut state: State, mut job: Job, destination: Destination, rate: f64) {
         let layout = self.layout;
-        let Some((site, class)) = way else {
-            self.flows.exits[usize::from(job.class)] += rate;
-            return self.branch(state, rate);
+        let (site, class) = match destination {
+            Destination::Site { site, class } => (site, class),
+            Destination::Exit => {
+                self.flows.exits[usize::from(job.class)] += rate;
+                self.finish(&mut job, rate);
+                return self.branch(state, rate);
+            }
+            Destination::Reject => {
+                self.flows.rejected[usize::from(job.class)] += rate;
+                return self.branch(state, rate);
+            }
         };
         let region = layout.site(site).region;
         let claim =
             job.claim.filter(|&claim| Some(layout.claims[usize::from(claim)].region) == region);
         let stage = Stage::Arriving { any_copy: false };
-        let job = Job { site, class, stage, partition: 0, claim, family: job.family };
+        let job = Job { site, class, stage, partition: 0, claim, ..job };
         // A task is under the claim that its sibling carries.
         if region.is_none() || claim.is_some() || job.family > 0 {
             state.push(job);

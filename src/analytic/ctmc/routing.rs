@@ -6,19 +6,36 @@ use crate::{
     model::{Policy, Route, Rule, Target, WhenFull},
 };
 
-/// A site and the class that the job has there; `None` is the exit.
-pub(super) type Way = Option<(u16, u16)>;
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Destination {
+    /// With the class that the job has there.
+    Site {
+        site: u16,
+        class: u16,
+    },
+    Exit,
+    Reject,
+}
+
+impl Destination {
+    fn site(self) -> Option<u16> {
+        match self {
+            Destination::Site { site, .. } => Some(site),
+            Destination::Exit | Destination::Reject => None,
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
-    pub way: Way,
+    pub destination: Destination,
     pub probability: f64,
     /// A round-robin route's counter, and its new value.
     turn: Option<(usize, u16)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Fate {
+pub(super) enum Outcome {
     Passes,
     /// It blocks, if it has somewhere to wait.
     Waits,
@@ -41,37 +58,39 @@ impl Choice {
 
 impl Layout<'_> {
     /// What may become of a job that leaves the site `from`, or comes from outside, by a route.
-    pub fn fates(
+    pub fn outcomes(
         &self,
         state: &State,
         route: &Route,
         from: Option<u16>,
-    ) -> Result<Vec<(Fate, Choice)>> {
-        let refusal = |way: Way| {
-            let (site, _) =
-                way.filter(|&(site, _)| Some(site) != from && self.is_full(state, site))?;
+    ) -> Result<Vec<(Outcome, Choice)>> {
+        let refusal = |destination: Destination| {
+            let site = destination
+                .site()
+                .filter(|&site| Some(site) != from && self.is_full(state, site))?;
             Some(self.site(site).station.capacity()?.when_full)
         };
-        let mut fates = Vec::new();
+        let mut outcomes = Vec::new();
         for first in self.choices(state, route, |_| true)? {
-            match refusal(first.way) {
-                None => fates.push((Fate::Passes, first)),
-                Some(WhenFull::Drop) => fates.push((Fate::Dropped, first)),
-                Some(WhenFull::Block) => fates.push((Fate::Waits, first)),
+            match refusal(first.destination) {
+                None => outcomes.push((Outcome::Passes, first)),
+                Some(WhenFull::Drop) => outcomes.push((Outcome::Dropped, first)),
+                Some(WhenFull::Block) => outcomes.push((Outcome::Waits, first)),
                 Some(WhenFull::Reroute) => {
-                    let others =
-                        self.choices(&first.taken_in(state), route, |way| refusal(way).is_none())?;
+                    let others = self.choices(&first.taken_in(state), route, |destination| {
+                        refusal(destination).is_none()
+                    })?;
                     if others.is_empty() {
-                        fates.push((Fate::Waits, first));
+                        outcomes.push((Outcome::Waits, first));
                     }
-                    fates.extend(others.into_iter().map(|other| {
+                    outcomes.extend(others.into_iter().map(|other| {
                         let probability = first.probability * other.probability;
-                        (Fate::Passes, Choice { probability, ..other })
+                        (Outcome::Passes, Choice { probability, ..other })
                     }));
                 }
             }
         }
-        Ok(fates)
+        Ok(outcomes)
     }
 
     /// One draw from a route, among the ways that are `allowed`.
@@ -79,7 +98,7 @@ impl Layout<'_> {
         &self,
         state: &State,
         route: &Route,
-        allowed: impl Fn(Way) -> bool,
+        allowed: impl Fn(Destination) -> bool,
     ) -> Result<Vec<Choice>> {
         let jobs = |station: usize| {
             state.count(|job| job.is_present() && self.copies[station].contains(&job.site)) as f64
@@ -88,15 +107,16 @@ impl Layout<'_> {
         route.probabilities(&self.model.stations, &jobs, &mut shares)?;
         let mut choices = Vec::new();
         for (&target, share) in route.targets.iter().zip(shares) {
-            let choice = |way, probability| Choice { way, probability, turn: None };
+            let choice = |destination, probability| Choice { destination, probability, turn: None };
             match target {
-                Target::Exit | Target::Reject => choices.push(choice(None, share)),
+                Target::Exit => choices.push(choice(Destination::Exit, share)),
+                Target::Reject => choices.push(choice(Destination::Reject, share)),
                 Target::Station { station, class } => {
                     let each = share / self.copies[station].len() as f64;
                     choices.extend(
-                        self.copies[station]
-                            .clone()
-                            .map(|site| choice(Some((site, class as u16)), each)),
+                        self.copies[station].clone().map(|site| {
+                            choice(Destination::Site { site, class: class as u16 }, each)
+                        }),
                     );
                 }
             }
@@ -105,14 +125,14 @@ impl Layout<'_> {
             let (counter, count) = (self.turn_of(route), choices.len());
             let mut turns =
                 (0..count).map(|step| (usize::from(state.counters[counter]) + step) % count);
-            let next = turns.find(|&turn| allowed(choices[turn].way)).map(|turn| Choice {
-                way: choices[turn].way,
+            let next = turns.find(|&turn| allowed(choices[turn].destination)).map(|turn| Choice {
+                destination: choices[turn].destination,
                 probability: 1.0,
                 turn: Some((counter, ((turn + 1) % count) as u16)),
             });
             return Ok(Vec::from_iter(next));
         }
-        choices.retain(|choice| choice.probability > 0.0 && allowed(choice.way));
+        choices.retain(|choice| choice.probability > 0.0 && allowed(choice.destination));
         match route.rule {
             Rule::Policy(Policy::BestOf(drawn)) => self.favour_shortest(state, &mut choices, drawn),
             Rule::Policy(_) => self.favour_shortest(state, &mut choices, usize::MAX),
@@ -126,7 +146,7 @@ impl Layout<'_> {
     /// Gives each copy its chance of being the shortest among `drawn` different ones.
     fn favour_shortest(&self, state: &State, choices: &mut Vec<Choice>, drawn: usize) {
         let excess = |choice: &Choice| {
-            let site = choice.way.expect("a policy does not choose the exit").0;
+            let site = choice.destination.site().expect("a policy does not choose the exit");
             let station = self.site(site).station;
             let servers = station.total_servers().map(|servers| servers / station.copies);
             state.jobs_at(site) as i64

@@ -1,4 +1,4 @@
-//! Counts the states without listing them.
+//! MixedPoisson the states without listing them.
 //!
 //! Each site has a table of how many states it has with each mix of closed jobs. The tables are
 //! convolved, and the count is read at the whole population.
@@ -150,7 +150,7 @@ impl Counter<'_> {
                 && targets.any(|target| Target::station(target) == Some(site.index))
         });
         let held = feeders.map(|other| {
-            other.seats.min(other.station.capacity().map_or(usize::MAX, |room| room.jobs))
+            other.servers.min(other.station.capacity().map_or(usize::MAX, |room| room.jobs))
         });
         held.fold(capacity.jobs, usize::saturating_add)
     }
@@ -293,33 +293,37 @@ fn arrangements(site: &Site<'_>, kinds: &[Kinds], jobs: &[usize], in_order: bool
     if present().any(|(kinds, _)| kinds.waiting == 0.0) {
         return 0.0;
     }
-    let seated = (site.seats as f64 / jobs.iter().sum::<usize>() as f64).min(1.0);
+    let at_server = (site.servers as f64 / jobs.iter().sum::<usize>() as f64).min(1.0);
     if site.discipline == Discipline::PreemptiveLcfs {
         return ln_sequences(present().map(|(kinds, jobs)| (kinds.served, jobs))).exp();
     }
     let served: f64 =
-        present().map(|(kinds, jobs)| ln_multisets(kinds.served, jobs * seated)).sum();
-    let waiting = present().map(|(kinds, jobs)| (kinds.waiting, jobs * (1.0 - seated)));
+        present().map(|(kinds, jobs)| ln_multisets(kinds.served, jobs * at_server)).sum();
+    let waiting = present().map(|(kinds, jobs)| (kinds.waiting, jobs * (1.0 - at_server)));
     let waiting = if in_order {
         ln_sequences(waiting)
     } else {
         waiting.map(|(kinds, jobs)| ln_multisets(kinds, jobs)).sum()
     };
     // Which chains hold the servers varies too.
-    let holders =
-        if seated < 1.0 { ln_multisets(present().count() as f64, site.seats as f64) } else { 0.0 };
+    let holders = if at_server < 1.0 {
+        ln_multisets(present().count() as f64, site.servers as f64)
+    } else {
+        0.0
+    };
     (served + waiting + holders).exp()
 }
 
 /// The partitions in use or the size of the batch, and their phases.
 fn server_states(site: &Site<'_>, phases: &[usize], jobs: usize) -> f64 {
-    let seated = jobs.min(site.seats);
+    let at_server = jobs.min(site.servers);
     match site.station.kind {
-        StationKind::Batch(_) if jobs > 0 => phases[..seated].iter().sum::<usize>() as f64,
+        StationKind::Batch(_) if jobs > 0 => phases[..at_server].iter().sum::<usize>() as f64,
         StationKind::Partitions(_) => {
             let mean_phases = phases.iter().sum::<usize>() as f64 / phases.len() as f64;
             ln_sequences(
-                [(mean_phases, seated as f64), (1.0, (site.seats - seated) as f64)].into_iter(),
+                [(mean_phases, at_server as f64), (1.0, (site.servers - at_server) as f64)]
+                    .into_iter(),
             )
             .exp()
         }

@@ -29,6 +29,8 @@ pub(super) struct Job {
     pub claim: Option<u16>,
     /// What the tasks of one forked job share; 0 for a whole job.
     pub family: u16,
+    /// Whether it is the one job that is being timed. One task carries the tag of a forked job.
+    pub is_tagged: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -103,7 +105,7 @@ impl State {
 
 impl Layout<'_> {
     /// Each group of the jobs in line, with its index and how many of it are within reach of a server.
-    pub fn seated<'s>(
+    pub fn at_servers<'s>(
         &'s self,
         state: &'s State,
     ) -> impl Iterator<Item = (usize, Group, u32)> + 's {
@@ -116,16 +118,20 @@ impl Layout<'_> {
                     .iter()
                     .filter(|other| other.job.site == group.job.site && other.job.is_present());
                 let held: usize = held.map(|other| other.count as usize).sum();
-                free = self.site(group.job.site).seats.saturating_sub(held);
+                free = self.site(group.job.site).servers.saturating_sub(held);
             }
-            let seated = free.min(group.count as usize);
-            free -= seated;
-            (index, group, seated as u32)
+            let at_server = free.min(group.count as usize);
+            free -= at_server;
+            (index, group, at_server as u32)
         })
     }
 
     pub fn is_full(&self, state: &State, site: u16) -> bool {
         self.site(site).station.capacity().is_some_and(|room| state.jobs_at(site) >= room.jobs)
+    }
+
+    pub fn is_at_cut(&self, state: &State) -> bool {
+        self.cut.is_some_and(|cut| state.count(|_| true) >= cut + self.model.population())
     }
 
     /// Puts the jobs in order, forgetting any order that makes no difference.

@@ -4,7 +4,10 @@ mod direct;
 mod iterative;
 mod multilevel;
 
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    progress::Progress,
+};
 
 /// State reduction is used up to this many multiplications, and this many stored rates.
 const MOST_DIRECT_WORK: f64 = 2e9;
@@ -56,17 +59,18 @@ impl Rates {
 }
 
 /// The probability of each state, 0 for one that the chain leaves for good.
-pub(in crate::analytic) fn solve(outgoing: Rates) -> Result<Vec<f64>> {
+pub(in crate::analytic) fn solve(outgoing: Rates, progress: &Progress) -> Result<Vec<f64>> {
     if outgoing.entries.iter().any(|entry| !entry.1.is_finite()) {
         return Err(Error::Numerical("a rate is too large to compute with".to_owned()));
     }
     let mut probabilities = vec![0.0; outgoing.states()];
     let (recurrent, incoming) = recurrent_part(outgoing)?;
+    progress.check()?;
     let band = direct::Band::new(&incoming);
     let solved = if band.work() <= MOST_DIRECT_WORK && band.entries() <= MOST_DIRECT_ENTRIES {
-        band.solve(&incoming)?
+        band.solve(&incoming, progress)?
     } else {
-        iterative::solve(incoming)?
+        iterative::solve(incoming, progress)?
     };
     recurrent.into_iter().zip(solved).for_each(|(state, solved)| probabilities[state] = solved);
     Ok(probabilities)
@@ -121,6 +125,10 @@ mod tests {
         rates
     }
 
+    fn solve(rates: Rates) -> Result<Vec<f64>> {
+        super::solve(rates, &Progress::default())
+    }
+
     /// Two queues in tandem with room for `side - 1` each; the second works at `pace` times the first's.
     fn grid(side: usize, load: f64, pace: f64, tandem: bool) -> Rates {
         chain((0..side * side).map(|state| {
@@ -142,8 +150,9 @@ mod tests {
             [(1.0, 1.0, true), (0.98, 1e-7, false), (1e-3, 1.0, true), (3.0, 1e5, true)]
         {
             let incoming = grid(90, load, pace, tandem).transposed();
-            let exact = direct::Band::new(&incoming).solve(&incoming).unwrap();
-            let found = iterative::solve(incoming).unwrap();
+            let exact =
+                direct::Band::new(&incoming).solve(&incoming, &Progress::default()).unwrap();
+            let found = iterative::solve(incoming, &Progress::default()).unwrap();
             assert_eq!(found.len(), exact.len());
             for (found, exact) in found.into_iter().zip(exact) {
                 assert!(

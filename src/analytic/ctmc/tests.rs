@@ -88,7 +88,6 @@ fn single_queues_match_their_closed_forms() {
     // With patience as long as service, the jobs are those of M/M/∞.
     let solution = solved("ctmc", &single("0.5", "service = 1, patience = 1, capacity = 40"));
     assert_relative_eq!(solution.at(0, Metric::Jobs), 2.0, max_relative = 1e-12);
-    assert!(!solution.values.contains_key(&Key::station(0, Metric::WaitTime)));
 }
 
 #[test]
@@ -139,7 +138,7 @@ fn a_reachable_deadlock_names_its_cycle() {
         station.one = { service = 1, capacity = 2, when_full = 'block', route = 'two' }
         station.two = { service = 1, capacity = 2, when_full = 'block', route = { one = 0.5, exit = 0.5 } }",
     );
-    let message = solve(&model, &Extras::default()).unwrap_err().to_string();
+    let message = solve(&model, &Extras::default(), &Progress::default()).unwrap_err().to_string();
     assert!(
         message.contains("one -> two -> one") || message.contains("two -> one -> two"),
         "{message}"
@@ -149,7 +148,7 @@ fn a_reachable_deadlock_names_its_cycle() {
 #[test]
 fn what_has_no_small_finite_chain_is_refused() {
     assert!(
-        refusal("ctmc", &single("2", "service = 1")).contains("q has open jobs and no capacity")
+        refusal("ctmc", &single("2", "service = 1")).contains("q can hold any number of open jobs")
     );
     assert!(
         refusal("ctmc", &single("2", "service = { dist = 'det', mean = 1 }"))
@@ -212,7 +211,9 @@ fn product_form_agrees_with_convolution() {
 fn losses_and_abandonment_match_the_birth_and_death_process() {
     let text = single("0.4", "service = 0.7, servers = 2, capacity = 5, patience = 0.3");
     let (chain, formula) = (solved("ctmc", &text), solved("single-queue", &text));
-    for metric in [Metric::AbandonProbability, Metric::LossProbability, Metric::Jobs] {
+    for metric in
+        [Metric::AbandonProbability, Metric::LossProbability, Metric::Jobs, Metric::ResponseTime]
+    {
         for key in [Key::station(0, metric), Key::system(metric)] {
             assert_relative_eq!(chain.values[&key], formula.values[&key], max_relative = 1e-10);
         }

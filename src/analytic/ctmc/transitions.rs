@@ -3,13 +3,16 @@
 use std::vec::Drain;
 
 use super::{
+    flows::Flows,
     layout::Layout,
-    measures::Flows,
+    routing::Destination,
     state::{Group, Job, Stage, State},
+    tag::Timing,
 };
 use crate::{
     error::Result,
     model::{Discipline, Origin, StationKind, Target},
+    progress::Progress,
 };
 
 /// Follows each event through the moves that it sets off at the same instant.
@@ -17,6 +20,8 @@ pub(super) struct Stepper<'a> {
     pub layout: &'a Layout<'a>,
     /// The summed rates of everything that has been followed.
     pub flows: Flows,
+    /// `None` unless a job is being timed.
+    pub timing: Option<Timing>,
     /// States in which something may still happen at once, with the rates of reaching them.
     unsettled: Vec<(State, f64)>,
     settled: Vec<(State, f64)>,
@@ -25,11 +30,20 @@ pub(super) struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(layout: &'a Layout<'a>) -> Self {
         let flows = Flows::new(layout.model);
-        Stepper { layout, flows, unsettled: Vec::new(), settled: Vec::new() }
+        Stepper { layout, flows, timing: None, unsettled: Vec::new(), settled: Vec::new() }
+    }
+
+    pub fn timing(layout: &'a Layout<'a>, timing: Timing) -> Self {
+        Stepper { timing: Some(timing), ..Stepper::new(layout) }
+    }
+
+    /// The rate at which the tagged job has finished since this was last asked.
+    pub fn take_finished(&mut self) -> f64 {
+        self.timing.as_mut().map_or(0.0, |timing| std::mem::take(&mut timing.finished))
     }
 
     /// One of the states in which a run can start.
-    pub fn start(&mut self) -> Result<State> {
+    pub fn start(&mut self, progress: &Progress) -> Result<State> {
         let (layout, model) = (self.layout, self.layout.model);
         let counters = vec![0; layout.sources.len() + layout.rotations.len()];
         let mut state = State { groups: Vec::new(), counters };
@@ -52,11 +66,17 @@ impl<'a> Stepper<'a> {
                 })
                 .collect();
             for _ in 0..jobs {
+                progress.check()?;
                 let place = places.iter().find(|place| !layout.is_full(&state, place.0));
                 let &(site, class) = place.ok_or_else(|| {
                     model.classes[class].place.fault("the stations have no room for all the jobs")
                 })?;
-                self.send(state, Job::default(), Some((site, class as u16)), 1.0);
+                self.send(
+                    state,
+                    Job::default(),
+                    Destination::Site { site, class: class as u16 },
+                    1.0,
+                );
                 state = self.settle_one_way()?;
             }
         }
@@ -77,10 +97,10 @@ impl<'a> Stepper<'a> {
     /// The states that can follow, with their rates times `weight`. One may be listed twice.
     pub fn successors(&mut self, state: &State, weight: f64) -> Result<Drain<'_, (State, f64)>> {
         let layout = self.layout;
-        for (index, group, seated) in layout.seated(state) {
+        for (index, group, at_server) in layout.at_servers(state) {
             match group.job.stage {
-                Stage::Begun(phase) if seated > 0 => {
-                    self.end_phase(state, index, phase, seated, weight)?;
+                Stage::Begun(phase) if at_server > 0 => {
+                    self.end_phase(state, index, phase, at_server, weight)?;
                 }
                 Stage::Waiting => self.abandon(state, index, weight),
                 _ => {}
@@ -107,7 +127,7 @@ impl<'a> Stepper<'a> {
         state: &State,
         index: usize,
         phase: u16,
-        seated: u32,
+        at_server: u32,
         weight: f64,
     ) -> Result<()> {
         let job = state.groups[index].job;
@@ -138,8 +158,9 @@ impl<'a> Stepper<'a> {
             next.change(index, offset, Job { stage, ..job });
             self.branch(next, rate);
         };
-        change(0, Stage::Served, rate * f64::from(seated) * service.ends_after(phase));
-        let (places, each) = if site.keeps_service_order() { (seated, 1) } else { (1, seated) };
+        change(0, Stage::Served, rate * f64::from(at_server) * service.ends_after(phase));
+        let (places, each) =
+            if site.keeps_service_order() { (at_server, 1) } else { (1, at_server) };
         for &(next, probability) in &service.next[phase] {
             for offset in 0..places {
                 change(offset, Stage::Begun(next as u16), rate * f64::from(each) * probability);
@@ -180,7 +201,12 @@ impl<'a> Stepper<'a> {
                 let copies = self.layout.copies[station].clone();
                 let rate = rate / copies.len() as f64;
                 for site in copies {
-                    self.send(next.clone(), Job::default(), Some((site, class as u16)), rate);
+                    self.send(
+                        next.clone(),
+                        Job::default(),
+                        Destination::Site { site, class: class as u16 },
+                        rate,
+                    );
                 }
             }
         }
@@ -191,7 +217,7 @@ impl<'a> Stepper<'a> {
             for step in &source.steps[usize::from(state.counters[index])] {
                 let mut next = state.clone();
                 next.counters[index] = step.phase as u16;
-                if step.brings_job && step.rate > 0.0 {
+                if step.brings_job && step.rate > 0.0 && !self.layout.is_at_cut(state) {
                     self.enter(&next, source, weight * step.rate)?;
                 } else {
                     self.branch(next, weight * step.rate);

@@ -2,7 +2,7 @@
 
 use statrs::function::factorial::{binomial, factorial};
 
-use crate::{analytic::counts::mean_above, model::Distribution};
+use crate::{analytic::mixed_poisson::mean_above, model::Distribution};
 
 /// A closed form is reported only if its rounding error is estimated to be below this.
 const TRUSTED: f64 = 1e-9;

@@ -1,7 +1,7 @@
 //! The number of jobs in an M/G/1 queue, by a recursion that never subtracts.
 
 use crate::{
-    analytic::counts::{Counts, all_but, support},
+    analytic::mixed_poisson::{MixedPoisson, all_but, support},
     model::Distribution,
 };
 
@@ -13,7 +13,7 @@ const LONGEST: usize = 1 << 14;
 
 /// The probabilities of 0 to `room` jobs.
 pub(super) fn limited(service: &Distribution, rate: f64, room: usize) -> Vec<f64> {
-    let counts = Counts::during(service, rate, room);
+    let counts = MixedPoisson::during(service, rate, room);
     // Arrivals that get in see what departures leave, and the others see a full queue. So the
     // weight of `room` is the mean number lost during a service.
     let mut weights = left_behind(&counts);
@@ -30,7 +30,7 @@ pub(in crate::analytic) fn unlimited(service: &Distribution, rate: f64) -> Vec<f
     let idle = 1.0 - rate * service.mean();
     let mut length = 64;
     loop {
-        let weights = left_behind(&Counts::during(service, rate, length));
+        let weights = left_behind(&MixedPoisson::during(service, rate, length));
         let probabilities: Vec<f64> =
             weights.iter().map(|weight| idle * weight / weights[0]).collect();
         match all_but(REST, &probabilities) {
@@ -43,7 +43,7 @@ pub(in crate::analytic) fn unlimited(service: &Distribution, rate: f64) -> Vec<f
 
 /// Weights of the number that a departure leaves behind. The chain crosses each level downwards,
 /// by a service without arrivals, as often as it crosses it upwards.
-fn left_behind(counts: &Counts) -> Vec<f64> {
+fn left_behind(counts: &MixedPoisson) -> Vec<f64> {
     let (none, all_tails) = (counts.exactly[0], counts.tails());
     let tails = support(&all_tails).get(1..).unwrap_or_default();
     let mut weights = vec![1.0];

@@ -1,15 +1,16 @@
 //! The model that Hine and Fitzwater compare theirs with: an exponential FCFS queue for each sector.
 
-use super::{add_transfers, drums, network_method, require_a_drum};
+use super::{FEATURES, add_transfers, drums, network_method, require_a_drum};
 use crate::{
-    analytic::{Accuracy, Method, Solution, assumptions::Check},
+    analytic::{Accuracy, Fit, Method, Solution, assumptions::Check},
     error::{Error, Result},
     metric::{Extras, Key, Metric, Scope},
     model::{Distribution, Drum, Model, Queue, StationKind},
+    progress::Progress,
 };
 
 pub(in crate::analytic) const METHOD: Method =
-    Method { name: "sector-exponential", applies, solve };
+    Method { name: "sector-exponential", handles: FEATURES, applies, solve };
 
 /// Half a rotation and a transfer, whatever the load.
 pub(super) fn service_time(drum: Drum) -> f64 {
@@ -27,17 +28,22 @@ fn with_queues(model: &Model) -> Model {
     simplified
 }
 
-fn applies(model: &Model) -> Check<Accuracy> {
+fn applies(model: &Model) -> Check<Fit> {
     require_a_drum(model)?;
-    network_method(&with_queues(model)).map(|_| Accuracy::Approximate)
+    network_method(&with_queues(model))
+        .map(|inner| Fit { accuracy: Accuracy::Approximate, ..inner.fit })
 }
 
-fn solve(model: &Model, extras: &Extras) -> Result<Solution> {
+fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let simplified = with_queues(model);
     let mut solution =
-        network_method(&simplified).map_err(Error::usage)?.solve(&simplified, extras)?;
+        network_method(&simplified).map_err(Error::usage)?.solve(&simplified, extras, progress)?;
     for (index, drum) in drums(model) {
         add_transfers(&mut solution, model, index, drum);
+        // A request that finds its sector's queue empty still waits for the drum to turn.
+        solution.values.retain(|key, _| {
+            key.scope != Scope::Station(index) || key.metric != Metric::WaitProbability
+        });
         let is_impossible = solution.values[&Key::station(index, Metric::Utilization)] > 1.0;
         if is_impossible {
             let name = &model.stations[index].name;

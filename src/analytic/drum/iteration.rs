@@ -4,11 +4,12 @@ use super::{drums, sector::Sector, with_delays};
 use crate::{
     analytic::{
         convolution::{constants, factor, marginal},
+        extended_range::ExtendedFloat,
         product_form::{Centre, Lattice, Network},
-        wide::Wide,
     },
     error::{Error, Result},
     model::{Distribution, Model},
+    progress::Progress,
 };
 
 const TOLERANCE: f64 = 1e-12;
@@ -29,24 +30,26 @@ pub(super) fn converge(
     model: &Model,
     algorithm: Algorithm,
     most_sweeps: usize,
+    progress: &Progress,
 ) -> Result<(Vec<Sector>, usize)> {
     let drums = drums(model);
     // With a time of 1, a drum's demands are its visits.
-    let visits = Network::new(&with_delays(model, |_| Distribution::exponential(1.0)))?;
+    let visits = Network::new(&with_delays(model, |_| Distribution::exponential(1.0)), progress)?;
     let mut sectors = Vec::new();
     for &(index, drum) in &drums {
         // Section 3.3: open jobs come at a known rate, so their iteration has a closed form.
         let station = &model.stations[index];
         let load = visits.centres[index].open_load * drum.transfer() / station.copies as f64;
         if load >= 1.0 {
-            return Err(Error::Unstable { station: station.name.clone(), load });
+            return Err(Error::unstable(&station.name, load));
         }
         sectors.push(Sector::with_load(drum, load));
     }
     if visits.populations.is_empty() {
         return Ok((sectors, 0));
     }
-    let (lattice, mut centres) = (Lattice::new(&visits.populations), visits.centres.clone());
+    let (lattice, mut centres) =
+        (Lattice::new(&visits.populations, progress), visits.centres.clone());
     for (&(index, _), sector) in drums.iter().zip(&sectors) {
         centres[index] = stretched(&visits.centres[index], sector.time);
     }
@@ -55,16 +58,15 @@ pub(super) fn converge(
         let mut has_moved = false;
         for (&(index, drum), sector) in drums.iter().zip(&mut sectors) {
             let others = centres.iter().enumerate().filter(|other| other.0 != index);
-            let rest = constants(&lattice, others.map(|other| other.1));
+            let rest = constants(&lattice, others.map(|other| other.1))?;
             let (centre, station) = (&visits.centres[index], &model.stations[index]);
             let closed_jobs = algorithm.closed_jobs(&lattice, centre, &rest);
             let queues = (drum.sectors * station.copies) as f64;
             let before = sector.time;
-            iterations +=
-                settle(sector, |time| (closed_jobs(time) + centre.open_load * time) / queues)
-                    .ok_or_else(|| {
-                        Error::Numerical(format!("the time at {} does not converge", station.name))
-                    })?;
+            let jobs = |time| (closed_jobs(time) + centre.open_load * time) / queues;
+            iterations += settle(sector, jobs, progress)?.ok_or_else(|| {
+                Error::Numerical(format!("the time at {} does not converge", station.name))
+            })?;
             has_moved |= (sector.time - before).abs() > 100.0 * TOLERANCE * before;
             centres[index] = stretched(centre, sector.time);
         }
@@ -76,12 +78,20 @@ pub(super) fn converge(
 }
 
 /// Iterates (15), which Theorem 1 shows to be monotone, and returns the number of iterations.
-pub(super) fn settle(sector: &mut Sector, jobs: impl Fn(f64) -> f64) -> Option<usize> {
-    (1..=MOST_ITERATIONS).find(|_| {
+pub(super) fn settle(
+    sector: &mut Sector,
+    jobs: impl Fn(f64) -> f64,
+    progress: &Progress,
+) -> Result<Option<usize>> {
+    for iterations in 1..=MOST_ITERATIONS {
+        progress.check()?;
         let before = sector.time;
         *sector = Sector::with_jobs(sector.drum, jobs(before));
-        (sector.time - before).abs() <= TOLERANCE * before
-    })
+        if (sector.time - before).abs() <= TOLERANCE * before {
+            return Ok(Some(iterations));
+        }
+    }
+    Ok(None)
 }
 
 fn stretched(visits: &Centre, time: f64) -> Centre {
@@ -97,7 +107,7 @@ impl Algorithm {
         self,
         lattice: &'a Lattice,
         visits: &'a Centre,
-        rest: &'a [Wide],
+        rest: &'a [ExtendedFloat],
     ) -> Box<dyn Fn(f64) -> f64 + 'a> {
         match self {
             Algorithm::Three => Box::new(move |time| {
@@ -109,7 +119,7 @@ impl Algorithm {
                     .sum()
             }),
             Algorithm::Four => {
-                let mut by_total = vec![Wide::ZERO; lattice.total(lattice.last()) + 1];
+                let mut by_total = vec![ExtendedFloat::ZERO; lattice.total(lattice.last()) + 1];
                 for (point, (own, &rest)) in
                     factor(lattice, visits).into_iter().zip(rest.iter().rev()).enumerate()
                 {
@@ -117,7 +127,7 @@ impl Algorithm {
                     by_total[total] = by_total[total] + own * rest;
                 }
                 Box::new(move |time| {
-                    let (mut constant, mut moment) = (Wide::ZERO, Wide::ZERO);
+                    let (mut constant, mut moment) = (ExtendedFloat::ZERO, ExtendedFloat::ZERO);
                     for (jobs, &term) in by_total.iter().enumerate().rev() {
                         (constant, moment) =
                             (constant * time + term, moment * time + term * jobs as f64);

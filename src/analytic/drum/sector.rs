@@ -2,8 +2,8 @@
 
 use crate::{
     analytic::{
-        counts::{Counts, convolve},
         cyclic,
+        mixed_poisson::{MixedPoisson, convolve},
     },
     model::{Distribution, Drum},
 };
@@ -55,7 +55,7 @@ impl Sector {
         let empty = left.remove(0);
         left[0] += empty;
         let part = Distribution::Uniform { min: 0.0, max: 1.0 };
-        let since = Counts::during(&part, self.load(), left.len());
+        let since = MixedPoisson::during(&part, self.load(), left.len());
         Steps { drum: self.drum, mean: self.time, waiting: convolve(&left, &since.exactly) }
     }
 }

@@ -17,7 +17,7 @@ pub(super) struct Stages {
     pub rate: f64,
 }
 
-pub(super) struct Fit {
+pub(super) struct StageFit {
     pub stages: Stages,
     /// Normalised.
     pub error: f64,
@@ -83,16 +83,16 @@ impl Stages {
 }
 
 /// The best `q` for each `K` from 1 up, with the mean of (9).
-pub(super) fn fit_each_length(steps: &Steps) -> Vec<Fit> {
+pub(super) fn fit_each_length(steps: &Steps) -> Vec<StageFit> {
     let fit = |count| {
         let with = |onward| Stages::with_mean(count, onward, steps.mean);
         let stages = with(minimise(|onward| with(onward).squared_error(steps)));
-        Fit { stages, error: stages.normalised_error(steps) }
+        StageFit { stages, error: stages.normalised_error(steps) }
     };
     (1..=MOST_STAGES).map(fit).collect()
 }
 
-pub(super) fn best(fits: &[Fit]) -> &Fit {
+pub(super) fn best(fits: &[StageFit]) -> &StageFit {
     fits.iter().min_by(|one, other| one.error.total_cmp(&other.error)).expect("there is a fit")
 }
 

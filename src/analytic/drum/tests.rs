@@ -5,6 +5,7 @@ use super::{
     sector::Sector,
     stages::{Stages, fit_each_length},
 };
+use crate::progress::Progress;
 use crate::{
     analytic::testing::{assert_digits, solved, solved_with},
     metric::{
@@ -88,7 +89,7 @@ fn algorithms_3_and_4_agree() {
     for text in [cycle(8, 2.0), cycle(2000, 0.625), two_chains_and_two_drums()] {
         let model = Model::from_text(&text);
         let [three, four] = [Algorithm::Three, Algorithm::Four]
-            .map(|one| converge(&model, one, MOST_SWEEPS).unwrap().0);
+            .map(|one| converge(&model, one, MOST_SWEEPS, &Progress::default()).unwrap().0);
         for (three, four) in three.iter().zip(four) {
             assert_relative_eq!(three.time, four.time, max_relative = 1e-9);
         }
@@ -115,9 +116,9 @@ fn open_drums_and_the_conventional_model() {
     assert_relative_eq!(conventional, 13.125 / (1.0 - 13.125 / 50.0), epsilon = 1e-10);
     // The paper iterates here too, by (26).
     let mut sector = Sector::with_load(DRUM, 0.0);
-    settle(&mut sector, |time| time / 50.0).unwrap();
+    settle(&mut sector, |time| time / 50.0, &Progress::default()).unwrap().unwrap();
     assert_relative_eq!(sector.time, 25.625, epsilon = 1e-9);
-    assert!(settle(&mut sector, |time| time / 25.0).is_none());
+    assert!(settle(&mut sector, |time| time / 25.0, &Progress::default()).unwrap().is_none());
 }
 
 /// The Markov chain follows every stage, where Algorithms 1 and 2 see only the means.
@@ -143,7 +144,7 @@ fn algorithms_1_and_2_with_staged_service() {
 #[test]
 fn several_drums_that_have_not_settled_are_an_error() {
     let model = Model::from_text(include_str!("../../../configs/drum-several.toml"));
-    let error = converge(&model, Algorithm::Three, 2).map(drop).unwrap_err();
+    let error = converge(&model, Algorithm::Three, 2, &Progress::default()).map(drop).unwrap_err();
     assert!(error.to_string().contains("do not converge in 2 sweeps"), "{error}");
 }
 

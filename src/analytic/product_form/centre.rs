@@ -2,7 +2,7 @@
 
 use super::Lattice;
 use crate::{
-    analytic::{assumptions::most_jobs, wide::Wide},
+    analytic::{assumptions::never_queues, extended_range::ExtendedFloat},
     error::{Error, Result},
     model::{Model, Queue, Speed, Station},
 };
@@ -42,6 +42,17 @@ pub(in crate::analytic) enum Rates {
 pub(in crate::analytic) struct Presence {
     pub busy: f64,
     pub waiting: f64,
+    /// The work per unit time of the jobs that find no free server. Arrivals see what departures
+    /// leave behind, so it is the work done while there are more jobs than servers.
+    pub delayed: f64,
+}
+
+/// The closed jobs that an arrival finds at a single server.
+#[derive(Debug, Clone, Copy, Default)]
+pub(in crate::analytic) struct Found {
+    pub jobs: f64,
+    /// The probability that there is one.
+    pub any: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -61,6 +72,7 @@ impl Presence {
     fn add(&mut self, weight: f64, other: Presence) {
         self.busy += weight * other.busy;
         self.waiting += weight * other.waiting;
+        self.delayed += weight * other.delayed;
     }
 }
 
@@ -80,25 +92,15 @@ fn repeating(rates: &[f64], jobs: usize) -> f64 {
 
 impl Centre {
     /// `demands` and `open_load` are those of all the copies.
-    pub(super) fn new(
+    pub fn new(
         model: &Model,
         station: &Station,
-        mut demands: Vec<f64>,
+        demands: Vec<f64>,
         open_load: f64,
     ) -> Result<Self> {
-        let copies = station.copies;
-        demands.iter_mut().for_each(|demand| *demand /= copies as f64);
-        let mut centre = Centre {
-            copies,
-            demands,
-            open_load: open_load / copies as f64,
-            rates: Rates::Delay(1.0),
-            servers: usize::MAX,
-            work_rates: Vec::new(),
-            mixtures: Vec::new(),
-        };
+        let mut centre = Centre::delay(station, demands, open_load);
         let Some(queue) = station.queue() else { return Ok(centre) };
-        let most = most_jobs(model, station);
+        let most = model.most_jobs(station);
         if let Some(speed) = queue.speed.constant()
             && most.is_some_and(|jobs| jobs <= queue.servers)
         {
@@ -112,6 +114,29 @@ impl Centre {
             centre.sum_out_open_jobs(station, population)?;
         }
         Ok(centre)
+    }
+
+    /// For one chain, of which up to `most_jobs` come here.
+    pub fn closed(station: &Station, demand: f64, most_jobs: usize) -> Result<Self> {
+        let centre = Centre::delay(station, vec![demand], 0.0);
+        let Some(queue) = station.queue() else { return Ok(centre) };
+        let work_rates = work_rates(queue, Some(most_jobs), most_jobs, 0.0)?;
+        let rates = Rates::Queue(work_rates.clone());
+        Ok(Centre { servers: queue.servers, rates, work_rates, ..centre })
+    }
+
+    fn delay(station: &Station, mut demands: Vec<f64>, open_load: f64) -> Self {
+        let copies = station.copies;
+        demands.iter_mut().for_each(|demand| *demand /= copies as f64);
+        Centre {
+            copies,
+            demands,
+            open_load: open_load / copies as f64,
+            rates: Rates::Delay(1.0),
+            servers: usize::MAX,
+            work_rates: Vec::new(),
+            mixtures: Vec::new(),
+        }
     }
 
     /// The rate of a single server of constant speed.
@@ -140,9 +165,9 @@ impl Centre {
     fn sum_out_open_jobs(&mut self, station: &Station, population: usize) -> Result<()> {
         let (levels, load) = (self.work_rates.len(), self.open_share());
         if load >= 1.0 {
-            return Err(Error::Unstable { station: station.name.clone(), load });
+            return Err(Error::unstable(&station.name, load));
         }
-        let (mut rates, mut previous, mut terms) = (Vec::new(), Wide::ONE, 0);
+        let (mut rates, mut previous, mut terms) = (Vec::new(), ExtendedFloat::ONE, 0);
         for closed in 0..levels.min(population + 1) {
             let (sum, mixture) = self.sum_over_open_jobs(closed, &mut terms)?;
             if closed > 0 {
@@ -157,8 +182,13 @@ impl Centre {
     }
 
     /// With n closed jobs, k open ones have the weight C(n + k, k) L^k / (rate(n + 1)…rate(n + k)).
-    fn sum_over_open_jobs(&self, closed: usize, terms: &mut usize) -> Result<(Wide, Mixture)> {
-        let (mut weight, mut sum, mut moments) = (Wide::ONE, Wide::ZERO, [Wide::ZERO; 4]);
+    fn sum_over_open_jobs(
+        &self,
+        closed: usize,
+        terms: &mut usize,
+    ) -> Result<(ExtendedFloat, Mixture)> {
+        let (mut weight, mut sum, mut moments) =
+            (ExtendedFloat::ONE, ExtendedFloat::ZERO, [ExtendedFloat::ZERO; 6]);
         for open in 0.. {
             let jobs = closed + open;
             let settled = jobs >= self.work_rates.len();
@@ -167,21 +197,24 @@ impl Centre {
             let closed_part = closed as f64 / jobs.max(1) as f64;
             let open_part = open as f64 / jobs.max(1) as f64;
             let geometric = settled && closed == 0;
+            let rate = repeating(&self.work_rates, jobs.max(1));
+            let mut delayed = if jobs > self.servers { rate } else { 0.0 };
             if geometric {
                 let load = self.open_share();
                 mass = weight * (1.0 / (1.0 - load));
                 waiting += load / (1.0 - load);
+                delayed = delayed.max(rate * load);
             }
             sum = sum + mass;
             let values =
-                [closed_part * busy, closed_part * waiting, open_part * busy, open_part * waiting];
-            for (moment, value) in moments.iter_mut().zip(values) {
+                [closed_part, open_part].map(|part| [busy, waiting, delayed].map(|all| part * all));
+            for (moment, value) in moments.iter_mut().zip(values.into_iter().flatten()) {
                 *moment = *moment + mass * value;
             }
             let ratio = (jobs + 1) as f64 / (open + 1) as f64 * self.open_load
                 / repeating(&self.work_rates, jobs + 1);
             weight = weight * ratio;
-            if geometric || settled && ratio < 1.0 && weight.over(moments[3]) < NEGLIGIBLE {
+            if geometric || settled && ratio < 1.0 && weight.over(moments[4]) < NEGLIGIBLE {
                 break;
             }
             *terms += 1;
@@ -189,29 +222,36 @@ impl Centre {
                 return Err(too_many_terms());
             }
         }
-        let [closed, open] = [0, 2].map(|first| Presence {
+        let [closed, open] = [0, 3].map(|first| Presence {
             busy: moments[first].over(sum),
             waiting: moments[first + 1].over(sum),
+            delayed: moments[first + 2].over(sum),
         });
         Ok((sum, Mixture { closed, open }))
     }
 
     fn mixture(&self, closed: usize) -> Mixture {
-        self.mixtures.get(closed).copied().unwrap_or_else(|| {
-            let busy = closed.min(self.servers);
-            self.busy_mixture(busy as f64, (closed - busy) as f64)
-        })
+        self.mixtures.get(closed).copied().unwrap_or_else(|| self.settled_mixture(closed))
     }
 
-    /// The means where the rate no longer changes, and closed jobs alone would keep `busy` servers
-    /// at work and leave `waiting`. The number of open jobs is then negative binomial.
-    fn busy_mixture(&self, busy: f64, waiting: f64) -> Mixture {
-        let load = self.open_share();
-        let waiting = waiting + busy * load;
-        Mixture {
-            closed: Presence { busy: busy * (1.0 - load), waiting },
-            open: Presence { busy: busy * load, waiting: (waiting + 1.0) * load / (1.0 - load) },
-        }
+    /// The means where the rate no longer changes, or no open job comes. The number of open jobs is
+    /// then negative binomial.
+    fn settled_mixture(&self, closed: usize) -> Mixture {
+        let (load, rate) = (self.open_share(), repeating(&self.work_rates, closed.max(1)));
+        let busy = closed.min(self.servers) as f64;
+        let waiting = closed as f64 - busy + busy * load;
+        let has_queue = match closed.cmp(&self.servers) {
+            std::cmp::Ordering::Less => 0.0,
+            std::cmp::Ordering::Equal => -(busy * (-load).ln_1p()).exp_m1(),
+            std::cmp::Ordering::Greater => 1.0,
+        };
+        let closed = Presence {
+            busy: busy * (1.0 - load),
+            waiting,
+            delayed: rate * (1.0 - load) * has_queue,
+        };
+        let waiting = (waiting + 1.0) * load / (1.0 - load);
+        Mixture { closed, open: Presence { busy: busy * load, waiting, delayed: rate * load } }
     }
 
     /// The occupancy from the probability of each point of the lattice being at this copy.
@@ -236,34 +276,45 @@ impl Centre {
         }
     }
 
-    /// The occupancy of a delay, or of a single server at which an arrival of each chain finds
-    /// `found` closed jobs.
-    pub fn occupancy_on_arrival(&self, throughputs: &[f64], found: &[f64]) -> Occupancy {
+    /// The occupancy of a delay, or of a single server at which an arrival of each chain
+    /// finds the closed jobs that are `found`.
+    pub fn occupancy_on_arrival(&self, throughputs: &[f64], found: &[Found]) -> Occupancy {
         let mut occupancy = self.vacant();
         let (rate, load) = (self.rates.at(1), self.open_share());
-        let mut jobs = 0.0;
+        let (mut jobs, mut busy) = (0.0, load);
         for (chain, presence) in occupancy.closed.iter_mut().enumerate() {
             let stretched = throughputs[chain] * self.demands[chain] / rate;
             presence.busy = stretched * (1.0 - load);
             if self.levels() > 0 {
-                presence.waiting = stretched * (found[chain] + load);
+                presence.waiting = stretched * (found[chain].jobs + load);
+                presence.delayed = stretched * rate * (load + (1.0 - load) * found[chain].any);
             }
+            busy += presence.busy;
             jobs += presence.busy + presence.waiting;
         }
         occupancy.open = match self.rates {
-            Rates::Delay(speed) => Presence { busy: self.open_load / speed, waiting: 0.0 },
+            Rates::Delay(speed) => Presence { busy: self.open_load / speed, ..Presence::default() },
             Rates::Queue(_) => {
-                Presence { busy: load, waiting: (jobs + load) * load / (1.0 - load) }
+                let waiting = (jobs + load) * load / (1.0 - load);
+                Presence { busy: load, waiting, delayed: self.open_load * busy }
             }
         };
         occupancy
+    }
+
+    /// The occupancy of one copy that only open jobs use.
+    pub fn open_occupancy(&self) -> Occupancy {
+        match self.levels() {
+            0 => self.occupancy_on_arrival(&[], &[]),
+            _ => Occupancy { open: self.mixture(0).open, ..self.vacant() },
+        }
     }
 
     /// The probabilities of 0, 1 and so on jobs at one copy that only open jobs use, until they
     /// are negligible; `None` if that takes too many.
     pub fn open_distribution(&self) -> Option<Vec<f64>> {
         const MOST_JOBS: usize = 100_000;
-        let (mut weights, mut sum) = (vec![Wide::ONE], Wide::ONE);
+        let (mut weights, mut sum) = (vec![ExtendedFloat::ONE], ExtendedFloat::ONE);
         for jobs in 1..MOST_JOBS {
             let rate = match self.rates {
                 Rates::Delay(_) => self.rates.at(jobs),
@@ -277,6 +328,16 @@ impl Centre {
             weights.push(weight);
         }
         None
+    }
+}
+
+/// About what [`Centre::levels`] will be, found without solving the traffic equations.
+pub(in crate::analytic) fn levels(model: &Model, station: &Station) -> usize {
+    let Some(queue) = station.queue() else { return 0 };
+    match &queue.speed {
+        Speed::Listed(speeds) if speeds.len() == 1 && never_queues(model, station, queue) => 0,
+        Speed::Listed(speeds) => speeds.len().max(queue.servers).min(model.population().max(1)),
+        Speed::Formula(..) => model.most_jobs(station).unwrap_or(model.population()).max(2),
     }
 }
 
@@ -312,7 +373,7 @@ fn work_rates(
 fn reach_of_open_jobs(queue: &Queue, population: usize, open_load: f64) -> Result<usize> {
     /// A speed may dip after a long rise, so a small weight is not trusted too soon.
     const LEAST_JOBS: usize = 10_000;
-    let (mut weight, mut sum) = (Wide::ONE, Wide::ONE);
+    let (mut weight, mut sum) = (ExtendedFloat::ONE, ExtendedFloat::ONE);
     for open in 1..MOST_TERMS / 10 {
         let jobs = population + open;
         let ratio = jobs as f64 / open as f64 * open_load / queue.work_rate(jobs)?;

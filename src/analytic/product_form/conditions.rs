@@ -2,13 +2,28 @@
 
 use crate::{
     analytic::assumptions::{self, Check, never_queues, require},
-    model::{Discipline, Model, Queue, Station},
+    model::{Discipline, Feature, Model, Queue, Station},
 };
+
+/// What the queues of a product-form network may use, on the conditions of [`check`].
+pub(in crate::analytic) const QUEUES: &[Feature] = &[
+    Feature::Lcfs,
+    Feature::PreemptiveLcfs,
+    Feature::ProcessorSharing,
+    Feature::RandomOrder,
+    Feature::Priority,
+    Feature::PreemptivePriority,
+    Feature::RoundRobin,
+    Feature::ShortestJobFirst,
+    Feature::ShortestRemainingTime,
+];
+
+pub(in crate::analytic) const FEATURES: &[&[Feature]] =
+    &[assumptions::ANY_CLASS, QUEUES, &[Feature::VaryingSpeed]];
 
 /// Passes if the means of every class, and the distribution of jobs, are those of the product form.
 pub(in crate::analytic) fn check(model: &Model) -> Check {
-    assumptions::plain_network(model)?;
-    assumptions::poisson_arrivals(model)?;
+    model.features().beyond(FEATURES).map_or(Ok(()), Err)?;
     check_jobs_mix(model)?;
     let mut jobs_meet = false;
     for station in &model.stations {
@@ -41,15 +56,10 @@ fn check_jobs_mix(model: &Model) -> Check {
     {
         return Ok(());
     }
-    let visits = model.visits().map_err(|error| error.to_string())?;
     let mut shuttling = 0;
     for chain in model.chains.iter().filter(|chain| chain.closed.is_some()) {
-        let visited = model
-            .stations
-            .iter()
-            .zip(&visits)
-            .filter(|(_, visits)| chain.classes.iter().any(|&class| visits[class] > 0.0));
-        let stations: Vec<&Station> = visited.map(|visited| visited.0).collect();
+        let comes = |at: &&Station| chain.classes.iter().any(|&class| at.routes[class].is_some());
+        let stations: Vec<&Station> = model.stations.iter().filter(comes).take(3).collect();
         let keeps_order = match stations[..] {
             [only] => {
                 is(only, &[Discipline::Lcfs, Discipline::PreemptiveLcfs])

@@ -1,6 +1,9 @@
 //! Every population from none up to that of the model, numbered so that smaller ones come first.
 
-use crate::analytic::assumptions::{Check, require};
+use crate::{
+    analytic::assumptions::{Check, require},
+    progress::Progress,
+};
 
 pub(in crate::analytic) struct Lattice {
     pub populations: Vec<usize>,
@@ -8,22 +11,23 @@ pub(in crate::analytic) struct Lattice {
     pub strides: Vec<usize>,
     /// For each point, a bit for each chain that has jobs.
     present: Vec<u32>,
+    /// Asked between passes over the points, so that long work can be cancelled.
+    pub progress: Progress,
 }
 
 impl Lattice {
-    /// The number of points, if they fit in memory.
-    pub fn size(populations: &[usize]) -> Check<f64> {
-        const MOST_POINTS: f64 = 1.1e7;
+    /// The number of points, if tables with so many bytes for each fit in memory.
+    pub fn size(populations: &[usize], bytes_each: f64) -> Check<f64> {
+        const MOST_BYTES: f64 = 4e8;
         let points: f64 = populations.iter().map(|&jobs| jobs as f64 + 1.0).product();
-        require(points <= MOST_POINTS, || {
-            format!(
-                "there are {points:.1e} smaller populations to solve; the limit is {MOST_POINTS:.1e}"
-            )
+        let most = MOST_BYTES / bytes_each;
+        require(points <= most, || {
+            format!("there are {points:.1e} smaller populations to solve; the limit is {most:.1e}")
         })?;
         Ok(points)
     }
 
-    pub fn new(populations: &[usize]) -> Self {
+    pub fn new(populations: &[usize], progress: &Progress) -> Self {
         let (mut strides, mut present) = (Vec::new(), vec![0]);
         for (chain, &jobs) in populations.iter().enumerate() {
             let stride = present.len();
@@ -32,7 +36,7 @@ impl Lattice {
                 present.push(present[point] | 1 << chain);
             }
         }
-        Lattice { populations: populations.to_vec(), strides, present }
+        Lattice { populations: populations.to_vec(), strides, present, progress: progress.clone() }
     }
 
     /// The point of the whole population. The jobs that `point` lacks are at `last() - point`.

@@ -4,12 +4,13 @@ use crate::{
     analytic::{
         Solution,
         assumptions::{self, Check, require},
+        extended_range::ExtendedFloat,
         solution::Means,
-        wide::Wide,
     },
     error::{Error, Result},
     metric::{Extras, Key, Metric},
     model::{Discipline, Model, Queue},
+    progress::Progress,
 };
 
 const MOST_JOBS: usize = 10_000_000;
@@ -38,7 +39,12 @@ pub(super) fn check(model: &Model, queue: &Queue) -> Check {
     require(fits, || format!("{name} loses jobs under {}", discipline.name()))
 }
 
-pub(super) fn solve(model: &Model, queue: &Queue, extras: &Extras) -> Result<Solution> {
+pub(super) fn solve(
+    model: &Model,
+    queue: &Queue,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<Solution> {
     let (arrivals, mean) = (model.arrival_rate(&model.chains[0]), queue.service[0].mean());
     let impatience = queue.patience[0].as_ref().map_or(0.0, |patience| 1.0 / patience.mean());
     let probabilities = distribution(queue, arrivals, impatience)?;
@@ -78,7 +84,10 @@ pub(super) fn solve(model: &Model, queue: &Queue, extras: &Extras) -> Result<Sol
         set(Metric::ResponseTime, response, response);
         solution.values.insert(Key::station(0, Metric::WaitTime), wait);
     }
-    super::percentiles::add_limited(&mut solution, model, queue, extras, &probabilities);
+    let all_busy = probabilities.iter().skip(queue.servers).sum();
+    solution.set_wait_probability(model, 0, |_| (all_busy, 1.0));
+    let admitted = &probabilities[..room.min(probabilities.len())];
+    super::times::add_limited(&mut solution, model, queue, admitted, extras, progress)?;
     if extras.distributions {
         solution.set_distribution(0, &probabilities);
     }
@@ -86,7 +95,7 @@ pub(super) fn solve(model: &Model, queue: &Queue, extras: &Extras) -> Result<Sol
 }
 
 fn distribution(queue: &Queue, arrivals: f64, impatience: f64) -> Result<Vec<f64>> {
-    let (mut weights, mut sum) = (vec![Wide::ONE], Wide::ONE);
+    let (mut weights, mut sum) = (vec![ExtendedFloat::ONE], ExtendedFloat::ONE);
     for jobs in 1..=queue.capacity.map_or(usize::MAX, |room| room.jobs) {
         let departures = queue.work_rate(jobs)? / queue.service[0].mean()
             + jobs.saturating_sub(queue.servers) as f64 * impatience;

@@ -3,7 +3,7 @@ use approx::assert_abs_diff_eq;
 use super::*;
 use crate::{
     analytic::testing::solved_with,
-    metric::{Key, Metric, Scope},
+    metric::{Key, Scope},
 };
 
 fn solved(classes: &str, station: &str) -> impl Fn(Option<usize>, &str) -> f64 + use<> {
@@ -90,15 +90,4 @@ fn the_wait_of_the_jobs_that_do_not_abandon_by_hand() {
     assert_abs_diff_eq!(get(None, "wait_time"), wait, epsilon = 1e-12);
     assert_abs_diff_eq!(get(None, "response_time"), wait + 0.5, epsilon = 1e-12);
     assert_abs_diff_eq!(get(None, "abandon_probability"), 1.0 - served / 4.046875, epsilon = 1e-12);
-}
-
-#[test]
-fn only_exponential_fcfs_queues_get_percentiles() {
-    let extras =
-        Extras { within: None, percentiles: vec!["95".parse().unwrap()], distributions: false };
-    for station in ["service = 0.5, discipline = 'ps'", "service = 0.5, patience = 1"] {
-        let text = format!("{ONE_A_SECOND}\nstation.q = {{ route = 'exit', {station} }}");
-        let values = solved_with("single-queue", &text, &extras).values;
-        assert!(values.keys().all(|key| !matches!(key.metric, Metric::ResponsePercentile(_))));
-    }
 }

@@ -2,7 +2,10 @@
 //! probability keeps its digits however stiff the chain is.
 
 use super::{Rates, normalise, search};
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    progress::Progress,
+};
 
 /// Weights are kept within this factor of 1 by moving it into an exponent.
 const SCALE: f64 = 1e50;
@@ -46,7 +49,7 @@ impl Band {
         self.widths().map(|width| (width as f64).powi(2)).sum()
     }
 
-    pub fn solve(&self, incoming: &Rates) -> Result<Vec<f64>> {
+    pub fn solve(&self, incoming: &Rates, progress: &Progress) -> Result<Vec<f64>> {
         // The rates from each position to the earlier ones in its band, and from those to it.
         let mut down: Vec<Vec<f64>> = self.widths().map(|width| vec![0.0; width]).collect();
         let mut up = down.clone();
@@ -60,6 +63,7 @@ impl Band {
             }
         }
         for last in (1..self.order.len()).rev() {
+            progress.check()?;
             let (leaves, first) = (std::mem::take(&mut down[last]), self.firsts[last]);
             let leaving: f64 = leaves.iter().sum();
             let (kept, removed) = up.split_at_mut(last);

@@ -9,7 +9,10 @@ use super::{
     multilevel::{FLOOR, Level},
     normalise, search,
 };
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    progress::Progress,
+};
 
 /// The relative error allowed in each probability above `NEGLIGIBLE`.
 const TOLERANCE: f64 = 1e-10;
@@ -19,7 +22,7 @@ const MOST_CYCLES: usize = 600;
 const RESTART: usize = 100;
 const HISTORY: usize = 12;
 
-pub(super) fn solve(incoming: Rates) -> Result<Vec<f64>> {
+pub(super) fn solve(incoming: Rates, progress: &Progress) -> Result<Vec<f64>> {
     let mut probabilities = vec![1.0 / incoming.states() as f64; incoming.states()];
     let mut level = Level::new(incoming);
     let mut history = History::default();
@@ -33,7 +36,7 @@ pub(super) fn solve(incoming: Rates) -> Result<Vec<f64>> {
             rough = change >= 0.3;
         }
         let mut next = probabilities.clone();
-        level.cycle(&mut next, level.budget())?;
+        level.cycle(&mut next, level.budget(), progress)?;
         let relative = next
             .iter()
             .zip(&probabilities)

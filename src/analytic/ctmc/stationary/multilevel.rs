@@ -4,7 +4,7 @@
 //! balance between distant or weakly linked parts, is settled in a smaller chain of merged states.
 
 use super::{Rates, direct::Band, normalise};
-use crate::error::Result;
+use crate::{error::Result, progress::Progress};
 
 /// No probability is let fall below this, so that no ratio of two overflows.
 pub(super) const FLOOR: f64 = 1e-140;
@@ -54,7 +54,13 @@ impl Level {
         self.incoming.entries.iter().for_each(|&(from, rate)| self.leaving[from as usize] += rate);
     }
 
-    pub fn cycle(&mut self, probabilities: &mut [f64], budget: Budget) -> Result<()> {
+    pub fn cycle(
+        &mut self,
+        probabilities: &mut [f64],
+        budget: Budget,
+        progress: &Progress,
+    ) -> Result<()> {
+        progress.check()?;
         let states = probabilities.len();
         if states > 1 {
             self.sweep(probabilities, 0..states);
@@ -64,7 +70,7 @@ impl Level {
         }
         match self.below.as_mut().expect("it was just planned") {
             Below::Solved(band) => {
-                let solved = band.solve(&self.incoming)?;
+                let solved = band.solve(&self.incoming, progress)?;
                 probabilities.iter_mut().zip(solved).for_each(|(old, new)| *old = new.max(FLOOR));
                 return Ok(());
             }
@@ -74,7 +80,7 @@ impl Level {
                     .iter()
                     .zip(&*probabilities)
                     .for_each(|(&block, own)| masses[block as usize] += own);
-                // For now, each state's share of its block.
+                // Until the merged chain is solved, this holds each state's share of its block.
                 blocks
                     .iter()
                     .zip(&mut *probabilities)
@@ -87,7 +93,7 @@ impl Level {
                 }
                 level.sum_leaving();
                 for _ in 0..*visits {
-                    level.cycle(&mut masses, Budget(budget.0 / *visits as f64))?;
+                    level.cycle(&mut masses, Budget(budget.0 / *visits as f64), progress)?;
                 }
                 blocks
                     .iter()
@@ -103,7 +109,7 @@ impl Level {
         for state in order {
             let inflow: f64 =
                 self.incoming.row(state).map(|(from, rate)| probabilities[from] * rate).sum();
-            // Going part of the way keeps a sweep from chasing its tail round a cycle of states.
+            // Without damping, the sweeps can oscillate for ever on a cycle of states.
             probabilities[state] = 0.1 * probabilities[state] + 0.9 * inflow / self.leaving[state];
         }
         normalise(probabilities);

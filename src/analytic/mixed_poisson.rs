@@ -13,7 +13,7 @@ const NEGLIGIBLE: f64 = 1e-290;
 
 /// The distribution of a count `A`, in full below some length `n`.
 #[derive(Debug, Clone)]
-pub(super) struct Counts {
+pub(super) struct MixedPoisson {
     /// `P(A = k)` for each `k` below `n`.
     pub exactly: Vec<f64>,
     /// `P(A ≥ n)`.
@@ -22,10 +22,10 @@ pub(super) struct Counts {
     excess: f64,
 }
 
-impl Counts {
+impl MixedPoisson {
     /// Equation (2) of Reiser and Kobayashi, and (4) of the bulk queue. `length` is 1 or more.
     pub fn during(time: &Distribution, rate: f64, length: usize) -> Self {
-        let mut counts = Counts::empty(length);
+        let mut counts = MixedPoisson::empty(length);
         match *time {
             Distribution::Exponential { mean } => counts.add_gamma(1.0, 1.0, rate * mean),
             Distribution::Erlang { stages, mean } => {
@@ -42,13 +42,13 @@ impl Counts {
                     let mut later = counts.scaled(phase.probability);
                     later.exactly[0] += 1.0 - phase.probability;
                     let own = Distribution::exponential(phase.mean);
-                    counts = Counts::during(&own, rate, length).plus(&later);
+                    counts = MixedPoisson::during(&own, rate, length).plus(&later);
                 }
             }
             Distribution::Sum(ref parts) => {
                 counts.exactly[0] = 1.0;
                 for part in parts {
-                    counts = counts.plus(&Counts::during(part, rate, length));
+                    counts = counts.plus(&MixedPoisson::during(part, rate, length));
                 }
             }
             _ => {
@@ -61,7 +61,7 @@ impl Counts {
     }
 
     fn empty(length: usize) -> Self {
-        Counts { exactly: vec![0.0; length], beyond: 0.0, excess: 0.0 }
+        MixedPoisson { exactly: vec![0.0; length], beyond: 0.0, excess: 0.0 }
     }
 
     /// `P(A > k)` for each `k` below `n`.
@@ -76,14 +76,14 @@ impl Counts {
 
     fn scaled(mut self, share: f64) -> Self {
         self.exactly.iter_mut().for_each(|probability| *probability *= share);
-        Counts { beyond: share * self.beyond, excess: share * self.excess, ..self }
+        MixedPoisson { beyond: share * self.beyond, excess: share * self.excess, ..self }
     }
 
     /// The sum of two independent counts.
-    fn plus(&self, other: &Counts) -> Self {
+    fn plus(&self, other: &MixedPoisson) -> Self {
         let length = self.exactly.len();
         let (tails, excesses) = (other.tails(), other.excesses());
-        let mut sum = Counts {
+        let mut sum = MixedPoisson {
             exactly: convolve(&self.exactly, &other.exactly),
             beyond: self.beyond,
             excess: self.excess + self.beyond * excesses[0],
@@ -217,7 +217,7 @@ mod tests {
     fn counts_have_the_mass_and_mean_of_their_time_at_any_length() {
         for time in DISTRIBUTIONS.map(distribution) {
             for (rate, length) in [(1e-6, 3), (0.8, 1), (0.8, 40), (30.0, 8), (3.0, 2000)] {
-                let counts = Counts::during(&time, rate, length);
+                let counts = MixedPoisson::during(&time, rate, length);
                 assert_relative_eq!(counts.exactly[0] + counts.tails()[0], 1.0, epsilon = 1e-11);
                 let mean = counts.excesses()[0];
                 assert_relative_eq!(mean, rate * time.mean(), max_relative = 1e-10);
@@ -228,7 +228,8 @@ mod tests {
     #[test]
     fn quadrature_matches_a_closed_form_far_into_the_tail() {
         // A Weibull time of shape 1 is exponential, so its count is geometric.
-        let counts = Counts::during(&Distribution::Weibull { shape: 1.0, scale: 1.0 }, 3.0, 600);
+        let counts =
+            MixedPoisson::during(&Distribution::Weibull { shape: 1.0, scale: 1.0 }, 3.0, 600);
         for (count, probability) in counts.exactly.iter().enumerate() {
             let geometric = 0.25 * 0.75_f64.powi(count as i32);
             assert_relative_eq!(probability / geometric, 1.0, epsilon = 1e-9);

@@ -1,0 +1,249 @@
+//! Which method answers: the most accurate that is quick, and gives what was asked for.
+
+use super::{
+    Accuracy, Fit, METHODS, Method, Solution, WHEN_NAMED, assumptions::Check, copies, regimes,
+};
+use crate::{
+    error::{Error, Result, unknown},
+    metric::{Extras, Key, Metric},
+    model::Model,
+    progress::Progress,
+};
+
+/// About a second. The choice rests on estimates and never on the clock, so it is the same anywhere.
+pub(super) const QUICK: f64 = 1e9;
+
+/// A method that applies to a model.
+#[derive(Clone)]
+pub(super) struct Choice {
+    pub method: &'static Method,
+    pub fit: Fit,
+}
+
+/// A model's solution by one method.
+pub(crate) struct Solved {
+    pub method: &'static str,
+    pub accuracy: Accuracy,
+    pub solution: Solution,
+}
+
+/// What one method makes of a model.
+pub(crate) struct Applicability {
+    pub method: &'static str,
+    /// Or else why it does not apply.
+    pub accuracy: Result<Accuracy, String>,
+    /// Why it runs only by name, if it applies but is never chosen for this model.
+    pub by_name: Option<String>,
+}
+
+impl Choice {
+    pub fn of(method: &'static Method, model: &Model) -> Check<Self> {
+        let fit = method.fit(copies::one_copy(model).as_ref().unwrap_or(model))?;
+        Ok(Choice { method, fit })
+    }
+
+    /// Solves the model that the choice was made for, and checks the answer's consistency.
+    pub fn solve(&self, model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
+        progress.check()?;
+        model.check_stable()?;
+        let solved = match copies::one_copy(model) {
+            Some(one) => (self.solve_watching_regimes(&one, extras, progress))
+                .map(|solution| copies::all_copies(model, solution)),
+            None => self.solve_watching_regimes(model, extras, progress),
+        };
+        solved.and_then(|solution| solution.checked(model)).map_err(|error| match error {
+            Error::Numerical(cause) => Error::Numerical(format!("{}: {cause}", self.method.name)),
+            other => other,
+        })
+    }
+
+    fn solve_watching_regimes(
+        &self,
+        model: &Model,
+        extras: &Extras,
+        progress: &Progress,
+    ) -> Result<Solution> {
+        if self.fit.accuracy == Accuracy::Bounds || !regimes::are_possible(model) {
+            return (self.method.solve)(model, extras, progress);
+        }
+        let distributions = extras.distributions || self.fit.accuracy == Accuracy::Exact;
+        let mut solution =
+            (self.method.solve)(model, &Extras { distributions, ..extras.clone() }, progress)?;
+        regimes::report(model, &mut solution, self.fit.accuracy);
+        if !extras.distributions {
+            solution.values.retain(|key, _| !matches!(key.metric, Metric::JobsProbability(_)));
+        }
+        Ok(solution)
+    }
+
+    fn solved(&self, solution: Solution) -> Solved {
+        Solved { method: self.method.name, accuracy: self.fit.accuracy, solution }
+    }
+
+    fn may_be_default(&self) -> bool {
+        self.fit.accuracy != Accuracy::Bounds && self.fit.by_name.is_none()
+    }
+}
+
+/// The method that `--method` names.
+pub(crate) fn named(name: &str) -> Result<&'static Method> {
+    let mut methods = WHEN_NAMED.iter().chain(METHODS).copied();
+    methods.find(|method| method.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+        Error::usage(unknown("method", name, METHODS.iter().map(|method| method.name)))
+    })
+}
+
+pub(super) fn by_name(model: &Model, name: &str) -> Result<Choice> {
+    let method = named(name)?;
+    // Overload is the more useful thing to say.
+    Choice::of(method, model).map_err(|reason| {
+        let refusal = format!("{} does not apply to this model: {reason}", method.name);
+        model.check_stable().err().unwrap_or_else(|| Error::usage(refusal))
+    })
+}
+
+/// The methods that may run unasked, the best first: those that are exact within the `budget`, the
+/// approximations within it, and then the others from the quickest.
+///
+/// A method is assessed only when it is needed, since counting a chain's states can take far longer
+/// than solving by product form.
+pub(super) fn ranked(model: &Model, extras: &Extras, budget: f64) -> impl Iterator<Item = Choice> {
+    let mut usable = METHODS
+        .iter()
+        .filter_map(move |method| Choice::of(method, model).ok())
+        .filter(Choice::may_be_default)
+        .fuse();
+    let mut later = Vec::new();
+    let excess = move |choice: &Choice| (choice.fit.steps_with(extras) - budget).max(0.0);
+    std::iter::from_fn(move || {
+        for choice in usable.by_ref() {
+            if choice.fit.accuracy == Accuracy::Exact && excess(&choice) == 0.0 {
+                return Some(choice);
+            }
+            later.push(choice);
+        }
+        later.sort_by(|one, other| excess(one).total_cmp(&excess(other)));
+        (!later.is_empty()).then(|| later.remove(0))
+    })
+}
+
+/// Solves by the named method, or else by the best. If that cannot vouch for its answer the next
+/// is tried, with a warning. If it lacks some extras, the next quick one that has them is taken.
+pub(crate) fn solve(
+    model: &Model,
+    method: Option<&str>,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<Solved> {
+    if let Some(name) = method {
+        let choice = by_name(model, name)?;
+        return Ok(choice.solved(choice.solve(model, extras, progress)?));
+    }
+    let (mut best, mut failures) = (None::<Solved>, Vec::new());
+    for choice in ranked(model, extras, QUICK) {
+        if best.is_some() && choice.fit.steps_with(extras) > QUICK {
+            break;
+        }
+        match choice.solve(model, extras, progress) {
+            Ok(solution) => {
+                let lacking = lacks(&solution, extras);
+                if best.as_ref().is_none_or(|best| lacking < lacks(&best.solution, extras)) {
+                    best = Some(choice.solved(solution));
+                }
+                if lacking == 0 {
+                    break;
+                }
+            }
+            Err(Error::Numerical(_)) if best.is_some() => {}
+            Err(Error::Numerical(failure)) => failures.push(failure),
+            Err(error) => return Err(error),
+        }
+    }
+    match best {
+        Some(mut best) => {
+            best.solution.warnings.splice(..0, failures);
+            Ok(best)
+        }
+        None if failures.is_empty() => Err(no_method(model)),
+        None => Err(Error::Numerical(failures.join("; "))),
+    }
+}
+
+/// How many of the extras a solution leaves out.
+fn lacks(solution: &Solution, extras: &Extras) -> usize {
+    let percentile = extras.percentiles.first().copied().map(Metric::ResponsePercentile);
+    let of_system = percentile.into_iter().chain(extras.within.map(|_| Metric::ResponseWithin));
+    let absent = of_system.filter(|&metric| !solution.values.contains_key(&Key::system(metric)));
+    absent.count() + extras.missing_from(&solution.values).count()
+}
+
+/// Solves by each of the named methods, or else by all that are quick and may run unasked, the best
+/// first. As long as one answers, those that fail are returned beside it.
+pub(crate) fn solve_all(
+    model: &Model,
+    methods: &[String],
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<(Vec<Solved>, Vec<Error>)> {
+    let mut choices = Vec::new();
+    for name in methods {
+        match by_name(model, name)? {
+            choice if choice.fit.accuracy == Accuracy::Bounds => {
+                return Err(Error::usage(format!("{name} gives no estimate to validate")));
+            }
+            choice => choices.push(choice),
+        }
+    }
+    if methods.is_empty() {
+        choices.extend(ranked(model, extras, QUICK));
+    }
+    let (mut solved, mut failures) = (Vec::new(), Vec::new());
+    for choice in choices {
+        if methods.is_empty() && !solved.is_empty() && choice.fit.steps_with(extras) > QUICK {
+            break;
+        }
+        match choice.solve(model, extras, progress) {
+            Ok(solution) => solved.push(choice.solved(solution)),
+            Err(error @ Error::Numerical(_)) => failures.push(error),
+            Err(error) => return Err(error),
+        }
+    }
+    match (solved.is_empty(), failures.is_empty()) {
+        (false, _) => Ok((solved, failures)),
+        (true, false) => Err(failures.swap_remove(0)),
+        (true, true) => Err(no_method(model)),
+    }
+}
+
+fn no_method(model: &Model) -> Error {
+    let reason = |one: Applicability| {
+        let by_name = one.by_name.map(|reason| format!("only by name, as {reason}"));
+        Some((one.method.to_owned(), one.accuracy.err().or(by_name)?))
+    };
+    let overload = model.check_stable().err();
+    overload.unwrap_or_else(|| Error::NoMethod {
+        reasons: survey(model).into_iter().filter_map(reason).collect(),
+    })
+}
+
+/// Every method: those that apply, the default first, and then the others.
+pub(crate) fn survey(model: &Model) -> Vec<Applicability> {
+    let choices: Vec<_> = METHODS.iter().map(|method| Choice::of(method, model)).collect();
+    let usable = choices.iter().flatten().filter(|choice| choice.may_be_default());
+    let most_steps = usable.map(|choice| choice.fit.steps).fold(f64::INFINITY, f64::min).max(QUICK);
+    let describe = |(method, choice): (&&Method, Check<Choice>)| {
+        let fit = choice.map(|choice| choice.fit);
+        let by_name = fit.as_ref().ok().and_then(|fit| {
+            let is_slow = fit.steps > most_steps;
+            let slow = || format!("it would take about {:.0} s", (fit.steps / QUICK).ceil());
+            fit.by_name.clone().or_else(|| is_slow.then(slow))
+        });
+        Applicability { method: method.name, accuracy: fit.map(|fit| fit.accuracy), by_name }
+    };
+    let mut methods: Vec<_> = METHODS.iter().zip(choices).map(describe).collect();
+    methods.sort_by_key(|one| match one.accuracy {
+        Ok(accuracy) => (false, one.by_name.is_some() || accuracy == Accuracy::Bounds, accuracy),
+        Err(_) => (true, true, Accuracy::Bounds),
+    });
+    methods
+}

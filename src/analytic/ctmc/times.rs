@@ -1,0 +1,179 @@
+//! Waits and response times, from the chain with one job tagged. That gives their percentiles, and
+//! the means that Little's law does not: those of served jobs, where others leave early or fork.
+
+use super::{
+    flows::Flows,
+    layout::Layout,
+    space::{self, States},
+    state::State,
+    tag::Timing,
+    transitions::Stepper,
+};
+use crate::{
+    analytic::{
+        Solution,
+        absorption::{AbsorbingChain, Passage, Span},
+        method::wants_times,
+    },
+    error::Result,
+    metric::{Extras, Key, Metric, Scope},
+    model::{Discipline, Model, Station, StationKind},
+    progress::Progress,
+};
+
+const MOST_STATES: usize = 500_000;
+
+/// The stationary chain, from which the tagged job sets out.
+pub(super) struct Stationary<'a> {
+    pub layout: &'a Layout<'a>,
+    pub states: &'a States,
+    pub probabilities: &'a [f64],
+    pub flows: &'a Flows,
+    pub progress: &'a Progress,
+}
+
+/// The jobs of one row of results.
+struct Row {
+    /// The class, or for the system the chain.
+    group: usize,
+    class: usize,
+    came: f64,
+}
+
+impl Stationary<'_> {
+    /// Adds what was asked for, and the missing means, but for the scopes where jobs may starve.
+    pub fn add_times(
+        &self,
+        solution: &mut Solution,
+        starved: &[Scope],
+        extras: &Extras,
+    ) -> Result<()> {
+        let model = self.layout.model;
+        for (scope, span) in spans(model).filter(|(scope, _)| !starved.contains(scope)) {
+            let metric = if span == Span::Wait { Metric::WaitTime } else { Metric::ResponseTime };
+            let key = |class| Key { scope, class, metric };
+            let rows = self.rows(scope);
+            if rows.is_empty() || solution.values.contains_key(&key(None)) && !wants_times(extras) {
+                continue;
+            }
+            let Some(passages) = self.passages(scope, span, &rows)? else {
+                solution.warnings.push(format!(
+                    "following one job would take too long, so some figures of the {metric} of {} \
+                     are left out",
+                    model.scope_name(scope)
+                ));
+                continue;
+            };
+            let all = passages[1..].iter().fold(passages[0].clone(), |all, one| all.with(one));
+            let each = rows.iter().zip(&passages).filter(|_| model.classes.len() > 1);
+            let each = each.map(|(row, passage)| (Some(row.class), passage, row.came));
+            let came = rows.iter().map(|row| row.came).sum();
+            for (class, passage, came) in each.chain([(None, &all, came)]) {
+                if let Some(mean) = passage.mean() {
+                    solution.values.entry(key(class)).or_insert(mean);
+                }
+                passage.times(came).add_to(solution, &[(scope, class)], span, extras);
+            }
+        }
+        Ok(())
+    }
+
+    fn rows(&self, scope: Scope) -> Vec<Row> {
+        let model = self.layout.model;
+        let Scope::Station(station) = scope else {
+            let chains = model.chains.iter().enumerate().map(|(group, chain)| {
+                let came = match chain.closed {
+                    Some(_) => self.flows.throughput(chain),
+                    None => model.arrival_rate(chain),
+                };
+                Row { group, class: chain.classes[0], came }
+            });
+            return chains.collect();
+        };
+        let row = |class: usize| Row {
+            group: class,
+            class,
+            came: self.flows.stations[station][class].arrivals(),
+        };
+        model.stations[station].classes().map(row).collect()
+    }
+
+    /// One for each row; `None` if the chain is too large or too stiff.
+    fn passages(&self, scope: Scope, span: Span, rows: &[Row]) -> Result<Option<Vec<Passage>>> {
+        let (layout, mut tagged) = (self.layout, States::default());
+        let timing = Timing { scope, span, tagging: None, finished: 0.0 };
+        let mut starts = Vec::new();
+        for row in rows {
+            let mut stepper =
+                Stepper::timing(layout, Timing { tagging: Some(row.group), ..timing });
+            let mut weights = Vec::new();
+            for (state, &probability) in self.states.iter().zip(self.probabilities) {
+                self.progress.check()?;
+                for (next, rate) in stepper.successors(state, probability)?.filter(is_tagged) {
+                    let number = space::number(layout, &mut tagged, next);
+                    weights.resize(tagged.len(), 0.0);
+                    weights[number] += rate;
+                }
+                if tagged.len() > MOST_STATES {
+                    return Ok(None);
+                }
+            }
+            starts.push((weights, stepper.take_finished()));
+        }
+        let (mut stepper, mut chain) = (Stepper::timing(layout, timing), AbsorbingChain::default());
+        while let Some(state) = tagged.get_index(chain.states()) {
+            self.progress.check()?;
+            let (onward, ended): (Vec<_>, Vec<_>) =
+                stepper.successors(state, 1.0)?.partition(is_tagged);
+            let (ended, finished) =
+                (ended.iter().map(|end| end.1).sum::<f64>(), stepper.take_finished());
+            let onward = onward.into_iter();
+            let moves = onward.map(|(next, rate)| (space::number(layout, &mut tagged, next), rate));
+            chain.push(moves, finished, (ended - finished).max(0.0));
+            if tagged.len() > MOST_STATES {
+                return Ok(None);
+            }
+        }
+        let passage = |(weights, at_once)| chain.passage(weights, at_once, self.progress);
+        starts.into_iter().map(passage).collect()
+    }
+}
+
+/// About how many times the work of the chain itself it takes to follow a job everywhere. The tagged
+/// job may be any of those present, and the longer the queues the more steps it takes.
+pub(super) fn relative_cost(model: &Model, states: f64) -> f64 {
+    let sites: usize = model.stations.iter().map(|station| station.copies).sum();
+    let open = if model.has_open_chain() { states.powf(1.0 / sites as f64) } else { 0.0 };
+    let jobs = model.population() as f64 + open;
+    jobs * (1.0 + jobs / 100.0)
+}
+
+fn is_tagged((state, _): &(State, f64)) -> bool {
+    state.find(|job| job.is_tagged).is_some()
+}
+
+/// Every time that begins and ends at one clear moment.
+fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
+    // Under preemption a job may wait several times.
+    let waits_once = |station: &Station| {
+        let preempts = [Discipline::PreemptiveLcfs, Discipline::PreemptivePriority];
+        station.has_wait_time()
+            && station.queue().is_none_or(|at| !preempts.contains(&at.discipline))
+    };
+    let stations = model.stations.iter().enumerate().flat_map(move |(index, station)| {
+        let wait = waits_once(station).then_some(Span::Wait);
+        let takes_time = !matches!(station.kind, StationKind::Fork | StationKind::Join);
+        let response = takes_time.then_some(Span::Response);
+        wait.into_iter().chain(response).map(move |span| (Scope::Station(index), span))
+    });
+    let gives_up = |class: &usize| {
+        let mut queues = model.stations.iter().filter_map(Station::queue);
+        queues.any(|queue| queue.patience[*class].is_some())
+    };
+    let has_plain_cycles = model.chains.iter().all(|chain| {
+        chain.closed.is_none_or(|closed| {
+            closed.reference_visits == 1.0 && !chain.classes.iter().any(gives_up)
+        })
+    });
+    has_plain_cycles.then_some((Scope::System, Span::Response)).into_iter().chain(stations)
+}
