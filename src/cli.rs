@@ -3,10 +3,12 @@
 mod arguments;
 mod check;
 mod compare;
+mod files;
 mod fit;
 mod import;
 mod init;
 mod merge;
+mod messages;
 mod output;
 mod progress;
 mod simulate;
@@ -20,7 +22,10 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    study::Status,
+};
 
 /// Queueing networks by theory and by simulation, and whether the two agree.
 #[derive(Parser)]
@@ -42,9 +47,9 @@ Examples:
 
 Exit codes:
   0  done, and no check failed
-  1  a check failed
+  1  a check or an assertion failed, or a goal is met nowhere
   2  bad input, an unstable or deadlocked model, or no method applies
-  3  the budget ended before the precision was reached; results are still written";
+  3  some result cannot be vouched for, and a warning says why; results are still written";
 
 #[derive(Subcommand)]
 enum Command {
@@ -63,22 +68,11 @@ enum Command {
     Completions(support_files::Completions),
 }
 
-/// How a command ended, as its exit code.
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Status {
-    Done = 0,
-    CheckFailed = 1,
-    NoAnswer = 2,
-    Imprecise = 3,
-    /// As a shell reports Ctrl-C.
-    Interrupted = 130,
-}
-
 /// The whole of the `qsim` program.
 pub fn main() -> ExitCode {
     let status = run(Arguments::parse()).unwrap_or_else(|error| {
-        output::note(format_args!("error: {error}"));
-        if matches!(error, Error::Interrupted) { Status::Interrupted } else { Status::NoAnswer }
+        messages::note(format_args!("error: {error}"));
+        if matches!(error, Error::Interrupted) { Status::Cancelled } else { Status::NoAnswer }
     });
     ExitCode::from(status as u8)
 }

@@ -26,39 +26,44 @@
 //! assert!(low <= exact && exact <= high);
 //! # Ok::<(), qsim::Error>(())
 //! ```
+//!
+//! [`study`] has every question that the program answers, with progress and cancelling. The program
+//! itself is the default feature `cli`, which a user of the library can turn off.
 
 #![deny(missing_docs)]
+// A few parts, such as shards and traces, are reached only from the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analytic;
-mod answer;
-mod bisection;
+#[cfg(feature = "cli")]
 mod cli;
 mod data;
-mod difference;
 mod error;
 mod fit;
-
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod import;
 mod metric;
 mod model;
-mod occupancy;
+mod numeric;
 mod progress;
 mod report;
 mod sim;
 mod stats;
-mod sweep;
+pub mod study;
 mod text;
 mod unit;
-mod validate;
 
-pub use answer::{Answer, Row, SimulationOptions, simulate, solve};
+#[cfg(feature = "cli")]
 #[doc(hidden)] // For the binary alone.
 pub use cli::main;
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};
+use numeric::bisection;
 pub use progress::{Progress, Update, Work};
+pub use report::{Format, Style};
+#[doc(inline)]
+pub use study::{Answer, Row, SimulationOptions, simulate, solve};
 
 /// For the validation report alone.
 #[doc(hidden)]

@@ -4,11 +4,12 @@ use std::path::Path;
 
 use clap::Args;
 
+use super::messages;
 use crate::{
     error::Result,
-    metric::{Extras, Percentile},
-    model::{Case, ModelFile},
-    sim::Settings,
+    metric::Percentile,
+    model::ModelFile,
+    study::{Cases, Metrics, SimulationOptions},
 };
 
 /// Which cases of a model file, and with which parameters.
@@ -16,52 +17,35 @@ use crate::{
 pub(super) struct Selection {
     /// Give a parameter a value, in every case (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    pub set: Vec<(String, String)>,
+    set: Vec<(String, String)>,
 
     /// Run only this case (repeatable)
     #[arg(long, value_name = "NAME")]
-    case: Vec<String>,
+    pub case: Vec<String>,
 }
 
 impl Selection {
     pub fn open(&self, path: &Path) -> Result<ModelFile> {
         let mut file = ModelFile::load(path)?;
-        if let Some(doubt) = &file.doubt {
-            super::output::note(format_args!("warning: {}: {doubt}", path.display()));
-        }
+        messages::warn(file.doubt.iter().map(|doubt| format!("{}: {doubt}", file.name())));
         self.set.iter().try_for_each(|(parameter, value)| file.set(parameter, value))?;
         Ok(file)
     }
 
-    pub fn case_names<'a>(&'a self, file: &'a ModelFile) -> Vec<&'a str> {
-        if self.case.is_empty() {
-            file.case_names().collect()
-        } else {
-            self.case.iter().map(String::as_str).collect()
-        }
-    }
-
-    /// Builds every case before any is run, so that a fault in the last does not wait for the first.
-    pub fn load(&self, path: &Path) -> Result<(ModelFile, Vec<Case>)> {
-        let file = self.open(path)?;
-        let cases = self
-            .case_names(&file)
-            .into_iter()
-            .map(|name| file.case(name))
-            .collect::<Result<Vec<_>>>()?;
-        let warnings: indexmap::IndexSet<_, rustc_hash::FxBuildHasher> =
-            cases.iter().flat_map(|case| &case.warnings).collect();
-        warnings.iter().for_each(|warning| super::output::note(format_args!("warning: {warning}")));
-        Ok((file, cases))
+    /// What is odd in the file is said at once, since it may be why there will be no answer.
+    pub fn load(&self, path: &Path) -> Result<Cases> {
+        let cases = Cases::named(self.open(path)?, &self.case)?;
+        messages::warn(cases.warnings());
+        Ok(cases)
     }
 }
 
 /// Results beyond the means.
 #[derive(Args)]
 pub(super) struct ExtraResults {
-    /// Add percentiles of the response times, as --percentiles=90,99.9 [default: 50,90,95,99]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', num_args = 0..=1, require_equals = true, default_missing_values = ["50", "90", "95", "99"])]
-    percentiles: Vec<Percentile>,
+    /// Add percentiles of response times and waits, as --percentiles=90,99.9 [default: 50,90,95,99]
+    #[arg(long, value_name = "LIST", value_parser = percentile, value_delimiter = ',', num_args = 0..=1, require_equals = true, default_missing_values = ["50", "90", "95", "99"])]
+    percentiles: Vec<f64>,
 
     /// Add the shares of jobs that began, and that finished, within this time, such as 20s
     #[arg(long, value_name = "TIME")]
@@ -73,30 +57,41 @@ pub(super) struct ExtraResults {
 }
 
 impl ExtraResults {
-    pub fn extras(&self) -> Extras {
-        let within = self.within.as_ref().and_then(|time| time.trim_end_matches('s').parse().ok());
-        Extras { percentiles: self.percentiles.clone(), within, distributions: self.distributions }
+    pub fn metrics(&self) -> Metrics {
+        Metrics {
+            percentiles: self.percentiles.clone(),
+            within: self.within.clone(),
+            distributions: self.distributions,
+        }
     }
+}
+
+#[derive(Args)]
+pub(super) struct Assertions {
+    /// Exit with 1 if this limit is missed, and with 3 if it is undecided, as in
+    /// 'response_time_p95<2s' or 'cpu.utilization<=80%' (repeatable)
+    #[arg(long = "assert", value_name = "LIMIT")]
+    pub limits: Vec<String>,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Simulation")]
 pub(super) struct SimulationFlags {
     /// Governs every random number
-    #[arg(long, value_name = "N", default_value_t = Settings::default().seed)]
+    #[arg(long, value_name = "N", default_value_t = SimulationOptions::default().seed)]
     seed: u64,
 
     /// Of each interval [default: 0.95]; in `validate`, of all at once [default: 0.99]
     #[arg(long, value_name = "LEVEL", value_parser = confidence)]
     confidence: Option<f64>,
 
-    /// Relative half-width to reach on the system's response time and throughput [default: 0.01; in
-    /// `validate`, 0.02]
+    /// Relative half-width to reach on the system's response time, throughput and percentiles
+    /// [default: 0.01; in `validate`, 0.02]
     #[arg(long, value_name = "FRACTION", value_parser = fraction)]
     precision: Option<f64>,
 
     /// Run exactly this many replications, instead of as many as the precision needs
-    #[arg(long, value_name = "R", value_parser = count::<1, 1_000_000>)]
+    #[arg(long, value_name = "R", value_parser = count::<1, { SimulationOptions::MOST_REPLICATIONS }>)]
     replications: Option<u64>,
 
     /// Measured service completions in each replication [default: chosen by a pilot run]
@@ -108,36 +103,33 @@ pub(super) struct SimulationFlags {
     warmup: Option<u64>,
 
     /// Give up on the precision after this many service completions in one simulation
-    #[arg(long, value_name = "N", value_parser = count::<1000, MOST_EVENTS>, default_value_t = Settings::default().most_events)]
+    #[arg(long, value_name = "N", value_parser = count::<1000, MOST_EVENTS>, default_value_t = SimulationOptions::default().max_events)]
     max_events: u64,
 }
 
-const MOST_EVENTS: u64 = 1_000_000_000_000;
+const MOST_EVENTS: u64 = SimulationOptions::MOST_EVENTS;
 
 impl SimulationFlags {
     pub fn are_default(&self) -> bool {
-        let Settings { seed, most_events, .. } = Settings::default();
-        (self.seed, self.max_events) == (seed, most_events)
-            && [self.confidence, self.precision] == [None; 2]
-            && [self.replications, self.events, self.warmup] == [None; 3]
+        let mut options = SimulationOptions::default();
+        self.apply(&mut options);
+        options == SimulationOptions::default()
     }
 
-    /// With the command's `defaults` for the confidence and the precision.
-    pub fn settings(&self, defaults: Settings, extras: Extras) -> Settings {
-        Settings {
+    /// Leaves the request's own confidence and precision, unless they were given.
+    pub fn apply(&self, options: &mut SimulationOptions) {
+        *options = SimulationOptions {
             seed: self.seed,
-            confidence: self.confidence.unwrap_or(defaults.confidence),
+            confidence: self.confidence.unwrap_or(options.confidence),
+            precision: self.precision.unwrap_or(options.precision),
+            replications: self.replications,
             // A fixed budget has a precision to miss only if the user names one.
-            precision: self
-                .precision
-                .or(defaults.precision.filter(|_| self.replications.is_none())),
-            replications: self.replications.map(|replications| replications as usize),
+            require_precision: self.precision.is_some(),
             events: self.events,
             warmup: self.warmup,
-            most_events: self.max_events,
-            extras,
-            ..defaults
-        }
+            max_events: self.max_events,
+            ..*options
+        };
     }
 }
 
@@ -155,6 +147,11 @@ pub(super) fn fraction(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|&number| 0.0 < number && number < 1.0)
         .ok_or_else(|| "expected a fraction between 0 and 1, such as 0.05 or 5%".to_owned())
+}
+
+fn percentile(text: &str) -> Result<f64, String> {
+    text.parse::<Percentile>()?;
+    text.trim().parse().map_err(|_| format!("expected a number, found `{text}`"))
 }
 
 fn confidence(text: &str) -> Result<f64, String> {

@@ -2,14 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::{Status, arguments::Selection, output::OutputFlags};
-use crate::{error::Result, report::Descriptions};
+use super::{arguments::Selection, output::OutputFlags};
+use crate::{
+    error::Result,
+    study::{Status, Survey},
+};
 
 /// Read a model; say what it is, which methods apply, and why the others do not
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  qsim check configs/pdp10.toml")]
 pub(super) struct Check {
-    /// The model file
+    /// The model file, or - for standard input
     model: PathBuf,
 
     #[command(flatten)]
@@ -20,12 +23,7 @@ pub(super) struct Check {
 
 impl Check {
     pub fn run(self) -> Result<Status> {
-        let (file, cases) = self.selection.load(&self.model)?;
-        let output = self.output.prepare(&file.inputs(&cases))?;
-        cases.iter().try_for_each(|case| {
-            case.model.check_stable().map_err(|error| file.in_case(&case.name, error))
-        })?;
-        output.write(&Descriptions::new(&file, &cases))?;
-        Ok(Status::Done)
+        let cases = self.selection.load(&self.model)?;
+        self.output.prepare(&cases.inputs())?.write(&Survey::new(cases)?)
     }
 }

@@ -3,17 +3,13 @@
 use std::path::PathBuf;
 
 use super::{
-    Status,
     arguments::{ExtraResults, Selection, SimulationFlags, assignment},
-    output::{self, OutputFlags},
-    progress,
+    output::OutputFlags,
+    progress::Display,
 };
 use crate::{
-    difference,
-    error::{Error, Result},
-    model::Case,
-    report::Differences,
-    sim::Settings,
+    error::Result,
+    study::{self, Status},
 };
 
 /// Simulate cases or settings with common random numbers, and give intervals for their differences
@@ -41,52 +37,12 @@ pub(super) struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<Status> {
-        let (mut file, mut cases) = self.selection.load(&self.model)?;
-        match (&cases[..], self.with.is_empty()) {
-            ([_], true) => {
-                return Err(Error::usage(
-                    "there is nothing to compare: choose two cases, or give --with NAME=VALUE",
-                ));
-            }
-            ([baseline], false) => {
-                self.with.iter().try_for_each(|(parameter, value)| file.set(parameter, value))?;
-                let changes: Vec<_> = self
-                    .with
-                    .iter()
-                    .map(|(parameter, value)| format!("{parameter}={value}"))
-                    .collect();
-                cases.push(Case { name: changes.join(" "), ..file.case(&baseline.name)? });
-            }
-            (_, false) => {
-                return Err(Error::usage("--with changes one case; choose it with --case"));
-            }
-            (_, true) => {}
-        }
-        let output = self.output.prepare(&file.inputs(&cases))?;
-        let mut settings = self.simulation.settings(
-            Settings { control_variates: false, ..Settings::default() },
-            self.extra.extras(),
-        );
-        let (simulations, variants) = progress::showing(|progress| {
-            settings.progress = progress.clone();
-            difference::against_first(&cases, &settings)
-        })
-        .0?;
-        for (case, simulation) in cases.iter().zip(&simulations) {
-            output::warn(&case.name, &simulation.warnings, simulation.precise);
-        }
-        output.write(&Differences {
-            file: &file,
-            baseline: &cases[0].name,
-            variants,
-            effort: simulations[0].effort,
-            settings: &settings,
-        })?;
-        output.report_seed(settings.seed);
-        Ok(if simulations.iter().all(|simulation| simulation.precise) {
-            Status::Done
-        } else {
-            Status::Imprecise
-        })
+        let cases = self.selection.load(&self.model)?;
+        let output = self.output.prepare(&cases.inputs())?;
+        let mut request = study::Compare::new(cases);
+        (request.with, request.metrics) = (self.with, self.extra.metrics());
+        self.simulation.apply(&mut request.simulation);
+        let display = Display::start();
+        output.finish(request.run(&display.progress)?, display)
     }
 }

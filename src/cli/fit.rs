@@ -2,16 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::{
-    Status,
-    output::{PictureFlags, note},
-};
+use super::output::PictureFlags;
 use crate::{
-    data::{self, DateOrder, Decimal, Request},
     error::Result,
-    fit,
     model::TimeUnit,
-    report::Fitting,
+    progress::Progress,
+    report::Charts,
+    study::{self, DateOrder, Decimal, Status},
 };
 
 /// Choose a distribution for measured times, and print it ready to paste into a model
@@ -49,15 +46,11 @@ pub(super) struct Fit {
 
 impl Fit {
     pub fn run(self) -> Result<Status> {
-        let Fit { data, column, unit, timestamps, decimal, order, output } = self;
-        let output = output.prepare(&[&data])?;
-        let request = Request { column, unit, timestamps, decimal, date_order: order };
-        let (file, column) = (data.display().to_string(), data::read(&data, &request)?);
-        let fit =
-            fit::Fit::new(&column.times).map_err(|error| error.during(&format!("in {file}")))?;
-        let report = Fitting { file: &file, request: &request, column: &column, fit: &fit };
-        output.write(&report)?;
-        report.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
-        Ok(Status::Done)
+        let output = self.output.prepare(&[&self.data], Charts::Fit, [])?;
+        let mut request = study::Fit::new(self.data);
+        (request.column, request.timestamps) = (self.column, self.timestamps);
+        request.unit = self.unit.map(|unit| unit.symbol.to_owned());
+        (request.decimal, request.order) = (self.decimal, self.order);
+        output.write(&request.run(&Progress::default())?)
     }
 }

@@ -2,8 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::{Status, output};
-use crate::{error::Result, import::import};
+use super::{files, messages};
+use crate::{
+    error::Result,
+    progress::Progress,
+    study::{self, Outcome, Status},
+};
 
 /// Turn a file of Java Modelling Tools into a model file
 #[derive(clap::Args)]
@@ -19,13 +23,10 @@ pub(super) struct Import {
 
 impl Import {
     pub fn run(self) -> Result<Status> {
-        self.output.iter().try_for_each(|file| output::check_writable(file, &[&self.file]))?;
-        let imported = import(&self.file)?;
-        output::write(self.output.as_deref(), &imported.model)?;
-        imported
-            .warnings
-            .iter()
-            .for_each(|warning| output::note(format_args!("warning: {warning}")));
-        Ok(Status::Done)
+        self.output.iter().try_for_each(|file| files::check_writable(file, &[&self.file]))?;
+        let imported = study::Import::new(self.file).run(&Progress::default())?;
+        files::write(self.output.as_deref(), &imported.model)?;
+        messages::warn(imported.warnings());
+        Ok(imported.status())
     }
 }

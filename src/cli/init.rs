@@ -5,10 +5,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Status, output};
+use super::{files, messages};
 use crate::{
     error::{Error, Result, unknown},
     model::ModelFile,
+    study::Status,
 };
 
 /// The name and the text of each file in `configs/`.
@@ -30,7 +31,7 @@ impl Init {
     pub fn run(self) -> Result<Status> {
         match &self.name {
             Some(name) => write(name.strip_suffix(".toml").unwrap_or(name), self.output)?,
-            None => output::write(None, &listing()?)?,
+            None => files::write(None, &listing()?)?,
         }
         Ok(Status::Done)
     }
@@ -64,8 +65,8 @@ fn write(name: &str, path: Option<PathBuf>) -> Result<()> {
     let files: Vec<_> = [(path.clone(), model.as_str())].into_iter().chain(data).collect();
     files.iter().try_for_each(|(path, _)| check_absent(path))?;
     for (path, text) in files {
-        output::create(&path, text)?;
-        output::note(format_args!("wrote {}", path.display()));
+        files::create(&path, text)?;
+        messages::note(format_args!("wrote {}", path.display()));
     }
     Ok(())
 }

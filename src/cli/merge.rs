@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::{Status, sweep::Layout};
-use crate::{error::Result, sweep};
+use super::{
+    progress::Display,
+    sweep::{self, Layout},
+};
+use crate::{error::Result, study::Status};
 
 /// Join the shards of a sweep into the result of the unsplit run
 #[derive(clap::Args)]
@@ -19,8 +22,10 @@ pub(super) struct Merge {
 
 impl Merge {
     pub fn run(self) -> Result<Status> {
-        let sweep = sweep::merge(&self.shards)?;
-        let inputs = [self.shards, sweep.file.inputs(&[])].concat();
-        self.layout.write(&self.layout.prepare(&inputs)?, sweep)
+        let points = sweep::merge(&self.shards)?;
+        let inputs = [self.shards, points.file.inputs(&[])].concat();
+        let model = points.last.as_ref().map(|(_, case)| &case.model);
+        let output = self.layout.prepare(&inputs, points.mode, model)?;
+        output.finish(points, Display::start())
     }
 }

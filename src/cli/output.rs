@@ -1,17 +1,19 @@
-//! Where results and messages go.
+//! Where results go, and in what form.
 
-use std::{
-    fmt, fs,
-    io::{self, Write},
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
+use super::{
+    files,
+    messages::{note, warn},
+    progress::Display,
+};
 use crate::{
-    answer::IMPRECISE,
     error::{Error, Result},
-    report::{self, Dialect, Format, Report},
+    model::Model,
+    report::{self, Charts, Dialect, Format, Report, Style},
+    study::{Cases, Outcome, Status},
 };
 
 #[derive(Args)]
@@ -42,7 +44,7 @@ pub(super) struct DialectFlag {
 
 impl DialectFlag {
     pub fn get(&self) -> Dialect {
-        if self.decimal_comma { Dialect::DecimalComma } else { Dialect::DecimalPoint }
+        Dialect::of(self.decimal_comma)
     }
 }
 
@@ -60,11 +62,8 @@ pub(super) struct PictureFlags {
 
 /// A destination that has been checked, before the work whose results go there.
 pub(super) struct Output {
-    pub format: Format,
-    pub dialect: Dialect,
+    pub style: Style,
     file: Option<PathBuf>,
-    verbose: bool,
-    chart: Option<String>,
 }
 
 impl PictureFlags {
@@ -72,12 +71,27 @@ impl PictureFlags {
         self.output.file()
     }
 
-    pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
-        let output = self.output.destination(inputs)?;
-        if self.chart.is_some() && output.format != Format::Svg {
-            return Err(Error::usage("--chart needs SVG output, such as -o chart.svg"));
+    pub fn prepare<'a>(
+        &self,
+        inputs: &[impl AsRef<Path>],
+        charts: Charts,
+        models: impl IntoIterator<Item = &'a Model>,
+    ) -> Result<Output> {
+        let mut output = self.output.destination(inputs)?;
+        if let Some(chart) = &self.chart {
+            if output.style.format != Format::Svg {
+                return Err(Error::usage("--chart needs SVG output, such as -o chart.svg"));
+            }
+            charts.check(chart, models)?;
         }
-        Ok(Output { chart: self.chart.clone(), ..output })
+        output.style.chart = self.chart.clone();
+        Ok(output)
+    }
+
+    pub fn prepare_for(&self, charts: Charts, files: &[&Cases]) -> Result<Output> {
+        let inputs: Vec<_> = files.iter().flat_map(|cases| cases.inputs()).collect();
+        let models = files.iter().flat_map(|cases| &cases.cases).map(|case| &case.model);
+        self.prepare(&inputs, charts, models)
     }
 }
 
@@ -88,11 +102,11 @@ impl OutputFlags {
 
     pub fn prepare(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
         let output = self.destination(inputs)?;
-        if output.format.has_pictures() { Err(report::no_pictures()) } else { Ok(output) }
+        if output.style.format.has_pictures() { Err(report::no_pictures()) } else { Ok(output) }
     }
 
     fn destination(&self, inputs: &[impl AsRef<Path>]) -> Result<Output> {
-        self.output.iter().try_for_each(|file| check_writable(file, inputs))?;
+        self.output.iter().try_for_each(|file| files::check_writable(file, inputs))?;
         let extension =
             self.output.as_ref().and_then(|file| Some((file, file.extension()?.to_string_lossy())));
         let format = match (self.format, extension) {
@@ -101,109 +115,43 @@ impl OutputFlags {
                 .map_err(|_| Error::usage(format!("{}: `.{extension}` names no format; use .csv, .json, .html, .svg or .txt, or give --format", file.display())))?,
             (None, _) => Format::Table,
         };
-
-        Ok(Output {
-            format,
-            dialect: self.dialect.get(),
-            file: self.output.clone(),
-            verbose: self.verbose,
-            chart: None,
-        })
+        let (verbose, decimal_comma) = (self.verbose, self.dialect.decimal_comma);
+        let style = Style { verbose, decimal_comma, ..format.into() };
+        Ok(Output { style, file: self.output.clone() })
     }
 }
 
 impl Output {
-    pub fn write(&self, report: &impl Report) -> Result<()> {
-        write(
-            self.file.as_deref(),
-            &report.render(self.format, self.dialect, self.verbose, self.chart.as_deref())?,
-        )
+    pub fn is_file(&self) -> bool {
+        self.file.is_some()
     }
 
-    /// CSV and SVG have no place for the seed, and it is always reported.
-    pub fn report_seed(&self, seed: u64) {
-        if matches!(self.format, Format::Csv | Format::Svg) {
-            note(format_args!("seed {seed}"));
+    /// Writes the result of work that was shown on `display`.
+    pub fn finish(&self, mut result: impl Outcome + Report, display: Display) -> Result<Status> {
+        if self.style.draws_distributions() {
+            result.add_distributions(&display.progress);
         }
+        drop(display);
+        self.write(&result)
     }
-}
 
-/// Fails if the file is an input, or plainly cannot be made.
-pub(super) fn check_writable(file: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
-    if inputs.iter().any(|input| is_same_place(input.as_ref(), file)) {
-        return Err(Error::usage(format!(
-            "{}: this is an input, and will not be overwritten",
-            file.display()
-        )));
-    }
-    if file.is_dir() {
-        return Err(Error::file(file, io::ErrorKind::IsADirectory.into()));
-    }
-    fs::metadata(folder(file)).map(drop).map_err(|source| Error::file(file, source))
-}
-
-/// Whether two paths name one file, which need not exist yet.
-pub(super) fn is_same_place(one: &Path, other: &Path) -> bool {
-    let is_same = |one, other| same_file::is_same_file(one, other).unwrap_or(false);
-    is_same(one, other)
-        || (one.file_name() == other.file_name() && is_same(folder(one), folder(other)))
-}
-
-/// Writes a file whole or not at all, or else to standard output.
-pub(super) fn write(file: Option<&Path>, text: &str) -> Result<()> {
-    let written = match file {
-        None => io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()),
-        // A device or a pipe cannot be replaced.
-        Some(file) if file.metadata().is_ok_and(|metadata| !metadata.is_file()) => {
-            fs::write(file, text)
+    /// Writes a result and its warnings.
+    pub fn write(&self, result: &(impl Outcome + Report)) -> Result<Status> {
+        let text = result.text(&self.style);
+        let written = text.and_then(|text| files::write(self.file.as_deref(), &text));
+        // They come last, where a long table does not push them out of sight.
+        warn(result.warnings());
+        written?;
+        if matches!(self.style.format, Format::Csv | Format::Svg) {
+            result.notes().iter().for_each(|line| note(format_args!("{line}")));
         }
-        Some(file) => replace(&file.canonicalize().unwrap_or(file.to_owned()), text),
-    };
-    match written {
-        // The reader has seen all that it wants.
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        other => other
-            .map_err(|source| Error::file(file.unwrap_or(Path::new("standard output")), source)),
-    }
-}
-
-/// Writes a file whole or not at all, and never over another.
-pub(super) fn create(file: &Path, text: &str) -> Result<()> {
-    let created = draft(file, text).and_then(|draft| Ok(draft.persist_noclobber(file)?));
-    created.map(drop).map_err(|source| Error::file(file, source))
-}
-
-fn replace(file: &Path, text: &str) -> io::Result<()> {
-    let draft = draft(file, text)?;
-    // A private file stays private.
-    if let Ok(old) = file.metadata() {
-        draft.as_file().set_permissions(old.permissions())?;
-    }
-    draft.persist(file).map(drop).map_err(|error| error.error)
-}
-
-fn draft(file: &Path, text: &str) -> io::Result<tempfile::NamedTempFile> {
-    // Made as any new file is, so that it has the usual permissions.
-    let mut draft = tempfile::Builder::new()
-        .prefix(".qsim")
-        .make_in(folder(file), |path| fs::File::create_new(path))?;
-    draft.write_all(text.as_bytes())?;
-    draft.as_file().sync_all()?;
-    Ok(draft)
-}
-
-fn folder(file: &Path) -> &Path {
-    file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// A line on standard error. If that is closed, there is nobody to tell.
-pub(super) fn note(message: fmt::Arguments<'_>) {
-    writeln!(io::stderr(), "{message}").ok();
-}
-
-pub(super) fn warn(case: &str, warnings: &[String], precise: bool) {
-    let imprecise = (!precise).then_some(IMPRECISE);
-    for warning in warnings.iter().map(String::as_str).chain(imprecise) {
-        note(format_args!("warning: case {case}: {warning}"));
+        match result.status() {
+            Status::NoAnswer => note(format_args!("error: no point has an answer")),
+            Status::Cancelled => {
+                note(format_args!("interrupted: these are the results that had finished"))
+            }
+            _ => {}
+        }
+        Ok(result.status())
     }
 }

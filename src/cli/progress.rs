@@ -7,28 +7,39 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Status, output};
-use crate::{Progress, Update, Work};
+use super::messages;
+use crate::{Progress, Update, Work, study::Status};
 
-/// Does the work, with a bar if standard error is a terminal.
-pub(super) fn showing<T>(work: impl FnOnce(&Progress) -> T) -> (T, Progress) {
-    let bar = Arc::new(Mutex::new(Bar::default()));
-    let shown = Arc::clone(&bar);
-    let progress = Progress::observed(move |update| {
-        shown.lock().iter_mut().for_each(|bar| bar.update(update));
-    });
-    let watched = progress.clone();
-    // Without a handler, Ctrl-C still ends the program.
-    ctrlc::set_handler(move || {
-        if watched.is_cancelled() {
-            std::process::exit(Status::Interrupted as i32);
-        }
-        watched.cancel();
-    })
-    .ok();
-    let result = work(&progress);
-    bar.lock().iter_mut().for_each(|bar| bar.clear());
-    (result, progress)
+/// Shows a bar, if standard error is a terminal, until it is dropped.
+pub(super) struct Display {
+    pub progress: Progress,
+    bar: Arc<Mutex<Bar>>,
+}
+
+impl Display {
+    pub fn start() -> Self {
+        let bar = Arc::new(Mutex::new(Bar::default()));
+        let shown = Arc::clone(&bar);
+        let progress = Progress::observed(move |update| {
+            shown.lock().iter_mut().for_each(|bar| bar.update(update));
+        });
+        let watched = progress.clone();
+        // Without a handler, Ctrl-C still ends the program.
+        ctrlc::set_handler(move || {
+            if watched.is_cancelled() {
+                std::process::exit(Status::Cancelled as i32);
+            }
+            watched.cancel();
+        })
+        .ok();
+        Display { progress, bar }
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.bar.lock().iter_mut().for_each(|bar| bar.clear());
+    }
 }
 
 #[derive(Default)]
@@ -42,7 +53,7 @@ impl Bar {
         match update {
             Update::Note(text) if self.notes.iter().any(|said| said == text) => {}
             Update::Note(text) => {
-                let say = || output::note(format_args!("note: {text}"));
+                let say = || messages::note(format_args!("note: {text}"));
                 match &self.shown {
                     Some((_, bar)) => bar.suspend(say),
                     None => say(),
@@ -88,15 +99,4 @@ fn new_bar(work: Work) -> ProgressBar {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
     bar
-}
-
-/// The command's status, unless it was interrupted.
-pub(super) fn unless_cancelled(progress: &Progress, status: Status) -> Status {
-    if !progress.is_cancelled() {
-        return status;
-    }
-    output::note(format_args!(
-        "interrupted: the results are from the cases and replications that had finished"
-    ));
-    Status::Interrupted
 }

@@ -2,28 +2,26 @@
 
 use std::path::PathBuf;
 
-use rayon::prelude::*;
-
 use super::{
-    Status,
-    arguments::{ExtraResults, Selection, SimulationFlags},
-    output::{self, PictureFlags},
-    progress,
+    arguments::{Assertions, ExtraResults, Selection, SimulationFlags},
+    files,
+    output::PictureFlags,
+    progress::Display,
 };
 use crate::{
-    answer::Answer,
-    error::{self, Error, Result},
-    report::{self, Answers},
-    sim::{Experiment, Settings},
+    error::{Error, Result},
+    report::{self, Charts},
+    study::{self, Status},
 };
 
 /// Estimate the results by simulation, with confidence intervals
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   qsim simulate configs/pdp10.toml --case 3 --percentiles
+  qsim simulate configs/web-service.toml --case normal --assert 'response_time_p99<1s'
   qsim simulate configs/pdp10.toml --replications 10 --events 1e6 --warmup 1e5")]
 pub(super) struct Simulate {
-    /// The model file
+    /// The model file, or - for standard input
     model: PathBuf,
 
     /// Also write what each replication measured to this CSV file
@@ -39,6 +37,8 @@ pub(super) struct Simulate {
     #[command(flatten)]
     extra: ExtraResults,
     #[command(flatten)]
+    assertions: Assertions,
+    #[command(flatten)]
     simulation: SimulationFlags,
     #[command(flatten)]
     output: PictureFlags,
@@ -46,51 +46,27 @@ pub(super) struct Simulate {
 
 impl Simulate {
     pub fn run(self) -> Result<Status> {
-        let (file, cases) = self.selection.load(&self.model)?;
-        let output = self.output.prepare(&file.inputs(&cases))?;
+        let cases = self.selection.load(&self.model)?;
+        let output = self.output.prepare_for(Charts::Answers, &[&cases])?;
         if let Some(path) = &self.per_replication {
-            output::check_writable(path, &file.inputs(&cases))?;
+            files::check_writable(path, &cases.inputs())?;
             // A device takes one after the other.
-            if self.output.file().is_some_and(|file| output::is_same_place(file, path))
+            if self.output.file().is_some_and(|file| files::is_same_place(file, path))
                 && !path.metadata().is_ok_and(|metadata| !metadata.is_file())
             {
                 return Err(Error::usage("--per-replication and --output need a file each"));
             }
         }
-        let defaults =
-            Settings { control_variates: !self.no_control_variates, ..Settings::default() };
-        let mut settings = self.simulation.settings(defaults, self.extra.extras());
-        let (simulations, _): (Vec<_>, _) = progress::showing(|progress| {
-            settings.progress = progress.clone();
-            cases
-                .par_iter()
-                .map(|case| Experiment::new(&case.model, &case.name, &settings)?.run())
-                .collect()
-        });
-        let simulations = cases.iter().zip(simulations).map(|(case, simulation)| {
-            Ok((case, simulation.map_err(|error| file.in_case(&case.name, error))?))
-        });
-        let simulations = error::finished(simulations)?;
+        let mut request = study::Simulate::new(cases);
+        (request.metrics, request.assertions) = (self.extra.metrics(), self.assertions.limits);
+        self.simulation.apply(&mut request.simulation);
+        request.simulation.control_variates = !self.no_control_variates;
+        request.keep_replications = self.per_replication.is_some();
+        let display = Display::start();
+        let answers = request.run(&display.progress)?;
         if let Some(path) = &self.per_replication {
-            output::write(Some(path), &report::replications(&simulations).csv(output.dialect))?;
+            files::write(Some(path), &report::replications(&answers).csv(output.style.dialect()))?;
         }
-        let answers = simulations.iter().map(|(case, simulation)| {
-            output::warn(
-                &case.name,
-                &simulation.doubts.iter().map(|doubt| doubt.reason.clone()).collect::<Vec<_>>(),
-                true,
-            );
-            output::warn(&case.name, &simulation.warnings, simulation.precise);
-            ((*case).clone(), Answer::of_simulation(&case.model, simulation, settings.confidence))
-        });
-        output.write(&Answers::new(&file, answers.collect(), Some(settings.clone())))?;
-        output.report_seed(settings.seed);
-        let precise = simulations
-            .iter()
-            .all(|(_, simulation)| simulation.precise && simulation.doubts.is_empty());
-        Ok(progress::unless_cancelled(
-            &settings.progress,
-            if precise { Status::Done } else { Status::Imprecise },
-        ))
+        output.finish(answers, display)
     }
 }

@@ -3,18 +3,23 @@
 use std::path::PathBuf;
 
 use super::{
-    Status,
-    arguments::{ExtraResults, Selection},
-    output::{self, PictureFlags},
-    progress,
+    arguments::{Assertions, ExtraResults, Selection},
+    output::PictureFlags,
+    progress::Display,
 };
-use crate::{answer::Answer, error::Result, report::Answers};
+use crate::{
+    error::Result,
+    report::Charts,
+    study::{self, Status},
+};
 
 /// Give the analytic answer, by the best method that applies
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  qsim solve configs/pdp10.toml --method fixed-point --case 3")]
+#[command(after_help = "Examples:
+  qsim solve configs/pdp10.toml --method fixed-point --case 3
+  qsim solve configs/call-centre.toml --within 20s --case normal --assert 'desk.wait_within>=70%'")]
 pub(super) struct Solve {
-    /// The model file
+    /// The model file, or - for standard input
     model: PathBuf,
 
     /// Use this method; `qsim check` lists them
@@ -30,29 +35,19 @@ pub(super) struct Solve {
     #[command(flatten)]
     extra: ExtraResults,
     #[command(flatten)]
+    assertions: Assertions,
+    #[command(flatten)]
     output: PictureFlags,
 }
 
 impl Solve {
     pub fn run(self) -> Result<Status> {
-        let (file, cases) = self.selection.load(&self.model)?;
-        let output = self.output.prepare(&file.inputs(&cases))?;
-        let extras = self.extra.extras();
-        let (answers, progress) = progress::showing(|progress| {
-            crate::error::finished(cases.into_iter().map(|case| {
-                let answer = match self.degree {
-                    Some(degree) => Answer::at_degree(&case.model, degree, &extras),
-                    None => {
-                        Answer::by_theory(&case.model, self.method.as_deref(), &extras, progress)
-                    }
-                };
-                let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
-                Ok((case, answer))
-            }))
-        });
-        let answers = answers?;
-        answers.iter().for_each(|(case, answer)| output::warn(&case.name, &answer.warnings, true));
-        output.write(&Answers::new(&file, answers, None))?;
-        Ok(progress::unless_cancelled(&progress, Status::Done))
+        let cases = self.selection.load(&self.model)?;
+        let output = self.output.prepare_for(Charts::Answers, &[&cases])?;
+        let mut request = study::Solve::new(cases);
+        (request.method, request.degree) = (self.method, self.degree);
+        (request.metrics, request.assertions) = (self.extra.metrics(), self.assertions.limits);
+        let display = Display::start();
+        output.finish(request.run(&display.progress)?, display)
     }
 }

@@ -2,8 +2,8 @@
 
 use clap::CommandFactory;
 
-use super::{Arguments, Status, output};
-use crate::error::Result;
+use super::{Arguments, files};
+use crate::{error::Result, study::Status};
 
 /// Print a JSON Schema of the model file, for editors
 #[derive(clap::Args)]
@@ -22,7 +22,7 @@ pub(super) struct Completions {
 
 impl Schema {
     pub fn run(self) -> Result<Status> {
-        output::write(None, include_str!("../../docs/model.schema.json")).map(|()| Status::Done)
+        files::write(None, &crate::model::schema()).map(|()| Status::Done)
     }
 }
 
@@ -30,6 +30,6 @@ impl Completions {
     pub fn run(self) -> Result<Status> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Arguments::command(), "qsim", &mut script);
-        output::write(None, &String::from_utf8_lossy(&script)).map(|()| Status::Done)
+        files::write(None, &String::from_utf8_lossy(&script)).map(|()| Status::Done)
     }
 }

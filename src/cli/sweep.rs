@@ -1,22 +1,30 @@
 //! `qsim sweep`.
 
 mod journal;
+mod merging;
+mod saved;
+mod shard;
 
 use std::path::{Path, PathBuf};
 
+pub(super) use merging::merge;
+
+use self::{journal::Journal, saved::Header, shard::Shard};
 use super::{
-    Status,
     arguments::{ExtraResults, Selection, SimulationFlags, assignment, fraction},
-    output::{self, Output, PictureFlags},
-    progress,
+    files, messages,
+    output::{Output, PictureFlags},
+    progress::Display,
 };
 use crate::{
     error::{Error, Result},
-    model::ModelFile,
-    report::Format,
-    sim::Settings,
-    sweep::{self, End, Goal, Header, Mode, Plan, Request, Runner, Shard},
-    validate,
+    model::Model,
+    progress::Progress,
+    report::{Charts, Format},
+    study::{
+        self, Outcome, Search, Status,
+        sweep::{Mode, Plan, Runner},
+    },
 };
 
 /// Solve, simulate or validate over ranges, lists or a grid of parameters
@@ -27,7 +35,7 @@ use crate::{
   qsim sweep configs/pdp10.toml --case 1 --vary users=1..200 --largest 'response_time<2s'
   qsim sweep configs/pdp10.toml --vary users=10..60 --validate --shard 3/8 -o 3.shard")]
 pub(super) struct Sweep {
-    /// The model file
+    /// The model file, or - for standard input
     model: PathBuf,
 
     /// A parameter and its values, as users=10..100:10, think=1s..5s:500ms, cpus=1..64:x2 or
@@ -96,149 +104,100 @@ pub(super) struct Layout {
 
 impl Sweep {
     pub fn run(self) -> Result<Status> {
-        progress::showing(|progress| self.run_with(progress)).0
-    }
-
-    fn run_with(self, progress: &crate::Progress) -> Result<Status> {
         if !(self.simulate || self.validate || self.simulation.are_default()) {
-            output::note(format_args!(
-                "warning: the simulation flags have no effect without --simulate or --validate"
-            ));
+            messages::warn([
+                "the simulation flags have no effect without --simulate or --validate".to_owned(),
+            ]);
         }
-        let mut request = self.request()?;
-        request.settings.progress = progress.clone();
-        let plan = Plan::new(request)?;
-        let (inputs, file) = (plan.inputs(), self.layout.file());
+        let display = Display::start();
+        let plan = self.plan(&display.progress)?;
+        messages::warn(plan.warnings());
+        let (inputs, file) = (plan.inputs(), self.layout.flags.file());
         let output = match self.shard {
             Some(_) => file
                 .iter()
-                .try_for_each(|file| output::check_writable(file, &inputs))
+                .try_for_each(|file| files::check_writable(file, &inputs))
                 .map(|()| None)?,
-            None => Some(self.layout.prepare(&inputs)?),
+            None => Some(self.layout.prepare(
+                &inputs,
+                plan.question.mode,
+                Some(&plan.specimen.model),
+            )?),
         };
         let header = Header::new(&plan, self.shard.unwrap_or(Shard::WHOLE))?;
-        let journal = journal::Place::choose(self.journal.as_deref(), file, &inputs)?;
         let mut runner = Runner::new(&plan);
         // A shard that is already there is not run again, so that a whole job array can be.
         if let Some(file) = file.filter(|file| self.shard.is_some() && file.is_file()) {
             runner.finished = header.recover(file).unwrap_or_default();
         }
-        journal.iter().try_for_each(|journal| journal.resume(&header, &mut runner))?;
+        let journal =
+            Journal::open(self.journal.as_deref(), file, &inputs, &header, &mut runner.finished)?;
+        let record = |index, point: &_| journal.iter().try_for_each(|one| one.add(index, point));
+        runner.recorder = Some(&record);
         let status = match output {
-            Some(output) => self.run_whole(&plan, runner, &output, journal.is_some()),
-            None => self.run_shard(&plan, runner, &header),
+            Some(output) => run_whole(runner, &output, display, journal.is_some()),
+            None => run_shard(runner, &header, file),
         };
         journal.iter().for_each(|journal| journal.close(&status));
         status
     }
 
-    fn run_whole(
-        &self,
-        plan: &Plan,
-        mut runner: Runner<'_>,
-        output: &Output,
-        resumable: bool,
-    ) -> Result<Status> {
-        if let Some(goal) = plan.goal() {
-            let sweep = sweep::search(plan, goal, &mut runner)?;
-            drop(runner);
-            return self.layout.write(output, sweep);
-        }
-        let ended = runner.finish(0..plan.count());
-        let sweep = plan.sweep(runner.into_points().into_values().collect());
-        match ended {
-            Err(Error::Interrupted) if !resumable && !sweep.points.is_empty() => {
-                self.layout.write(output, sweep)?;
-                output::note(format_args!(
-                    "interrupted: these are the points that had finished; with -o or --journal, a sweep can resume"
-                ));
-                Ok(Status::Interrupted)
-            }
-            ended => ended.and_then(|()| self.layout.write(output, sweep)),
-        }
-    }
-
-    /// What the points say is for the merge to report.
-    fn run_shard(&self, plan: &Plan, mut runner: Runner<'_>, header: &Header) -> Result<Status> {
-        runner.finish(self.shard.unwrap_or(Shard::WHOLE).indices(plan.count()))?;
-        output::write(self.layout.file(), &header.text_with(&runner.into_points()))?;
-        Ok(Status::Done)
-    }
-
-    fn goal(&self, file: &ModelFile) -> Result<Option<Goal>> {
-        let ends = [(End::Largest, &self.largest), (End::Smallest, &self.smallest)];
-        let asked = ends.into_iter().find(|(_, limits)| !limits.is_empty());
-        asked.map(|(end, limits)| Goal::parse(end, limits, file.time_unit()?)).transpose()
-    }
-
-    fn request(&self) -> Result<Request> {
+    fn plan(&self, progress: &Progress) -> Result<Plan> {
         let file = self.selection.open(&self.model)?;
-        let defaults = match self.validate {
-            true => validate::default_settings(),
-            false => {
-                Settings { control_variates: !self.no_control_variates, ..Settings::default() }
-            }
+        let request = match (self.simulate, self.validate) {
+            (true, _) => study::Sweep::simulating(file),
+            (_, true) => study::Sweep::validating(file),
+            _ => study::Sweep::solving(file),
         };
-        let (goal, mut extras) = (self.goal(&file)?, self.extra.extras());
-        goal.iter().for_each(|goal| goal.ask_for_results(&mut extras));
-        let settings = self.simulation.settings(defaults, extras);
-        let Settings { seed, confidence, .. } = settings;
-        let mode = match (self.simulate, self.validate) {
-            (true, _) => Mode::Simulate { seed, confidence },
-            (_, true) => Mode::Validate { seed, confidence, tolerance: self.tolerance },
-            _ => Mode::Solve,
-        };
-        Ok(Request {
-            cases: self.selection.case_names(&file).into_iter().map(str::to_owned).collect(),
-            file,
-            set: self.selection.set.clone(),
-            vary: self.vary.clone(),
-            mode,
-            methods: self.method.clone(),
-            settings,
-            goal,
-        })
+        let mut request =
+            self.vary.iter().fold(request, |request, (name, values)| request.vary(name, values));
+        (request.cases, request.methods) = (self.selection.case.clone(), self.method.clone());
+        (request.tolerance, request.metrics) = (self.tolerance, self.extra.metrics());
+        self.simulation.apply(&mut request.simulation);
+        request.simulation.control_variates &= !self.no_control_variates;
+        match (&self.largest[..], &self.smallest[..]) {
+            ([], []) => request.plan(progress),
+            ([], limits) => Search::smallest(request, limits).plan(progress),
+            (limits, _) => Search::largest(request, limits).plan(progress),
+        }
     }
+}
+
+fn run_whole(
+    runner: Runner<'_>,
+    output: &Output,
+    display: Display,
+    resumable: bool,
+) -> Result<Status> {
+    let points = study::sweep::run(runner)?;
+    if points.status() != Status::Cancelled {
+        return output.finish(points, display);
+    }
+    // A file would look finished, and its points are safe in the journal.
+    if resumable && output.is_file() {
+        return Err(Error::Interrupted);
+    }
+    let status = output.finish(points, display);
+    if !resumable {
+        messages::note(format_args!("with -o or --journal, a sweep can resume"));
+    }
+    status
+}
+
+/// What the points say is for the merge to report.
+fn run_shard(mut runner: Runner<'_>, header: &Header, file: Option<&Path>) -> Result<Status> {
+    runner.finish(header.shard.indices(runner.plan.count()))?;
+    files::write(file, &header.text_with(&runner.finished)).map(|()| Status::Done)
 }
 
 impl Layout {
-    fn file(&self) -> Option<&Path> {
-        self.flags.file()
-    }
-
-    pub fn prepare(&self, inputs: &[PathBuf]) -> Result<Output> {
-        let mut output = self.flags.prepare(inputs)?;
-        if self.wide && output.format == Format::Table {
-            output.format = Format::Csv;
+    pub fn prepare(&self, inputs: &[PathBuf], mode: Mode, model: Option<&Model>) -> Result<Output> {
+        let charts = Charts::Sweep { validates: matches!(mode, Mode::Validate { .. }) };
+        let mut output = self.flags.prepare(inputs, charts, model)?;
+        output.style.wide = self.wide;
+        if self.wide && output.style.format == Format::Table {
+            output.style.format = Format::Csv;
         }
         Ok(output)
-    }
-
-    pub fn write(&self, output: &Output, mut sweep: sweep::Sweep) -> Result<Status> {
-        sweep.wide = self.wide;
-        sweep
-            .warnings()
-            .iter()
-            .for_each(|warning| output::note(format_args!("warning: {warning}")));
-        output.write(&sweep)?;
-        sweep.mode.seed().into_iter().for_each(|seed| output.report_seed(seed));
-        Ok(status(&sweep))
-    }
-}
-
-fn status(sweep: &sweep::Sweep) -> Status {
-    let outcomes = || sweep.points.iter().map(|point| &point.outcome);
-    if outcomes().all(|outcome| outcome.failure().is_some()) {
-        output::note(format_args!("error: no point has an answer"));
-        Status::NoAnswer
-    } else if let Some(search) = &sweep.search {
-        let unmet = search.conclusions.iter().any(|conclusion| conclusion.met.is_none());
-        if unmet { Status::CheckFailed } else { Status::Done }
-    } else if sweep.findings().any(|finding| sweep.fails(finding)) {
-        Status::CheckFailed
-    } else if outcomes().all(sweep::Outcome::reached_precision) {
-        Status::Done
-    } else {
-        Status::Imprecise
     }
 }

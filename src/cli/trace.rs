@@ -3,21 +3,21 @@
 use std::path::PathBuf;
 
 use super::{
-    Status,
     arguments::{Selection, count},
-    output,
+    files, messages,
+    output::DialectFlag,
 };
 use crate::{
     error::Result,
     report,
-    sim::{self, Settings},
+    study::{self, SimulationOptions, Status},
 };
 
 /// List what happens to each job at the start of a simulation, as CSV
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  qsim trace configs/pdp10.toml --case 1 --events 20")]
 pub(super) struct Trace {
-    /// The model file
+    /// The model file, or - for standard input
     model: PathBuf,
 
     /// Stop after this many service completions
@@ -25,7 +25,7 @@ pub(super) struct Trace {
     events: u64,
 
     /// The trace is that of the first replication of `simulate` with this seed
-    #[arg(long, value_name = "N", default_value_t = Settings::default().seed)]
+    #[arg(long, value_name = "N", default_value_t = SimulationOptions::default().seed)]
     seed: u64,
 
     #[command(flatten)]
@@ -36,25 +36,16 @@ pub(super) struct Trace {
     output: Option<PathBuf>,
 
     #[command(flatten)]
-    dialect: output::DialectFlag,
+    dialect: DialectFlag,
 }
 
 impl Trace {
     pub fn run(self) -> Result<Status> {
-        let (file, cases) = self.selection.load(&self.model)?;
-        self.output
-            .iter()
-            .try_for_each(|path| output::check_writable(path, &file.inputs(&cases)))?;
-        let (logs, outcomes): (Vec<_>, Vec<_>) = (cases.iter())
-            .map(|case| {
-                let (events, outcome) =
-                    sim::event_log(&case.model, &case.name, self.seed, self.events);
-                ((case, events), outcome.map_err(|error| file.in_case(&case.name, error)))
-            })
-            .unzip();
-        // The events that lead up to a deadlock or a fault are the ones most wanted.
-        output::write(self.output.as_deref(), &report::events(&logs).csv(self.dialect.get()))?;
-        output::note(format_args!("seed {}", self.seed));
-        outcomes.into_iter().collect::<Result<()>>().map(|()| Status::Done)
+        let cases = self.selection.load(&self.model)?;
+        self.output.iter().try_for_each(|path| files::check_writable(path, &cases.inputs()))?;
+        let traces = study::trace(&cases, self.seed, self.events);
+        files::write(self.output.as_deref(), &report::events(&traces).csv(self.dialect.get()))?;
+        messages::note(format_args!("seed {}", self.seed));
+        traces.into_iter().try_for_each(|trace| trace.ending).map(|()| Status::Done)
     }
 }

@@ -10,10 +10,8 @@ use super::{
 };
 use crate::{
     analytic::Accuracy,
-    answer::{Answer, Basis, Row},
     metric::Metric,
-    model::{Case, ModelFile},
-    sim::Settings,
+    study::{Answer, Answers, Assertion, Basis, CaseAnswer, Row},
 };
 
 /// The metrics that have a column each.
@@ -22,34 +20,17 @@ const MEANS: [Metric; 5] =
 /// Of a method's own quantities, a table shows this many unless it is verbose.
 const MOST_DETAILS: usize = 24;
 
-pub(crate) struct Answers {
-    file: String,
-    title: Option<String>,
-    cases: Vec<(Case, Answer)>,
-    /// `None` if nothing was simulated.
-    settings: Option<Settings>,
-}
-
 impl Answers {
-    pub fn new(file: &ModelFile, cases: Vec<(Case, Answer)>, settings: Option<Settings>) -> Self {
-        Answers {
-            file: file.name().to_owned(),
-            title: file.title().map(str::to_owned),
-            cases,
-            settings,
-        }
-    }
-
     fn closing(&self) -> Option<String> {
-        let Settings { confidence, seed, .. } = self.settings.as_ref()?;
-        Some(format!("Each interval has {} confidence. Seed {seed}.", layout::percent(*confidence)))
+        let (seed, confidence) = self.simulation?;
+        Some(format!("Each interval has {} confidence. Seed {seed}.", layout::percent(confidence)))
     }
 }
 
 impl Report for Answers {
     fn table(&self, verbose: bool) -> String {
-        let mut text = layout::heading(&self.file, self.title.as_deref());
-        for (case, answer) in &self.cases {
+        let mut text = layout::heading(self.file.name(), self.file.title());
+        for CaseAnswer { case, answer, assertions, .. } in &self.cases {
             text += &format!(
                 "\n{}\n",
                 layout::paragraph("", &format!("Case {}: {}", case.name, basis(answer)))
@@ -59,6 +40,11 @@ impl Report for Answers {
             });
             let tables = means(answer).map(|table| table.text()).into_iter().chain(others);
             text += &tables.collect::<Vec<_>>().join("\n");
+            let remarks = remarks(answer, assertions);
+            if !remarks.is_empty() {
+                text += "\n";
+                text.extend(remarks.iter().map(|remark| layout::paragraph("  ", remark)));
+            }
         }
         text + &self.closing().map(|line| format!("\n{line}\n")).unwrap_or_default()
     }
@@ -67,23 +53,54 @@ impl Report for Answers {
         Some(page::of(self, verbose, chart))
     }
 
-    fn records(&self) -> Records {
-        Records::new(
-            HEADER,
-            self.cases.iter().flat_map(|(case, answer)| records(&case.name, answer)),
-        )
+    fn records(&self, _wide: bool) -> Records {
+        Records::new(HEADER, self.iter().flat_map(|(case, answer)| records(case, answer)))
     }
 
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|(case, answer)| summary(&case.name, answer));
+        let cases = self.cases.iter().map(|CaseAnswer { case, answer, assertions, .. }| {
+            let mut summary = summary(&case.name, answer);
+            if !assertions.is_empty() {
+                let one = |Assertion { limit, standing, remark }: &Assertion| {
+                    json!({ "limit": limit.to_string(), "status": standing.name(), "remark": remark })
+                };
+                summary["assertions"] = assertions.iter().map(one).collect();
+            }
+            summary
+        });
+        let (model, title) = (self.file.name(), self.file.title());
         let mut circumstances =
-            json!({ "model": self.file, "title": self.title, "cases": cases.collect::<Vec<_>>() });
-        if let Some(settings) = &self.settings {
-            (circumstances["seed"], circumstances["confidence"]) =
-                (settings.seed.into(), settings.confidence.into());
+            json!({ "model": model, "title": title, "cases": cases.collect::<Vec<_>>() });
+        if let Some((seed, confidence)) = self.simulation {
+            (circumstances["seed"], circumstances["confidence"]) = (seed.into(), confidence.into());
         }
         circumstances
     }
+
+    fn notes(&self) -> Vec<String> {
+        let inexact = self.iter().filter(|(_, answer)| !answer.is_exact());
+        let inexact = inexact.filter_map(|(case, answer)| {
+            let note = answer.note.as_ref().map(|note| format!(" {note}")).unwrap_or_default();
+            Some(format!("note: case {case}: solved by {}.{note}", basis_of_theory(answer)?))
+        });
+        inexact.chain(self.simulation.map(|(seed, _)| format!("seed {seed}"))).collect()
+    }
+}
+
+/// How far the answer can be trusted, and what became of each assertion.
+fn remarks(answer: &Answer, assertions: &[Assertion]) -> Vec<String> {
+    let doubt = (!answer.doubts.is_empty())
+        .then(|| "Some of these numbers cannot be vouched for; see the warnings.".to_owned());
+    let approximate = matches!(answer.basis, Basis::Theory(Accuracy::Approximate));
+    let assertions = assertions.iter().map(|Assertion { limit, standing, remark }| {
+        let by = if approximate { " by this approximation" } else { "" };
+        let figure =
+            limit.figure(answer).map(|(value, interval)| layout::estimate(value, interval));
+        let figure = figure.map(|figure| format!(", at {figure}")).unwrap_or_default();
+        let remark = remark.as_ref().map(|remark| format!("; {remark}")).unwrap_or_default();
+        format!("Assertion {limit}: {}{by}{figure}{remark}.", standing.name())
+    });
+    answer.note.iter().cloned().chain(doubt).chain(assertions).collect()
 }
 
 pub(super) const HEADER: &str = "case,method,station,class,metric,value,ci_low,ci_high,unit";
@@ -99,6 +116,10 @@ pub(super) fn records(case: &str, answer: &Answer) -> impl Iterator<Item = Vec<C
 
 pub(super) fn summary(case: &str, answer: &Answer) -> serde_json::Value {
     let mut summary = json!({ "case": case, "method": answer.method, "warnings": answer.warnings });
+    if let Some(note) = &answer.note {
+        summary["note"] = note.as_str().into();
+    }
+    summary["reliable"] = answer.is_reliable().into();
     match answer.basis {
         Basis::Theory(accuracy) => summary["accuracy"] = accuracy_name(accuracy).into(),
         Basis::Simulation { effort, precise } => {
@@ -114,6 +135,11 @@ pub(super) fn accuracy_name(accuracy: Accuracy) -> &'static str {
         Accuracy::Approximate => "approximate",
         Accuracy::Bounds => "bounds",
     }
+}
+
+/// Such as "mva (exact)"; `None` for a simulation.
+pub(super) fn basis_of_theory(answer: &Answer) -> Option<String> {
+    (!answer.is_simulated()).then(|| basis(answer))
 }
 
 fn basis(answer: &Answer) -> String {
@@ -159,11 +185,12 @@ fn means(answer: &Answer) -> Option<Table> {
 
 /// The table, and what to say of the rows that it leaves out.
 fn others(answer: &Answer, verbose: bool) -> Option<(Table, Option<String>)> {
-    let (details, metrics): (Vec<&Row>, Vec<&Row>) =
-        answer.rows.iter().filter(|row| !is_mean(row)).partition(|row| row.key.is_none());
+    // The line above the tables says whether they are exact.
+    let rows = answer.rows.iter().filter(|row| !is_mean(row) && row.metric != Answer::EXACT);
+    let (details, metrics): (Vec<&Row>, Vec<&Row>) = rows.partition(|row| row.key.is_none());
     let shown = if verbose { details.len() } else { details.len().min(MOST_DETAILS) };
     let lines = metrics.iter().chain(&details[..shown]).map(|row| {
-        let value = if row.key.is_none() {
+        let value = if row.key.is_none() && row.interval.is_none() {
             layout::given(row.value)
         } else {
             layout::estimate(row.value, row.interval)

@@ -1,5 +1,7 @@
 //! The report of `check`: what a model is, and which methods apply to it.
 
+use std::collections::HashSet;
+
 use serde_json::json;
 
 use super::{
@@ -8,75 +10,50 @@ use super::{
     layout::{self, words},
 };
 use crate::{
-    analytic::{self, Accuracy},
-    model::{Case, Chain, Model, ModelFile, Queue, Route, Rule, Station, StationKind, WhenFull},
+    model::{Chain, Model, Queue, Route, Rule, Station, StationKind, WhenFull},
+    study::Survey,
 };
 
-pub(crate) struct Descriptions {
-    file: String,
-    title: Option<String>,
-    cases: Vec<Description>,
-}
+/// A name, and what there is to say of it.
+type Line = (String, String);
 
-struct Description {
-    case: String,
-    /// The name and the nature of each class, station and region.
-    parts: Vec<(String, String)>,
-    /// Those that apply, the best first, and then the others with their reasons.
-    methods: Vec<(&'static str, Result<Accuracy, String>)>,
-}
-
-impl Descriptions {
-    pub fn new(file: &ModelFile, cases: &[Case]) -> Self {
-        let cases = cases.iter().map(|Case { name, model, .. }| {
-            let methods =
-                analytic::survey(model).into_iter().map(|one| (one.method, one.accuracy)).collect();
-            Description { case: name.clone(), parts: parts(model), methods }
+/// Each case's name, its classes, stations and regions, and its methods.
+fn descriptions(survey: &Survey) -> impl Iterator<Item = (&str, [Vec<Line>; 2])> {
+    survey.cases.cases.iter().zip(&survey.methods).map(|(case, methods)| {
+        let methods = methods.iter().map(|one| {
+            let text = match (&one.accuracy, &one.by_name) {
+                (Err(reason), _) => format!("no: {reason}"),
+                (Ok(accuracy), None) => format!("yes: {}", accuracy_name(*accuracy)),
+                (Ok(accuracy), Some(reason)) => {
+                    format!("yes: {}, but only by name: {reason}", accuracy_name(*accuracy))
+                }
+            };
+            (one.method.to_owned(), text)
         });
-        Descriptions {
-            file: file.name().to_owned(),
-            title: file.title().map(str::to_owned),
-            cases: cases.collect(),
-        }
-    }
+        (case.name.as_str(), [parts(&case.model), methods.collect()])
+    })
 }
 
-impl Report for Descriptions {
+impl Report for Survey {
     fn table(&self, verbose: bool) -> String {
-        let wrapped = |name: &str, text: &str| vec![name.to_owned(), textwrap::fill(text, 74)];
-        let mut text = layout::heading(&self.file, self.title.as_deref());
-        let mut previous: Option<&Description> = None;
-        for description in &self.cases {
+        let mut text = layout::heading(self.cases.file.name(), self.cases.file.title());
+        let mut previous: Option<(&str, HashSet<Line>)> = None;
+        for (case, lists) in descriptions(self) {
             // After the first case, only what differs.
-            let earlier = previous.replace(description).filter(|_| !verbose);
-            let parts = description
-                .parts
-                .iter()
-                .filter(|part| earlier.is_none_or(|earlier| !earlier.parts.contains(part)));
-            let parts: Vec<_> = parts.map(|(name, nature)| wrapped(name, nature)).collect();
-            let methods = description
-                .methods
-                .iter()
-                .filter(|method| earlier.is_none_or(|earlier| !earlier.methods.contains(method)));
-            let methods: Vec<_> = methods
-                .map(|(name, applies)| {
-                    wrapped(
-                        name,
-                        &applies.as_ref().map_or_else(
-                            |reason| format!("no: {reason}"),
-                            |&accuracy| format!("yes: {}", accuracy_name(accuracy)),
-                        ),
-                    )
-                })
-                .collect();
+            let all = lists.iter().flatten().cloned().collect();
+            let earlier = previous.replace((case, all)).filter(|_| !verbose);
+            let [parts, methods] = lists.map(|lines| {
+                let is_new =
+                    |line: &Line| earlier.as_ref().is_none_or(|(_, all)| !all.contains(line));
+                let lines = lines.into_iter().filter(is_new);
+                lines.map(|(name, text)| vec![name, textwrap::fill(&text, 74)]).collect::<Vec<_>>()
+            });
             text += &match earlier {
-                None => format!("\nCase {}\n", description.case),
-                Some(earlier) if parts.is_empty() && methods.is_empty() => {
-                    format!("\nCase {}: as case {}\n", description.case, earlier.case)
+                None => format!("\nCase {case}\n"),
+                Some((earlier, _)) if parts.is_empty() && methods.is_empty() => {
+                    format!("\nCase {case}: as case {earlier}\n")
                 }
-                Some(earlier) => {
-                    format!("\nCase {}: as case {}, but for\n", description.case, earlier.case)
-                }
+                Some((earlier, _)) => format!("\nCase {case}: as case {earlier}, but for\n"),
             };
             let tables = [(["part", "what it is"], parts), (["method", "applies"], methods)]
                 .into_iter()
@@ -89,34 +66,30 @@ impl Report for Descriptions {
         text
     }
 
-    fn records(&self) -> Records {
-        let rows = self.cases.iter().flat_map(|description| {
-            description.methods.iter().map(|(method, applies)| {
-                let (accuracy, reason) = applies.as_ref().map_or_else(
-                    |reason| ("no", reason.as_str()),
-                    |&accuracy| (accuracy_name(accuracy), ""),
-                );
-                vec![
-                    description.case.as_str().into(),
-                    (*method).into(),
-                    accuracy.into(),
-                    reason.into(),
-                ]
+    fn records(&self, _wide: bool) -> Records {
+        let rows = self.cases.cases.iter().zip(&self.methods).flat_map(|(case, methods)| {
+            methods.iter().map(|one| {
+                let (accuracy, reason) = match &one.accuracy {
+                    Ok(accuracy) => {
+                        let by_name =
+                            one.by_name.as_ref().map(|why| format!("only by name: {why}"));
+                        (accuracy_name(*accuracy), by_name.unwrap_or_default())
+                    }
+                    Err(reason) => ("no", reason.clone()),
+                };
+                [&case.name, one.method, accuracy, &reason].map(Into::into).to_vec()
             })
         });
         Records::new("case,method,applies,reason", rows)
     }
 
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|description| {
-            let parts: Vec<_> = description
-                .parts
-                .iter()
-                .map(|(name, nature)| json!({ "name": name, "description": nature }))
-                .collect();
-            json!({ "case": description.case, "parts": parts })
+        let cases = descriptions(self).map(|(case, [parts, _])| {
+            let part = |(name, nature): &Line| json!({ "name": name, "description": nature });
+            json!({ "case": case, "parts": parts.iter().map(part).collect::<Vec<_>>() })
         });
-        json!({ "model": self.file, "title": self.title, "cases": cases.collect::<Vec<_>>() })
+        let file = &self.cases.file;
+        json!({ "model": file.name(), "title": file.title(), "cases": cases.collect::<Vec<_>>() })
     }
 }
 

@@ -3,18 +3,21 @@
 mod graph;
 mod placement;
 
+use std::collections::BTreeMap;
+
 use graph::{Graph, Node};
 use maud::{Markup, html};
 use placement::{Placement, Rectangle};
 
 use super::{
     layout,
-    pictures::{Reading, Results, Source},
+    results::{Reading, Results, Source},
     svg::{self, FONT_SIZE, GREY, GRID, HUES, PAPER, TEXT},
 };
 use crate::{
-    metric::{Metric, Scope},
+    metric::{Key, Metric, Scope},
     model::{Model, Station},
+    study,
 };
 
 const LINE: f64 = 17.0;
@@ -37,15 +40,19 @@ struct Card {
 
 /// The SVG and its caption.
 pub(super) fn draw(model: &Model, results: &Results<'_>, title: &str) -> (String, String) {
-    let mut busiest = results.largest(Metric::Utilization);
-    busiest.retain(|reading| matches!(reading.key.scope, Scope::Station(_)));
-    let stations = busiest.iter().filter_map(|reading| match reading.key.scope {
+    let busiest = results.largest(Metric::Utilization);
+    // Where there are several readings of a quantity, the first is the most trusted.
+    let readings = results.computed(|_| true).into_iter().rev();
+    let values: BTreeMap<Key, f64> = readings.map(|one| (one.key, one.figure.0)).collect();
+    let bottlenecks = study::bottlenecks(model, |key| values.get(&key).copied());
+    let scopes = bottlenecks.iter().copied().chain(busiest.iter().map(|reading| reading.key.scope));
+    let stations = scopes.filter_map(|scope| match scope {
         Scope::Station(station) => Some(station),
         _ => None,
     });
     let graph = Graph::readable(model, stations);
     let cards: Vec<Card> =
-        graph.nodes.iter().map(|&node| Card::new(model, node, &busiest)).collect();
+        graph.nodes.iter().map(|&node| Card::new(model, node, &busiest, &bottlenecks)).collect();
     let placement = Placement::new(&graph, &cards.iter().map(Card::size).collect::<Vec<_>>());
     let title = svg::shortened(title, 80);
     let bounds = placement.bounds;
@@ -62,18 +69,23 @@ pub(super) fn draw(model: &Model, results: &Results<'_>, title: &str) -> (String
             }
         }
     };
-    (svg::document(&title, size, 1.0, &body.into_string()), caption(&graph, &busiest))
+    (svg::document(&title, size, 1.0, &body.into_string()), caption(&graph, &busiest, &bottlenecks))
 }
 
-fn caption(graph: &Graph, busiest: &[Reading<'_>]) -> String {
-    let bottleneck = busiest.first().map(|first| {
-        let ties = match busiest[1..].iter().filter(|other| is_as_busy(other, first)).count() {
+fn caption(graph: &Graph, busiest: &[Reading<'_>], bottlenecks: &[Scope]) -> String {
+    let first = busiest.iter().find(|reading| Some(&reading.key.scope) == bottlenecks.first());
+    let bottleneck = first.map(|first| {
+        let ties = match bottlenecks.len() - 1 {
             0 => String::new(),
             1 => ", and 1 other station is as busy".to_owned(),
             count => format!(", and {count} other stations are as busy"),
         };
+        let load = match first.key.scope {
+            Scope::Region(_) => format!("{:.1}% in use", 100.0 * first.figure.0),
+            _ => busy(first.figure.0),
+        };
         let source = if let Source::Method(name) = first.source { name } else { "simulation" };
-        format!("The bottleneck is {}, {} by {source}{ties}.", first.station, busy(first.figure.0))
+        format!("The bottleneck is {}, {load} by {source}{ties}.", first.station)
     });
     let has = |is: fn(&graph::Edge) -> bool| graph.edges.iter().any(is);
     let notes = [
@@ -88,35 +100,37 @@ fn caption(graph: &Graph, busiest: &[Reading<'_>]) -> String {
     bottleneck.into_iter().chain(notes).collect::<Vec<_>>().join(" ")
 }
 
-fn is_as_busy(one: &Reading<'_>, busiest: &Reading<'_>) -> bool {
-    one.figure.0 > busiest.figure.0 - 1e-9
-}
-
 fn busy(utilization: f64) -> String {
     format!("{:.1}% busy", 100.0 * utilization)
 }
 
 impl Card {
-    fn new(model: &Model, node: Node, busiest: &[Reading<'_>]) -> Self {
+    fn new(model: &Model, node: Node, busiest: &[Reading<'_>], bottlenecks: &[Scope]) -> Self {
         let plain = |text: String| Card { lines: vec![text], ..Card::default() };
         let index = match node {
             Node::Arrivals => return plain("arrivals".to_owned()),
             Node::Exit => return plain("exit".to_owned()),
+            Node::Reject => return plain("reject".to_owned()),
             Node::Others(count) => return plain(format!("{count} other stations")),
             Node::Station(index) => index,
         };
         let station = &model.stations[index];
         let reading = busiest.iter().find(|reading| reading.key.scope == Scope::Station(index));
-        let is_bottleneck = reading.is_some_and(|reading| is_as_busy(reading, &busiest[0]));
+        let is_bottleneck = bottlenecks.contains(&Scope::Station(index));
+        let region = model.region_of(index);
+        let limiting = region.filter(|&region| bottlenecks.contains(&Scope::Region(region)));
         let utilization = reading.map(|reading| reading.figure.0);
         let lines = [
             Some(station.name.clone()),
             nature(station),
-            model.region_of(index).map(|region| format!("in {}", model.regions[region].name)),
+            region.map(|region| format!("in {}", model.regions[region].name)),
             utilization.map(busy),
-            is_bottleneck.then(|| "bottleneck".to_owned()),
+            is_bottleneck.then(|| "bottleneck".to_owned()).or_else(|| {
+                limiting.map(|region| format!("bottleneck: {}", model.regions[region].name))
+            }),
         ];
         let lines = lines.into_iter().flatten().map(|line| svg::shortened(&line, LONGEST_LINE));
+        let is_bottleneck = is_bottleneck || limiting.is_some();
         Card { lines: lines.collect(), utilization, is_bottleneck, is_station: true }
     }
 

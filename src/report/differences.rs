@@ -7,34 +7,21 @@ use super::{
     layout::{self, figures, words},
 };
 use crate::{
-    difference::{Difference, Variant},
     metric::{Metric, Scope},
-    model::ModelFile,
-    sim::{Effort, Settings},
+    study::{Difference, Differences, Outcome},
 };
 
-pub(crate) struct Differences<'a> {
-    pub file: &'a ModelFile,
-    pub baseline: &'a str,
-    pub variants: Vec<Variant>,
-    pub effort: Effort,
-    pub settings: &'a Settings,
-}
-
-impl Report for Differences<'_> {
+impl Report for Differences {
     fn table(&self, verbose: bool) -> String {
-        let mut text = layout::heading(self.file.name(), self.file.title());
-        for variant in &self.variants {
+        let mut text = layout::heading(self.cases.file.name(), self.cases.file.title());
+        for (variant, differences) in self.variants() {
             let chief = |difference: &&Difference| {
                 difference.row.key.is_some_and(|key| {
                     key.scope == Scope::System || key.metric == Metric::Utilization
                 })
             };
-            let rows = variant
-                .differences
-                .iter()
-                .filter(|difference| verbose || chief(difference))
-                .map(line);
+            let rows =
+                differences.iter().filter(|difference| verbose || chief(difference)).map(line);
             let columns = [
                 words("station"),
                 words("class"),
@@ -45,22 +32,22 @@ impl Report for Differences<'_> {
                 words("unit"),
                 words("change"),
             ];
-            text += &format!("\n{} against {}\n\n", variant.name, self.baseline);
+            text += &format!("\n{variant} against {}\n\n", self.baseline());
             text += &layout::table(&columns, &layout::without_repeats(rows.collect(), 2));
         }
         let run = format!(
             "Each interval has {} confidence, from {} pairs of replications with common random numbers. Seed {}.",
-            layout::percent(self.settings.confidence),
+            layout::percent(self.confidence),
             self.effort.replications,
-            self.settings.seed
+            self.seed
         );
         text + "\n" + &layout::paragraph("", &run)
     }
 
-    fn records(&self) -> Records {
-        let rows = self.variants.iter().flat_map(|variant| {
-            variant.differences.iter().map(move |Difference { row, baseline }| {
-                let names = [self.baseline, &variant.name, &row.station, &row.class, &row.metric]
+    fn records(&self, _wide: bool) -> Records {
+        let rows = self.variants().flat_map(|(variant, differences)| {
+            differences.iter().map(move |Difference { row, baseline, .. }| {
+                let names = [self.baseline(), variant, &row.station, &row.class, &row.metric]
                     .map(Into::into);
                 let (low, high) = row.interval.unzip();
                 [
@@ -83,13 +70,18 @@ impl Report for Differences<'_> {
         )
     }
 
+    fn notes(&self) -> Vec<String> {
+        vec![format!("seed {}", self.seed)]
+    }
+
     fn circumstances(&self) -> serde_json::Value {
-        json!({ "model": self.file.name(), "title": self.file.title(), "seed": self.settings.seed, "confidence": self.settings.confidence, "effort": self.effort })
+        json!({ "model": self.cases.file.name(), "title": self.cases.file.title(), "seed": self.seed, "confidence": self.confidence, "effort": self.effort, "warnings": self.warnings() })
     }
 }
 
-fn line(Difference { row, baseline }: &Difference) -> Vec<String> {
+fn line(Difference { row, baseline, in_doubt }: &Difference) -> Vec<String> {
     let change = match row.interval {
+        _ if *in_doubt => "unclear",
         Some((low, _)) if low > 0.0 => "higher",
         Some((_, high)) if high < 0.0 => "lower",
         _ => "unclear",

@@ -11,62 +11,18 @@ use super::{
     layout::{self, Table, figures, number, paragraph, words},
 };
 use crate::{
-    data::{Column, DateOrder, Decimal, Request},
-    fit::{Candidate, Caution, Fit},
+    data::{DateOrder, Decimal, Request},
+    fit::Candidate,
+    study::{Fitted, Outcome},
     text::quoted,
 };
 
 const SHARES: [f64; 3] = [0.5, 0.9, 0.99];
 
-pub(crate) struct Fitting<'a> {
-    pub file: &'a str,
-    pub request: &'a Request,
-    pub column: &'a Column,
-    pub fit: &'a Fit,
-}
-
-impl Fitting<'_> {
-    pub fn warnings(&self) -> Vec<String> {
-        let Column { notes, flaws, unit, .. } = self.column;
-        let unitless = "nothing gives the unit of these times, so the line is right only in a model \
-                        whose time_unit is theirs; give --unit to have it written in";
-        let cautions = self.fit.cautions().into_iter().map(|caution| self.explain(caution));
-        let unitless = unit.is_none().then(|| unitless.to_owned());
-        notes.iter().chain(flaws).cloned().chain(unitless).chain(cautions).collect()
-    }
-
-    fn explain(&self, caution: Caution) -> String {
-        let (sample, best) = (&self.fit.sample, self.fit.best());
-        match caution {
-            Caution::FewValues => format!(
-                "{} times say little about a shape; even their mean has a standard error of {:.0}%",
-                sample.len(),
-                100.0 * (sample.scv / sample.len() as f64).sqrt()
-            ),
-            Caution::Rising => {
-                "the values keep rising; if they are times of arrival, give --timestamps".to_owned()
-            }
-            Caution::Correlated => format!(
-                "successive times are correlated (autocorrelation {:.2}), and a model's draws are \
-                 independent, so it may misjudge the waits{}",
-                self.fit.autocorrelation,
-                if self.column.gaps { "; a trace keeps their order" } else { "" }
-            ),
-            Caution::Zeros(share) => format!(
-                "{:.1}% of the times are 0, and were taken as too short for the clock to measure",
-                100.0 * share
-            ),
-            Caution::PoorFit => format!(
-                "no family fits well: the best is off by {:.1}% of the values; use the data itself",
-                100.0 * best.distance
-            ),
-            Caution::OtherVariance => format!(
-                "the best fit's scv is {} and the data's is {}; waits depend on it, so compare with \
-                 a model that uses the data itself",
-                number(best.scv()),
-                number(sample.scv)
-            ),
-        }
+impl Fitted {
+    /// The best distribution, as a line to paste into a model file.
+    pub fn line(&self) -> String {
+        self.line_of(self.fit.best())
     }
 
     fn unit(&self) -> &str {
@@ -77,16 +33,16 @@ impl Fitting<'_> {
         if self.column.gaps { "arrivals" } else { "service" }
     }
 
-    fn line(&self, candidate: &Candidate) -> String {
+    fn line_of(&self, candidate: &Candidate) -> String {
         format!("{} = {}", self.key(), written(&candidate.distribution, self.unit()))
     }
 
     /// The line that makes a model read the column as it was read here.
     fn data_line(&self) -> String {
-        let Request { unit, decimal, date_order, .. } = self.request;
+        let Request { unit, decimal, date_order, .. } = &self.request;
         let settings = [
             ("dist", Some(if self.column.gaps { "trace" } else { "empirical" })),
-            ("file", Some(self.file)),
+            ("file", Some(self.file.as_str())),
             ("column", Some(self.request.column.as_deref().unwrap_or(&self.column.name))),
             ("unit", unit.map(|unit| unit.symbol)),
             ("decimal", decimal.map(|mark| if mark == Decimal::Comma { "comma" } else { "point" })),
@@ -143,11 +99,11 @@ impl Fitting<'_> {
     }
 }
 
-impl Report for Fitting<'_> {
+impl Report for Fitted {
     fn table(&self, verbose: bool) -> String {
         let shown = self.fit.candidates.iter().take(if verbose { usize::MAX } else { 1 });
         let lines: String =
-            shown.map(|candidate| format!("  {}\n", self.line(candidate))).collect();
+            shown.map(|candidate| format!("  {}\n", self.line_of(candidate))).collect();
         format!(
             "{}, column {}\n{}\n{}\n{}\nTo paste into a model:\n{lines}\
              Or the data itself, with its path from the model's folder:\n  {}\n",
@@ -161,10 +117,10 @@ impl Report for Fitting<'_> {
     }
 
     fn page(&self, _: bool, _: Option<&str>) -> Option<Page> {
-        let mut page = Page::new(self.file, Some(&format!("Fit of column {}", self.column.name)));
+        let mut page = Page::new(&self.file, Some(&format!("Fit of column {}", self.column.name)));
         page.text(self.summary());
         self.warnings().into_iter().for_each(|warning| page.warning(warning));
-        page.text(format!("To paste into a model: {}", self.line(self.fit.best())));
+        page.text(format!("To paste into a model: {}", self.line()));
         page.chart("distribution", &self.distribution_plot(), "");
         let caption = "Long times are rare, but they cause much of the waiting.";
         page.chart("tail", &self.tail_plot(), caption);
@@ -173,14 +129,14 @@ impl Report for Fitting<'_> {
         Some(page)
     }
 
-    fn records(&self) -> Records {
+    fn records(&self, _wide: bool) -> Records {
         let rows = self.fit.candidates.iter().zip(1..).map(|(candidate, rank)| {
             let Candidate { family, distribution, excess_bic, distance } = candidate;
             let mut row = vec![Cell::from(f64::from(rank)), Cell::from(*family)];
             row.extend([*excess_bic, *distance, distribution.mean()].map(Cell::from));
             row.push(Some(candidate.scv()).filter(|scv| scv.is_finite()).into());
             row.extend(SHARES.map(|share| Cell::from(candidate.quantile(share))));
-            row.extend([self.unit(), &self.line(candidate)].map(Cell::from));
+            row.extend([self.unit(), &self.line_of(candidate)].map(Cell::from));
             row
         });
         Records::new("rank,distribution,delta_bic,ks_distance,mean,scv,p50,p90,p99,unit,line", rows)
@@ -197,7 +153,7 @@ impl Report for Fitting<'_> {
             "scv": sample.scv,
             "autocorrelation": self.fit.autocorrelation,
             "criterion": "bic",
-            "line": self.line(self.fit.best()),
+            "line": self.line(),
             "data_line": self.data_line(),
             "warnings": self.warnings(),
         })

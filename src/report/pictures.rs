@@ -1,34 +1,23 @@
 //! The charts that the pages of `solve`, `simulate`, `validate` and `sweep` have in common.
 
 mod distributions;
-mod results;
-
-pub(super) use results::{Reading, Results, Source};
 
 use super::{
     Chart, Page,
     chart::{Axis, Ink, Mark, Point, Series},
     diagram,
     layout::{self, distinct},
+    results::{Figure, Reading, Results, Source},
 };
 use crate::{
     metric::{Key, Metric, Scope},
     model::{Case, Model},
+    study::MOST_CASES_DRAWN,
 };
 
-/// So many cases of a page get a diagram and charts of their own.
-pub(super) const MOST_PORTRAITS: usize = 8;
 /// Of names beside a chart.
 const MOST_CASES: usize = 30;
 const MOST_STATIONS: usize = 16;
-
-/// What a page is to show, and what it knows of the run.
-#[derive(Clone, Copy)]
-pub(super) struct Brief<'a> {
-    /// What `--chart` names.
-    pub chart: Option<&'a str>,
-    pub seed: u64,
-}
 
 /// Readings of one quantity, and where along the chart they go.
 pub(super) type Placed<'a> = (f64, Vec<Reading<'a>>);
@@ -39,17 +28,17 @@ pub(super) fn portrait(
     case: &Case,
     results: &Results<'_>,
     suffix: &str,
-    brief: Brief<'_>,
+    chart: Option<&str>,
 ) {
     let (svg, caption) = diagram::draw(&case.model, results, &format!("Network{suffix}"));
     page.figure("network", svg, caption);
     utilizations(page, results, suffix);
-    distributions::add(page, case, results, suffix, brief);
+    distributions::add(page, case, results, suffix, chart);
 }
 
 pub(super) fn note_portraits(page: &mut Page, cases: usize) {
-    if cases > MOST_PORTRAITS {
-        page.text(format!("The first {MOST_PORTRAITS} of the {cases} cases have pictures of their own; --case picks others."));
+    if cases > MOST_CASES_DRAWN {
+        page.text(format!("The first {MOST_CASES_DRAWN} of the {cases} cases have pictures of their own; --case picks others."));
     }
 }
 
@@ -75,8 +64,14 @@ pub(super) fn part(shown: usize, all: usize, which: &str) -> String {
     if shown < all { format!(": {which} {shown} of {all}") } else { String::new() }
 }
 
-/// The system's figures, with a row for each case and class. One lone value makes no chart.
-pub(super) fn overview(page: &mut Page, cases: &[(&Case, Results<'_>)], tolerance: Option<f64>) {
+/// The system's figures, with a row for each case and class. One lone value makes no chart, unless
+/// `chart` names it.
+pub(super) fn overview(
+    page: &mut Page,
+    cases: &[(&Case, Results<'_>)],
+    tolerance: Option<f64>,
+    chart: Option<&str>,
+) {
     for metric in [Metric::ResponseTime, Metric::Throughput] {
         let mut rows = Vec::new();
         for (case, results) in cases {
@@ -90,7 +85,8 @@ pub(super) fn overview(page: &mut Page, cases: &[(&Case, Results<'_>)], toleranc
                 ));
             }
         }
-        if rows.iter().map(|row| row.1.len()).sum::<usize>() < 2 {
+        let least = if chart == Some(&metric.to_string()) { 1 } else { 2 };
+        if rows.iter().map(|row| row.1.len()).sum::<usize>() < least {
             continue;
         }
         let part = part(MOST_CASES, rows.len(), "first");
@@ -137,7 +133,7 @@ pub(super) fn errors(
 pub(super) fn by_source(
     placed: &[Placed<'_>],
     theory: Mark,
-    figure: impl Fn(&Reading<'_>) -> Option<results::Figure>,
+    figure: impl Fn(&Reading<'_>) -> Option<Figure>,
 ) -> Vec<Series> {
     let readings = placed.iter().flat_map(|place| &place.1);
     let mut sources = distinct(readings.map(|reading| reading.source));

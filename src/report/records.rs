@@ -23,6 +23,12 @@ pub(crate) enum Dialect {
     DecimalComma,
 }
 
+impl Dialect {
+    pub fn of(decimal_comma: bool) -> Self {
+        if decimal_comma { Dialect::DecimalComma } else { Dialect::DecimalPoint }
+    }
+}
+
 impl From<&str> for Cell {
     fn from(text: &str) -> Self {
         if text.is_empty() { Cell::Empty } else { Cell::Text(text.to_owned()) }
@@ -92,11 +98,11 @@ impl Records {
     }
 
     /// The `circumstances`, an object, with these as its `rows`.
-    pub fn json(self, mut circumstances: Value) -> String {
+    pub fn json(self, mut circumstances: Value) -> Value {
         let object = |row: Vec<Cell>| {
             self.columns.iter().cloned().zip(row.into_iter().map(Cell::json)).collect::<Map<_, _>>()
         };
         circumstances["rows"] = self.rows.into_iter().map(object).collect();
-        format!("{circumstances:#}\n")
+        circumstances
     }
 }

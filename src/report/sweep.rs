@@ -1,6 +1,7 @@
 //! The report of `sweep` and `merge`.
 
 mod charts;
+mod columns;
 mod page;
 mod search;
 mod table;
@@ -10,11 +11,12 @@ use serde_json::{Map, Value, json};
 
 use super::{Cell, Page, Records, Report, answers, verdicts};
 use crate::{
-    sweep::{Failure, Mode, Outcome, Parameter, Point, Sweep},
-    validate::DEFAULT_TOLERANCE,
+    study::Outcome,
+    study::sweep::{Evaluation, Failure, Mode, Parameter, Point, Points},
+    study::validate::DEFAULT_TOLERANCE,
 };
 
-impl Report for Sweep {
+impl Report for Points {
     fn table(&self, verbose: bool) -> String {
         table::of(self, verbose)
     }
@@ -23,11 +25,19 @@ impl Report for Sweep {
         Some(page::of(self, verbose, chart))
     }
 
-    fn records(&self) -> Records {
-        match &self.search {
-            _ if self.wide => wide::records(self),
+    fn records(&self, wide: bool) -> Records {
+        match &self.searched {
+            _ if wide => wide::records(self),
             Some(found) => search::records(self, found),
             None => long(self),
+        }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let inexact = self.iter().filter_map(Point::answer).any(|answer| !answer.is_exact());
+        match self.mode.seed() {
+            Some(seed) => vec![format!("seed {seed}")],
+            None => Vec::from_iter(inexact.then(|| format!("note: {}", columns::methods(self)))),
         }
     }
 
@@ -47,16 +57,17 @@ impl Report for Sweep {
             circumstances["tolerance"] = tolerance.unwrap_or(DEFAULT_TOLERANCE).into();
             circumstances["failed"] = self.findings().any(|finding| self.fails(finding)).into();
         }
-        if let Some(found) = &self.search {
+        if let Some(found) = &self.searched {
             circumstances["goal"] = search::circumstances(&found.goal);
         }
+        circumstances["warnings"] = self.warnings().into();
         circumstances["points"] = self.points.iter().map(|point| summary(self, point)).collect();
         circumstances
     }
 }
 
 /// The records of `solve`, `simulate` or `validate`, after the values of the parameters.
-fn long(sweep: &Sweep) -> Records {
+fn long(sweep: &Points) -> Records {
     let header = match sweep.mode {
         Mode::Validate { .. } => verdicts::HEADER,
         _ => answers::HEADER,
@@ -64,13 +75,13 @@ fn long(sweep: &Sweep) -> Records {
     let file = sweep.file.name();
     let rows = sweep.points.iter().flat_map(|Point { case, values, outcome }| {
         let rows: Vec<Vec<Cell>> = match outcome {
-            Outcome::Answered(answer) => answers::records(case, answer).collect(),
-            Outcome::Checked(checked) => checked
+            Evaluation::Answered(answer) => answers::records(case, answer).collect(),
+            Evaluation::Checked(checked) => checked
                 .findings
                 .iter()
                 .map(|finding| verdicts::record(file, case, finding))
                 .collect(),
-            Outcome::Failed(failure) => vec![mark(header, file, case, failure)],
+            Evaluation::Failed(failure) => vec![mark(header, file, case, failure)],
         };
         rows.into_iter().map(|row| (&values[..], row))
     });
@@ -105,16 +116,17 @@ fn led_by<'a>(
     Records { columns: leading.chain(columns.iter().cloned()).collect(), rows: rows.collect() }
 }
 
-fn summary(sweep: &Sweep, point: &Point) -> Value {
+fn summary(sweep: &Points, point: &Point) -> Value {
     let mut summary = match &point.outcome {
-        Outcome::Answered(answer) => answers::summary(&point.case, answer),
-        Outcome::Checked(checked) => json!({
+        Evaluation::Answered(answer) => answers::summary(&point.case, answer),
+        Evaluation::Checked(checked) => json!({
             "case": point.case,
             "efforts": checked.efforts,
             "reached_precision": checked.precise,
+            "reliable": point.outcome.is_reliable(),
             "warnings": checked.warnings,
         }),
-        Outcome::Failed(failure) => json!({ "case": point.case, "cause": failure.cause }),
+        Evaluation::Failed(failure) => json!({ "case": point.case, "cause": failure.cause }),
     };
     let names = sweep.parameters.iter().map(|parameter| parameter.name.clone());
     summary["params"] =
@@ -124,23 +136,24 @@ fn summary(sweep: &Sweep, point: &Point) -> Value {
 }
 
 /// One word for a point: why it has no results, whether it meets the goal, its worst verdict,
-/// `imprecise` or `ok`.
-fn status(sweep: &Sweep, outcome: &Outcome) -> &'static str {
-    if let (Some(search), None) = (&sweep.search, outcome.failure()) {
+/// `unsure`, `imprecise` or `ok`.
+fn status(sweep: &Points, outcome: &Evaluation) -> &'static str {
+    if let (Some(search), None) = (&sweep.searched, outcome.failure()) {
         return search.goal.standing(outcome).name();
     }
     let worst = outcome.findings().iter().map(|finding| finding.verdict).max();
     match (outcome.failure(), worst) {
         (Some(failure), _) => failure.kind.name(),
         (None, Some(verdict)) => verdict.name(),
+        (None, None) if outcome.is_in_doubt() => "unsure",
         (None, None) if outcome.reached_precision() => "ok",
         (None, None) => "imprecise",
     }
 }
 
-fn intervals(sweep: &Sweep) -> usize {
+fn intervals(sweep: &Points) -> usize {
     let intervals = sweep.points.iter().map(|point| match &point.outcome {
-        Outcome::Checked(checked) => checked.intervals,
+        Evaluation::Checked(checked) => checked.intervals,
         _ => 0,
     });
     intervals.sum()

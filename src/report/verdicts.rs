@@ -8,14 +8,14 @@ use serde_json::json;
 
 use self::tables::Tables;
 use super::{Cell, Page, Records, Report, layout};
-use crate::validate::{Finding, Judged, Validation};
+use crate::study::validate::{Finding, Judged, Validation};
 
 impl Report for Validation {
     fn table(&self, verbose: bool) -> String {
         let mut text = String::new();
-        for cases in self.cases.chunk_by(|one, next| one.subject.file == next.subject.file) {
+        for cases in self.by_file() {
             let (subject, tables) = (&cases[0].subject, Tables::new(cases));
-            text += &layout::heading(&subject.file, subject.title.as_deref());
+            text += &layout::heading(subject.file.name(), subject.file.title());
             text.extend(tables.main().map(|(title, table)| format!("\n{title}\n{}", table.text())));
             let (title, listing) = tables.checks(self, verbose);
             if !listing.is_empty() {
@@ -33,17 +33,23 @@ impl Report for Validation {
         Some(page::of(self, verbose, chart))
     }
 
-    fn records(&self) -> Records {
+    fn records(&self, _wide: bool) -> Records {
         let rows = self.cases.iter().flat_map(|judged| {
             let subject = &judged.subject;
-            judged.findings().map(|finding| record(&subject.file, &subject.case.name, &finding))
+            judged
+                .findings()
+                .map(|finding| record(subject.file.name(), &subject.case.name, &finding))
         });
         Records::new(HEADER, rows)
     }
 
+    fn notes(&self) -> Vec<String> {
+        vec![format!("seed {}", self.seed)]
+    }
+
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|Judged { subject, efforts, precise, .. }| {
-            json!({ "model": subject.file, "case": subject.case.name, "efforts": efforts, "reached_precision": precise, "warnings": subject.warnings })
+        let cases = self.cases.iter().map(|Judged { subject, efforts, precise, in_doubt, .. }| {
+            json!({ "model": subject.file.name(), "case": subject.case.name, "efforts": efforts, "reached_precision": precise, "reliable": *precise && !in_doubt, "warnings": subject.warnings })
         });
         json!({
             "seed": self.seed,

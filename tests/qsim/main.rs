@@ -1,6 +1,7 @@
 //! The program and the library as their users see them: a file for each behaviour.
 
 mod accuracy;
+mod assertions;
 mod bad_models;
 mod choice;
 mod compare;
@@ -12,6 +13,8 @@ mod import;
 mod init;
 #[cfg(target_os = "linux")]
 mod interrupt;
+mod layers;
+mod library;
 #[cfg(target_os = "linux")]
 mod limits;
 mod mechanics;
@@ -21,6 +24,7 @@ mod papers;
 mod pdp10;
 mod project;
 mod random_models;
+mod released;
 mod saved_files;
 mod schema;
 mod shards;

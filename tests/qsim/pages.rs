@@ -92,6 +92,36 @@ fn a_chart_is_picked_by_name() {
 }
 
 #[test]
+fn a_wrong_chart_is_refused_before_the_run() {
+    let endless = "--format svg --replications 1e6 --events 1e9 --warmup 0";
+    for (command, cause) in [
+        ("simulate --chart netwerk", "did you mean `network`"),
+        ("simulate --chart error", "unknown chart"),
+        ("validate --chart distribution:wbe", "did you mean `web`"),
+        ("sweep --vary rate=0.5 --simulate --chart wait_time:bd", "did you mean `db`"),
+    ] {
+        qsim_on(TANDEM, &format!("{command} {endless}")).refuses(&[cause]);
+    }
+    qsim_on(TANDEM, &format!("simulate --chart throughput --format svg {SHORT}")).exits(0);
+}
+
+#[test]
+fn the_bottleneck_is_what_limits_the_throughput() {
+    let names = |model: &str, flags: &str, bottleneck: &str| {
+        let page = html(model, &format!("simulate {SHORT} {flags}"));
+        assert_eq!(between(&page, "The bottleneck is ", ","), [bottleneck]);
+    };
+    // A request holds a connection for at least 82 ms, and each of the database's two servers for 21.
+    let service = include_str!("../../configs/web-service.toml");
+    names(service, "--case small_pool", "pool");
+    // This pool is always full, but only because of the queue at the database.
+    names(service, "--case normal --set users=200 --set connections=20", "database");
+    // The batch server is the busier, but could pass 20 jobs a second, and the other only 1.25.
+    let batch = TANDEM.replace("service = 0.3", "kind = 'batch', max_batch = 100, service = 5");
+    names(&batch, "", "db");
+}
+
+#[test]
 fn names_stay_text() {
     let page = html(ODD_NAMES, "solve");
     assert!(!page.contains("<script") && !page.contains("<i>") && !page.contains("a&b"));

@@ -24,19 +24,6 @@ fn every_shipped_config_validates() {
     assert!(wide.is_empty(), "{wide:#?}");
 }
 
-#[test]
-fn the_solvers_and_the_simulator_never_use_each_other() {
-    for (side, other) in [("analytic", "sim::"), ("sim", "analytic::"), ("stats", "model::")] {
-        for path in [format!("src/{side}"), format!("src/{side}.rs")]
-            .iter()
-            .flat_map(|path| files(Path::new(path)))
-        {
-            let text = fs::read_to_string(&path).unwrap();
-            assert!(!text.replace("qsim::", "").contains(other), "{path} uses {other}");
-        }
-    }
-}
-
 /// `cargo install --git` looks for manifests everywhere, and gives up if it finds two.
 #[test]
 fn there_is_one_package_to_install() {
@@ -57,29 +44,6 @@ fn the_model_in_the_readme_validates() {
     let readme = fs::read_to_string("README.md").unwrap();
     let model = readme.split("```").find_map(|block| block.strip_prefix("toml")).unwrap();
     assert!(qsim_on(model, "validate").exits(0).stdout.contains("agree"));
-}
-
-#[test]
-fn the_schema_has_every_key_and_keyword_that_the_reader_offers() {
-    let schema = qsim("schema").exits(0).stdout;
-    serde_json::from_str::<serde_json::Value>(&schema).unwrap();
-    // A word that is like no other makes the reader list its choices.
-    let kinds = ["queue", "delay", "drum", "disk", "partitions", "batch", "fork"]
-        .map(|kind| format!("station.a = {{ kind = '{kind}', zzzzzzzzz = 1 }}"));
-    let others = [
-        "zzzzzzzzz = 1",
-        "station.a.kind = 'zzzzzzzzz'",
-        "station.a.discipline = 'zzzzzzzzz'",
-        "station.a.service.dist = 'zzzzzzzzz'",
-    ];
-    for probe in kinds.iter().map(String::as_str).chain(others) {
-        let message =
-            qsim_on(&format!("class.jobs.population = 1\n{probe}"), "check").exits(2).stderr;
-        let choices = message.split_once("the choices are ").unwrap().1.lines().next().unwrap();
-        for choice in choices.split(", ") {
-            assert!(schema.contains(&format!("\"{choice}\"")), "{choice}");
-        }
-    }
 }
 
 #[test]

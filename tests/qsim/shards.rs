@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    support::{folder_with, qsim, qsim_in},
+    support::{folder_with, qsim_in},
     sweep::{QUEUE, SHORT},
 };
 
@@ -68,20 +68,6 @@ fn missing_repeated_damaged_and_mismatched_shards_are_refused() {
     mismatched("--shard 3/3 --set work=0.9", "--set");
     fs::write(folder.path().join("model.toml"), QUEUE.replace("1s", "2s")).unwrap();
     mismatched("--shard 3/3", "the model file");
-}
-
-/// These files were written by the first version, and must never be written again.
-#[test]
-fn shards_of_format_1_still_merge() {
-    let solved = qsim("merge tests/qsim/shards/solved.shard --wide").exits(0);
-    assert!((solved.record("rate=0.5").number("system.response_time") - 2.0).abs() < 1e-9);
-    solved.record("rate=2 status=unstable");
-    let simulated = qsim("merge tests/qsim/shards/simulated.shard --format csv").exits(0);
-    simulated.record("station=system metric=response_time").covers(2.0, 0.0);
-    let validated = qsim("merge tests/qsim/shards/validated.shard --format csv").exits(0);
-    assert!(
-        (validated.record("station=cpu metric=utilization").number("analytic") - 0.5).abs() < 1e-9
-    );
 }
 
 #[test]

@@ -1,39 +1,38 @@
 //! The page of `solve` and `simulate`.
 
-use super::{Answers, basis, means, others};
-use crate::report::{
-    Page,
-    pictures::{self, Brief, MOST_PORTRAITS, Results},
+use super::{basis, means, others, remarks};
+use crate::{
+    report::{Page, pictures, results::Results},
+    study::{Answers, CaseAnswer, MOST_CASES_DRAWN},
 };
 
 pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page {
-    let mut page = Page::new(&answers.file, answers.title.as_deref());
-    let brief =
-        Brief { chart, seed: answers.settings.as_ref().map_or(0, |settings| settings.seed) };
-    let cases: Vec<_> = (answers.cases.iter())
-        .map(|(case, answer)| (case, Results { given: Some(case), ..Results::of(answer) }))
-        .collect();
+    let mut page = Page::new(answers.file.name(), answers.file.title());
+    let cases = answers.cases.iter().map(|CaseAnswer { case, answer, distributions, .. }| {
+        (case, Results { given: Some(case), distributions, ..Results::of(answer) })
+    });
+    let cases: Vec<_> = cases.collect();
     answers.closing().into_iter().for_each(|line| page.text(line));
+    answers.cases[0].case.model.notes.warnings.iter().for_each(|warning| page.warning(warning));
     let several = cases.len() > 1;
     if several {
         page.heading("All cases");
-        pictures::overview(&mut page, &cases, None);
+        pictures::overview(&mut page, &cases, None, chart);
         pictures::note_portraits(&mut page, cases.len());
     }
-    for (index, ((case, answer), (_, results))) in answers.cases.iter().zip(&cases).enumerate() {
+    for (index, (one, (case, results))) in answers.cases.iter().zip(&cases).enumerate() {
+        let CaseAnswer { answer, assertions, .. } = one;
         if several {
             page.heading(format!("Case {}", case.name));
         }
         page.text(format!("From {}.", basis(answer)));
-        answer.warnings.iter().for_each(|warning| page.warning(warning));
-        if !answer.reached_precision() {
-            page.warning(crate::answer::IMPRECISE);
-        }
-        if index < MOST_PORTRAITS {
-            pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), brief);
+        remarks(answer, assertions).into_iter().for_each(|remark| page.text(remark));
+        answer.cautions().for_each(|warning| page.warning(warning));
+        if index < MOST_CASES_DRAWN {
+            pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), chart);
         }
         if !several {
-            pictures::overview(&mut page, &cases, None);
+            pictures::overview(&mut page, &cases, None, chart);
         }
         means(answer).into_iter().for_each(|table| page.table("Means", table));
         if let Some((table, rest)) = others(answer, verbose) {

@@ -23,6 +23,7 @@ pub(super) enum Node {
     /// So many stations in one box.
     Others(usize),
     Exit,
+    Reject,
 }
 
 pub(super) struct Edge {
@@ -115,9 +116,12 @@ fn shares(route: &Route, node: impl Fn(usize) -> Node) -> BTreeMap<Node, Option<
         let share =
             if route.rule == Rule::Fork { Some(1.0) } else { route.constant_probability(index) };
         if share != Some(0.0) {
-            let sum = shares
-                .entry(Target::station(*target).map_or(Node::Exit, &node))
-                .or_insert(Some(0.0));
+            let to = match *target {
+                Target::Station { station, .. } => node(station),
+                Target::Exit => Node::Exit,
+                Target::Reject => Node::Reject,
+            };
+            let sum = shares.entry(to).or_insert(Some(0.0));
             *sum = sum.zip(share).map(|(sum, share)| f64::min(sum + share, 1.0));
         }
     }

@@ -1,18 +1,18 @@
 //! Pictures of the best fits against the data.
 
-use super::Fitting;
 use crate::{
     fit::Candidate,
     report::{
         Chart,
         chart::{Axis, Ink, Mark, Series},
     },
+    study::Fitted,
 };
 
 const SHOWN: usize = 3;
 const STEPS: u32 = 200;
 
-impl Fitting<'_> {
+impl Fitted {
     pub(super) fn distribution_plot(&self) -> Chart {
         let sample = &self.fit.sample;
         let (start, end) = (sample.quantile(0.0), sample.quantile(0.99));

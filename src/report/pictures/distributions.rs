@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::{Brief, Placed, Reading, Results, by_source, is_probability};
+use super::{Placed, by_source, is_probability};
 use crate::{
     metric::{Metric, Scope},
     model::Case,
-    occupancy,
     report::{
         Chart, Page,
         chart::{Axis, Ink, Mark},
+        results::{Reading, Results},
     },
 };
 
@@ -24,23 +24,16 @@ pub(super) fn add(
     case: &Case,
     results: &Results<'_>,
     suffix: &str,
-    brief: Brief<'_>,
+    wanted: Option<&str>,
 ) {
-    if brief.chart.is_some_and(|chart| !chart.starts_with("distribution")) {
+    if wanted.is_some_and(|chart| !chart.starts_with("distribution")) {
         return;
     }
     let mut readings = results.computed(is_probability);
-    let unasked = readings.is_empty().then(|| {
-        let theory = results.method().and_then(|method| occupancy::by_theory(case, method));
-        [
-            theory,
-            results.effort.and_then(|effort| occupancy::by_simulation(case, effort, brief.seed)),
-        ]
-    });
-    for answer in unasked.iter().flatten().flatten() {
+    for answer in results.distributions {
         readings.extend(Results::of(answer).computed(is_probability));
     }
-    let named = brief.chart.and_then(|chart| chart.strip_prefix("distribution:"));
+    let named = wanted.and_then(|chart| chart.strip_prefix("distribution:"));
     let mut stations = results.largest(Metric::Jobs);
     stations.retain(|station| {
         named.is_none_or(|name| name == station.station)
@@ -65,7 +58,7 @@ pub(super) fn add(
     }
     if stations.is_empty() {
         page.text("Queue-length distributions are not shown: the method gives none, or they are long work. `qsim simulate --distributions` always gives them.");
-    } else if unasked.is_some_and(|[_, simulated]| simulated.is_some()) {
+    } else if results.distributions.iter().any(|answer| answer.is_simulated()) {
         page.text("The simulated distributions come from a short run of their own, with 95% intervals, and are not judged. With --distributions they are part of the results.");
     }
 }

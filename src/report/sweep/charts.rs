@@ -9,9 +9,10 @@ use crate::{
         Chart, Page,
         chart::{Axis, Ink, Mark, Series},
         layout::distinct,
-        pictures::{self, Placed, Results},
+        pictures::{self, Placed},
+        results::Results,
     },
-    sweep::{Outcome, Point, Sweep, case_at},
+    study::sweep::{Evaluation, Point, Points, case_at},
 };
 
 /// More simulated points than this on a curve become a line in a band.
@@ -19,7 +20,7 @@ const MOST_WHISKERS: usize = 60;
 
 /// The points of a sweep that are drawn.
 pub(super) struct Curves<'a> {
-    sweep: &'a Sweep,
+    sweep: &'a Points,
     /// Names the stations and the classes.
     model: &'a Model,
     /// The parameter that was searched, or else the one with the most values.
@@ -40,23 +41,21 @@ struct Curve<'a> {
 
 pub(super) fn results(point: &Point) -> Results<'_> {
     match &point.outcome {
-        Outcome::Answered(answer) => Results::of(answer),
-        Outcome::Checked(checked) => Results {
-            findings: &checked.findings,
-            effort: checked.efforts.first().copied(),
-            ..Results::default()
-        },
-        Outcome::Failed(_) => Results::default(),
+        Evaluation::Answered(answer) => Results::of(answer),
+        Evaluation::Checked(checked) => {
+            Results { findings: &checked.findings, ..Results::default() }
+        }
+        Evaluation::Failed(_) => Results::default(),
     }
 }
 
 impl<'a> Curves<'a> {
-    pub fn new(sweep: &'a Sweep, model: &'a Model) -> Self {
+    pub fn new(sweep: &'a Points, model: &'a Model) -> Self {
         let values = |parameter: &usize| {
             let values = sweep.points.iter().map(|point| point.values[*parameter].to_bits());
             values.collect::<BTreeSet<_>>().len()
         };
-        let searched = sweep.search.as_ref().map(|_| sweep.parameters.len() - 1);
+        let searched = sweep.searched.as_ref().map(|_| sweep.parameters.len() - 1);
         let along = searched.or_else(|| (0..sweep.parameters.len()).rev().max_by_key(values));
         let along = along.unwrap_or(0);
         let several = sweep.has_several_cases();
@@ -252,7 +251,7 @@ fn combined(
 }
 
 /// Measured and published figures belong at the point whose model is the case's own.
-fn own_point(sweep: &Sweep, points: &[&Point]) -> Option<(Case, usize)> {
+fn own_point(sweep: &Points, points: &[&Point]) -> Option<(Case, usize)> {
     let own = sweep.file.case(&points[0].case).ok()?;
     if own.measured.is_empty() && own.published.is_empty() {
         return None;
@@ -266,7 +265,7 @@ fn own_point(sweep: &Sweep, points: &[&Point]) -> Option<(Case, usize)> {
 
 /// At most `most` items, evenly spaced from the first to the last.
 fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
-    let kept: Vec<u64> = crate::sweep::spread(items.len() as u64, most as u64).collect();
+    let kept: Vec<u64> = crate::study::sweep::spread(items.len() as u64, most as u64).collect();
     (0..).zip(items).filter(|item| kept.contains(&item.0)).map(|item| item.1).collect()
 }
 

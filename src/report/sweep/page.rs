@@ -5,15 +5,15 @@ use super::{
     table,
 };
 use crate::{
-    report::{
-        Page,
-        pictures::{self, Brief},
+    report::{Page, pictures, results::Results},
+    study::validate::DEFAULT_TOLERANCE,
+    study::{
+        Outcome,
+        sweep::{Mode, Points},
     },
-    sweep::{Mode, Sweep, case_at},
-    validate::DEFAULT_TOLERANCE,
 };
 
-pub(super) fn of(sweep: &Sweep, verbose: bool, chart: Option<&str>) -> Page {
+pub(super) fn of(sweep: &Points, verbose: bool, chart: Option<&str>) -> Page {
     let mut page = Page::new(sweep.file.name(), sweep.file.title());
     let mut lines = table::closing(sweep).into_iter();
     let mut tolerance = DEFAULT_TOLERANCE;
@@ -24,16 +24,14 @@ pub(super) fn of(sweep: &Sweep, verbose: bool, chart: Option<&str>) -> Page {
     }
     lines.for_each(|line| page.text(line));
     sweep.warnings().into_iter().for_each(|warning| page.warning(warning));
-    let last = sweep.points.iter().rfind(|point| point.outcome.failure().is_none());
-    let case = last
-        .and_then(|point| case_at(&sweep.file, &sweep.parameters, &point.case, &point.values).ok());
-    if let Some((point, case)) = last.zip(case) {
+    if let Some((index, case)) = &sweep.last {
+        let point = &sweep.points[*index];
         page.heading("Curves");
         Curves::new(sweep, &case.model).add_to(&mut page, tolerance, chart);
         page.heading(format!("At {}", sweep.label(point)));
-        let brief = Brief { chart, seed: sweep.mode.seed().unwrap_or(0) };
+        let results = Results { distributions: &sweep.distributions, ..charts::results(point) };
         let suffix = format!(", {}", sweep.label(point));
-        pictures::portrait(&mut page, &case, &charts::results(point), &suffix, brief);
+        pictures::portrait(&mut page, case, &results, &suffix, chart);
     }
     page.heading("Every point");
     page.table("Results", table::points(sweep, verbose));

@@ -2,26 +2,29 @@
 
 use serde_json::{Value, json};
 
-use super::{led_by, table};
+use super::{columns, led_by};
 use crate::{
     report::{Cell, Records, layout},
-    sweep::{Conclusion, End, Goal, Mode, Point, Search, Standing, Sweep},
+    study::{
+        Standing,
+        sweep::{Conclusion, End, Goal, Mode, Point, Points, Searched},
+    },
 };
 
 /// A table shows so many of the values tried for each conclusion, unless it is verbose.
 const SHOWN: usize = 6;
 
-pub(super) fn table(sweep: &Sweep, search: &Search, verbose: bool) -> layout::Table {
+pub(super) fn table(sweep: &Points, search: &Searched, verbose: bool) -> layout::Table {
     let goal = &search.goal;
-    let columns = goal.limits.iter().map(|limit| table::titled(&limit.name, &limit.unit));
+    let titles = goal.limits.iter().map(|limit| columns::titled(&limit.name, &limit.unit));
     let shown = search.conclusions.iter().flat_map(|conclusion| {
         let tried = &sweep.points[conclusion.points.clone()];
         if verbose { tried.iter().collect() } else { telling(goal, conclusion, tried) }
     });
-    table::by_point(sweep, shown, columns.chain([layout::words("goal")]), |point| {
+    columns::by_point(sweep, shown, titles.chain([layout::words("goal")]), |point| {
         let results = goal.limits.iter().map(|limit| {
-            let row = point.outcome.answer().and_then(|answer| limit.row(answer));
-            row.map(|row| layout::estimate(row.value, row.interval)).unwrap_or_default()
+            let figure = point.answer().and_then(|answer| limit.figure(answer));
+            figure.map(|(value, interval)| layout::estimate(value, interval)).unwrap_or_default()
         });
         vec![results.chain([goal.standing(&point.outcome).name().to_owned()]).collect()]
     })
@@ -47,8 +50,8 @@ fn telling<'a>(goal: &Goal, conclusion: &Conclusion, tried: &'a [Point]) -> Vec<
 }
 
 /// The question, each conclusion, and what they rest on.
-pub(crate) fn sentences(sweep: &Sweep, search: &Search) -> Vec<String> {
-    let Search { goal, conclusions } = search;
+pub(crate) fn sentences(sweep: &Points, search: &Searched) -> Vec<String> {
+    let Searched { goal, conclusions } = search;
     let limits: Vec<String> = goal.limits.iter().map(ToString::to_string).collect();
     let searched = &sweep.parameters[sweep.parameters.len() - 1].name;
     let question =
@@ -64,21 +67,24 @@ pub(crate) fn sentences(sweep: &Sweep, search: &Search) -> Vec<String> {
         }
     });
     let basis = match sweep.mode {
+        Mode::Simulate { seed, .. } if conclusions.iter().any(|one| one.in_doubt) => {
+            format!("Seed {seed}.")
+        }
         Mode::Simulate { seed, confidence } => {
             format!(
                 "The decisions of a search hold together with {} confidence. Seed {seed}.",
                 layout::percent(confidence)
             )
         }
-        _ => table::methods(sweep),
+        _ => columns::methods(sweep),
     };
     let tried = format!("{} values were tried. {basis}", sweep.points.len());
     [question].into_iter().chain(answers).chain([tried]).collect()
 }
 
-fn answer(sweep: &Sweep, end: End, conclusion: &Conclusion) -> String {
+fn answer(sweep: &Points, end: End, conclusion: &Conclusion) -> String {
     let parameter = &sweep.parameters[sweep.parameters.len() - 1];
-    let surely = if sweep.mode == Mode::Solve { "" } else { "surely " };
+    let surely = if sweep.mode == Mode::Solve || conclusion.in_doubt { "" } else { "surely " };
     let beyond = if end == End::Largest { "up" } else { "down" };
     let missed = conclusion
         .missed
@@ -89,6 +95,10 @@ fn answer(sweep: &Sweep, end: End, conclusion: &Conclusion) -> String {
         false => format!("undecided from {} to {}", parameter.at(least), parameter.at(most)),
     });
     match (met, undecided, missed) {
+        (met, undecided, missed) if !conclusion.finished => {
+            let known = [met, undecided, missed].into_iter().flatten();
+            known.chain(["the search was interrupted.".to_owned()]).collect::<Vec<_>>().join("; ")
+        }
         (None, None, _) if conclusion.exhaustive => "met at no value of the range.".to_owned(),
         (None, None, _) => "met at none of the values tried.".to_owned(),
         (Some(met), None, None) => {
@@ -101,18 +111,24 @@ fn answer(sweep: &Sweep, end: End, conclusion: &Conclusion) -> String {
 }
 
 fn caution(conclusion: &Conclusion) -> String {
-    match (conclusion.monotone, conclusion.exhaustive) {
+    let losses = conclusion.losses.as_ref().map(|losses| {
+        format!(
+            " But where it is met, {losses}, and the time leaves them out. Limit that share too."
+        )
+    });
+    let doubt = " The results in between cannot be vouched for; see the warnings.";
+    let shape = match (conclusion.monotone, conclusion.exhaustive) {
         (true, _) => "",
         (false, true) => " The result is not monotone, so every value was tried.",
         (false, false) => {
             " The result is not monotone, so a value that was not tried may do better."
         }
-    }
-    .to_owned()
+    };
+    losses.unwrap_or_default() + if conclusion.in_doubt { doubt } else { "" } + shape
 }
 
 /// A row for each conclusion.
-pub(super) fn records(sweep: &Sweep, search: &Search) -> Records {
+pub(super) fn records(sweep: &Points, search: &Searched) -> Records {
     let (searched, others) = sweep.parameters.split_last().expect("a parameter is searched");
     let rows = search.conclusions.iter().map(|conclusion| {
         let point = &sweep.points[conclusion.points.start];

@@ -2,26 +2,26 @@
 
 use std::collections::BTreeMap;
 
-use super::{intervals, search, wide};
+use super::{
+    columns::{by_point, methods, titled},
+    intervals, search, wide,
+};
 use crate::{
-    answer::{Answer, Basis, Row},
     metric::{Metric, Scope},
-    report::{
-        answers::accuracy_name,
-        layout::{self, Column, Table, distinct, figures, signed_percent, words},
-    },
-    sweep::{Mode, Outcome, Point, Sweep},
-    validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},
+    report::layout::{self, Table, distinct, figures, signed_percent, words},
+    study::sweep::{Evaluation, Mode, Point, Points},
+    study::validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},
+    study::{Answer, Row},
 };
 
-pub(super) fn of(sweep: &Sweep, verbose: bool) -> String {
+pub(super) fn of(sweep: &Points, verbose: bool) -> String {
     let heading = layout::heading(sweep.file.name(), sweep.file.title());
     let closing: String = closing(sweep).iter().map(|line| layout::paragraph("", line)).collect();
     [heading, points(sweep, verbose).text(), closing].join("\n")
 }
 
-pub(super) fn points(sweep: &Sweep, verbose: bool) -> Table {
-    if let Some(found) = &sweep.search {
+pub(super) fn points(sweep: &Points, verbose: bool) -> Table {
+    if let Some(found) = &sweep.searched {
         return search::table(sweep, found, verbose);
     }
     match sweep.mode {
@@ -32,8 +32,8 @@ pub(super) fn points(sweep: &Sweep, verbose: bool) -> Table {
 }
 
 /// How the results were had; of a validation, the verdicts first.
-pub(super) fn closing(sweep: &Sweep) -> Vec<String> {
-    if let Some(found) = &sweep.search {
+pub(super) fn closing(sweep: &Points) -> Vec<String> {
+    if let Some(found) = &sweep.searched {
         return search::sentences(sweep, found);
     }
     let Mode::Validate { confidence, seed, tolerance } = sweep.mode else {
@@ -48,46 +48,7 @@ pub(super) fn closing(sweep: &Sweep) -> Vec<String> {
     vec![verdict_counts(sweep), run]
 }
 
-/// Lays out the lines of each point after its case and values. A point without results has a mark.
-pub(super) fn by_point<'a>(
-    sweep: &Sweep,
-    points: impl IntoIterator<Item = &'a Point>,
-    columns: impl IntoIterator<Item = Column>,
-    lines: impl Fn(&Point) -> Vec<Vec<String>>,
-) -> Table {
-    let parameters =
-        sweep.parameters.iter().map(|parameter| titled(&parameter.name, &parameter.unit));
-    let columns: Vec<Column> =
-        [words("case")].into_iter().chain(parameters).chain(columns).chain([words("")]).collect();
-    let (several, leading) = (sweep.has_several_cases(), 1 + sweep.parameters.len());
-    let mut rows = Vec::new();
-    for point in points {
-        let mut names = vec![if several { point.case.clone() } else { String::new() }];
-        names.extend(point.values.iter().map(f64::to_string));
-        let mark = match point.outcome.failure() {
-            Some(failure) => failure.kind.name(),
-            None if point.outcome.reached_precision() => "",
-            None => "imprecise",
-        };
-        let mut lines = lines(point);
-        if lines.is_empty() {
-            lines.push(Vec::new());
-        }
-        for line in lines {
-            let mut row = [names.clone(), line].concat();
-            row.resize(columns.len() - 1, String::new());
-            row.push(mark.to_owned());
-            rows.push(row);
-        }
-    }
-    Table::new(&columns, &layout::without_repeats(rows, leading))
-}
-
-pub(super) fn titled(name: &str, unit: &str) -> Column {
-    figures(if unit.is_empty() { name.to_owned() } else { format!("{name} ({unit})") })
-}
-
-fn answers(sweep: &Sweep) -> impl Iterator<Item = &Answer> {
+fn answers(sweep: &Points) -> impl Iterator<Item = &Answer> {
     sweep.points.iter().filter_map(|point| point.outcome.answer())
 }
 
@@ -96,7 +57,7 @@ fn rows(point: &Point) -> &[Row] {
 }
 
 /// The system's figures, and the busiest station.
-fn headlines(sweep: &Sweep) -> Table {
+fn headlines(sweep: &Points) -> Table {
     let is_headline = |row: &&Row| match row.key {
         Some(key) => {
             key.scope == Scope::System && !matches!(key.metric, Metric::Jobs | Metric::WaitTime)
@@ -149,7 +110,7 @@ fn busiest(answer: &Answer) -> Option<[String; 2]> {
     Some([row.station.clone(), layout::estimate(row.value, row.interval)])
 }
 
-fn every_row(sweep: &Sweep) -> Table {
+fn every_row(sweep: &Points) -> Table {
     by_point(sweep, &sweep.points, [words("result"), figures("value"), words("unit")], |point| {
         let line = |row: &Row| {
             let name = wide::name(&row.station, &row.class, &row.metric);
@@ -159,7 +120,7 @@ fn every_row(sweep: &Sweep) -> Table {
     })
 }
 
-fn basis(sweep: &Sweep) -> String {
+fn basis(sweep: &Points) -> String {
     match sweep.mode {
         Mode::Simulate { seed, confidence } => {
             format!("Each interval has {} confidence. Seed {seed}.", layout::percent(confidence))
@@ -168,20 +129,8 @@ fn basis(sweep: &Sweep) -> String {
     }
 }
 
-pub(super) fn methods(sweep: &Sweep) -> String {
-    let methods = distinct(answers(sweep).filter_map(|answer| match answer.basis {
-        Basis::Theory(accuracy) => Some(format!("{} ({})", answer.method, accuracy_name(accuracy))),
-        Basis::Simulation { .. } => None,
-    }));
-    if methods.is_empty() {
-        "No point was solved.".to_owned()
-    } else {
-        format!("Solved by {}.", methods.join(" and "))
-    }
-}
-
 /// The system's response time by each method, and every check that failed.
-fn findings(sweep: &Sweep, verbose: bool) -> Table {
+fn findings(sweep: &Points, verbose: bool) -> Table {
     let columns = [
         words("method"),
         words("check"),
@@ -220,12 +169,12 @@ fn findings(sweep: &Sweep, verbose: bool) -> Table {
     })
 }
 
-fn verdict_counts(sweep: &Sweep) -> String {
+fn verdict_counts(sweep: &Points) -> String {
     let mut counts: BTreeMap<Verdict, usize> = BTreeMap::new();
     sweep.findings().for_each(|finding| *counts.entry(finding.verdict).or_default() += 1);
     let counts: Vec<String> =
         counts.into_iter().map(|(verdict, count)| format!("{count} {}", verdict.name())).collect();
-    if sweep.points.iter().all(|point| matches!(point.outcome, Outcome::Failed(_))) {
+    if sweep.points.iter().all(|point| matches!(point.outcome, Evaluation::Failed(_))) {
         return "Nothing was checked.".to_owned();
     }
     match sweep.findings().filter(|finding| sweep.fails(finding)).count() {

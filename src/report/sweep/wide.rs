@@ -5,11 +5,11 @@ use std::collections::HashMap;
 use super::{led_by, status};
 use crate::{
     report::{Cell, Records},
-    sweep::{Outcome, Sweep},
-    validate::Check,
+    study::sweep::{Evaluation, Points},
+    study::validate::Check,
 };
 
-pub(super) fn records(sweep: &Sweep) -> Records {
+pub(super) fn records(sweep: &Points) -> Records {
     let mut columns = ["case", "method", "status"].map(str::to_owned).to_vec();
     let mut places = HashMap::new();
     let mut rows = Vec::new();
@@ -36,7 +36,7 @@ pub(super) fn records(sweep: &Sweep) -> Records {
 }
 
 /// Each number of a point, with the name of its column.
-fn results(outcome: &Outcome) -> Vec<(String, f64)> {
+fn results(outcome: &Evaluation) -> Vec<(String, f64)> {
     let ends = |name: &str, interval: Option<(f64, f64)>| {
         let ends = interval.map(|(low, high)| {
             [(format!("{name}.ci_low"), low), (format!("{name}.ci_high"), high)]

@@ -2,48 +2,42 @@
 
 use super::{Tables, summary};
 use crate::{
-    report::{
-        Page,
-        pictures::{self, Brief, MOST_PORTRAITS, Results},
-    },
-    validate::{Finding, Judged, Validation},
+    report::{Page, pictures, results::Results},
+    study::{Finding, MOST_CASES_DRAWN, Validation},
 };
 
 pub(super) fn of(validation: &Validation, verbose: bool, chart: Option<&str>) -> Page {
-    let files: Vec<&[Judged]> =
-        validation.cases.chunk_by(|one, next| one.subject.file == next.subject.file).collect();
+    let files = validation.by_file();
     let mut page = match files[..] {
-        [cases] => Page::new(&cases[0].subject.file, cases[0].subject.title.as_deref()),
+        [cases] => Page::new(cases[0].subject.file.name(), cases[0].subject.file.title()),
         _ => Page::new(&format!("Validation of {} models", files.len()), None),
     };
     page.heading("Verdicts");
     let mut lines = summary::lines(validation);
     lines.pop().into_iter().for_each(|conclusion| page.conclusion(conclusion, validation.failed()));
     lines.into_iter().for_each(|line| page.text(line));
-    let brief = Brief { chart, seed: validation.seed };
     pictures::note_portraits(&mut page, validation.cases.len());
-    let mut portraits = 0..MOST_PORTRAITS;
+    let mut portraits = 0..MOST_CASES_DRAWN;
     for cases in &files {
         let subject = &cases[0].subject;
         if files.len() > 1 {
-            page.heading(subject.file.clone());
-            subject.title.iter().for_each(|title| page.text(title));
+            page.heading(subject.file.name());
+            subject.file.title().into_iter().for_each(|title| page.text(title));
         }
         let findings: Vec<Vec<Finding>> =
             cases.iter().map(|judged| judged.findings().collect()).collect();
         let results: Vec<_> = (cases.iter().zip(&findings))
             .map(|(judged, findings)| {
-                let (case, effort) = (&judged.subject.case, judged.efforts.first().copied());
-                (case, Results { answer: None, findings, effort, given: Some(case) })
+                let (case, distributions) = (&judged.subject.case, &judged.distributions);
+                (case, Results { answer: None, findings, distributions, given: Some(case) })
             })
             .collect();
         for judged in *cases {
-            let warnings = judged.subject.warnings.iter().map(String::as_str);
-            for warning in warnings.chain((!judged.precise).then_some(crate::answer::IMPRECISE)) {
+            for warning in judged.cautions() {
                 page.warning(format!("Case {}: {warning}", judged.subject.case.name));
             }
         }
-        pictures::overview(&mut page, &results, Some(validation.tolerance));
+        pictures::overview(&mut page, &results, Some(validation.tolerance), chart);
         let tables = Tables::new(cases);
         tables.main().for_each(|(title, table)| page.table(title, table));
         let (title, listing) = tables.checks(validation, verbose);
@@ -56,7 +50,7 @@ pub(super) fn of(validation: &Validation, verbose: bool, chart: Option<&str>) ->
                 (1, _) => page.heading(format!("Case {}", case.name)),
                 _ => {}
             }
-            pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), brief);
+            pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), chart);
         }
     }
     page

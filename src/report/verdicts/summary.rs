@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::{
     metric::{Key, Metric},
     report::layout::{self, distinct, signed_percent},
-    validate::{Check, Validation, Verdict},
+    study::validate::{Check, Validation, Verdict},
 };
 
 pub(super) fn of(validation: &Validation) -> String {
@@ -51,8 +51,8 @@ fn counts(validation: &Validation, check: Check) -> Option<String> {
 
 /// For each file and method, the cases in which it misses the system's response time.
 fn outside(validation: &Validation) -> Vec<String> {
-    let files = validation.cases.chunk_by(|one, next| one.subject.file == next.subject.file);
-    let several = files.clone().count() > 1;
+    let files = validation.by_file();
+    let several = files.len() > 1;
     let mut lines = Vec::new();
     for cases in files {
         let rows = cases.iter().flat_map(|judged| {
@@ -73,8 +73,11 @@ fn outside(validation: &Validation) -> Vec<String> {
                     )
                 })
                 .collect();
-            let file =
-                if several { format!(" of {}", cases[0].subject.file) } else { String::new() };
+            let file = if several {
+                format!(" of {}", cases[0].subject.file.name())
+            } else {
+                String::new()
+            };
             lines.push(format!(
                 "{method} is outside on the response time{file} in {}.",
                 listed.join(", ")
@@ -88,7 +91,8 @@ fn conclusion(validation: &Validation) -> String {
     let failures = validation.comparisons().filter(|row| validation.is_failure(row)).count();
     let any_outside = validation.comparisons().any(|row| row.verdict == Verdict::Outside);
     match failures {
-        0 if !validation.reached_precision() => "No check failed, but the budget ended before the precision was reached.".to_owned(),
+        0 if validation.cases.iter().any(|case| case.in_doubt) => "No check failed, but some are inconclusive, because qsim cannot vouch for their numbers; see the warnings.".to_owned(),
+        0 if validation.cases.iter().any(|case| !case.precise) => "No check failed, but the budget ended before the precision was reached.".to_owned(),
         0 if any_outside => "No check failed. An approximation that is outside shows a limit of the theory, not a fault.".to_owned(),
         0 => "No check failed.".to_owned(),
         1 => "1 check FAILED.".to_owned(),

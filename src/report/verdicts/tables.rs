@@ -3,7 +3,7 @@
 use crate::{
     metric::{Key, Metric, Scope},
     report::layout::{self, Column, Table, distinct, figures, signed_percent, words},
-    validate::{Check, Comparison, Judged, Validation},
+    study::validate::{Check, Comparison, Judged, Validation},
 };
 
 /// So many methods have a column each beside the simulated utilizations.

@@ -1,0 +1,214 @@
+//! A model's results, by theory or by simulation, as named rows.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    analytic::{self, Accuracy, Solved},
+    error::Result,
+    metric::{Dimension, Doubt, Extras, Key, Scope},
+    model::Model,
+    progress::Progress,
+    sim::{Effort, Experiment, Sample, Settings, Simulation},
+};
+
+pub(crate) const IMPRECISE: &str = "the budget ended before the precision was reached";
+
+/// The results of one model by one method.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The name of the analytic method, or `simulation`.
+    pub method: String,
+    /// The system's rows, then each station's.
+    pub rows: Vec<Row>,
+    /// Anything that should lower trust in the rows.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) basis: Basis,
+    /// Their reasons are among the warnings too.
+    #[serde(skip)]
+    pub(crate) doubts: Vec<Doubt>,
+    /// A sentence on how good an approximation is.
+    #[serde(skip)]
+    pub(crate) note: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Basis {
+    Theory(Accuracy),
+    Simulation { effort: Effort, precise: bool },
+}
+
+/// One number, as in a line of the CSV output.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Row {
+    /// A station's name, or `system`.
+    pub station: String,
+    /// A class's name, or `all`.
+    pub class: String,
+    /// Such as `response_time` or `utilization`.
+    pub metric: String,
+    /// The analytic value or the simulation's estimate.
+    pub value: f64,
+    /// The ends of a simulated value's confidence interval.
+    pub interval: Option<(f64, f64)>,
+    /// Empty for a pure number.
+    pub unit: String,
+    /// `None` for a method's own quantities.
+    #[serde(skip)]
+    pub(crate) key: Option<Key>,
+}
+
+impl Answer {
+    /// The metric that is 1 for an exact solution and 0 for any other.
+    pub(crate) const EXACT: &str = "exact";
+
+    /// The row of a metric, for all classes together, at a station or for `system`.
+    pub fn get(&self, station: &str, metric: &str) -> Option<&Row> {
+        self.rows.iter().find(|row| row.is(station, metric))
+    }
+
+    /// False if a simulation's budget ended before its precision was reached.
+    pub fn reached_precision(&self) -> bool {
+        !matches!(self.basis, Basis::Simulation { precise: false, .. })
+    }
+
+    /// False if it missed its precision, or if qsim cannot vouch for some row. The warnings say why.
+    pub fn is_reliable(&self) -> bool {
+        self.reached_precision() && self.doubts.is_empty()
+    }
+
+    /// Whether it comes from a method that is exact for the model.
+    pub fn is_exact(&self) -> bool {
+        matches!(self.basis, Basis::Theory(Accuracy::Exact))
+    }
+
+    pub(crate) fn is_simulated(&self) -> bool {
+        matches!(self.basis, Basis::Simulation { .. })
+    }
+
+    /// The warnings, and that the precision was missed.
+    pub(crate) fn cautions(&self) -> impl Iterator<Item = &str> {
+        let imprecise = (!self.reached_precision()).then_some(IMPRECISE);
+        self.warnings.iter().map(String::as_str).chain(imprecise)
+    }
+
+    pub(crate) fn row(&self, key: Key) -> Option<&Row> {
+        self.rows.iter().find(|row| row.key == Some(key))
+    }
+
+    pub(crate) fn by_theory(
+        model: &Model,
+        method: Option<&str>,
+        extras: &Extras,
+        progress: &Progress,
+    ) -> Result<Self> {
+        Ok(Answer::of_solution(model, analytic::solve(model, method, extras, progress)?, extras))
+    }
+
+    /// By Buzen's plain central server, at a degree of multiprogramming that need not be whole.
+    pub(super) fn at_degree(model: &Model, degree: f64, extras: &Extras) -> Result<Self> {
+        let solution = analytic::at_degree(model, degree)?;
+        let solved = Solved { method: "buzen", accuracy: Accuracy::Approximate, solution };
+        Ok(Answer::of_solution(model, solved, extras))
+    }
+
+    fn of_solution(model: &Model, solved: Solved, extras: &Extras) -> Self {
+        let Solved { method, accuracy, solution } = solved;
+        let missing = extras
+            .missing_from(&solution.values)
+            .map(|what| format!("{method} gives no {what} for this model"));
+        let values = solution.values.iter().map(|(&key, &value)| Row::of_key(model, key, value));
+        let details = solution.details.iter().map(|detail| {
+            Row::new(model, detail.scope, None, &detail.name, detail.value, detail.dimension)
+        });
+        let is_exact = f64::from(accuracy == Accuracy::Exact);
+        let exact = Row::new(model, Scope::System, None, Self::EXACT, is_exact, Dimension::Number);
+        Answer {
+            method: method.to_owned(),
+            rows: values.chain(details).chain([exact]).collect(),
+            warnings: with_reasons(&solution.warnings, &solution.doubts).chain(missing).collect(),
+            basis: Basis::Theory(accuracy),
+            doubts: solution.doubts,
+            note: solution.note,
+        }
+    }
+
+    /// With what the model's reader warned of, for an answer that stands alone.
+    pub(super) fn with_warnings_of(mut self, model: &Model) -> Self {
+        self.warnings.extend(model.notes.warnings.iter().cloned());
+        self
+    }
+
+    pub(super) fn by_simulation(model: &Model, settings: &Settings) -> Result<Self> {
+        let simulation = Experiment::new(model, &model.notes.case, settings)?.run()?;
+        Ok(Answer::of_simulation(model, &simulation, settings.confidence))
+    }
+
+    pub(super) fn of_simulation(model: &Model, simulation: &Simulation, confidence: f64) -> Self {
+        let Simulation { sample, effort, precise, warnings, doubts, crowded, .. } = simulation;
+        let crowded = crowded.iter().flat_map(|sample| estimates(model, sample, confidence));
+        let crowded = crowded
+            .filter(|row| row.key.is_some_and(|key| key.scope == Scope::System))
+            .map(|row| Row { metric: format!("crowded_{}", row.metric), key: None, ..row });
+        Answer {
+            method: "simulation".to_owned(),
+            rows: estimates(model, sample, confidence).into_iter().chain(crowded).collect(),
+            warnings: with_reasons(warnings, doubts).collect(),
+            basis: Basis::Simulation { effort: *effort, precise: *precise },
+            doubts: doubts.clone(),
+            note: None,
+        }
+    }
+}
+
+/// The reasons of the doubts, then the other warnings.
+pub(super) fn with_reasons<'a>(
+    warnings: &'a [String],
+    doubts: &'a [Doubt],
+) -> impl Iterator<Item = String> {
+    doubts.iter().map(|doubt| &doubt.reason).chain(warnings).cloned()
+}
+
+fn estimates(model: &Model, sample: &Sample, confidence: f64) -> Vec<Row> {
+    let estimates = sample.estimates(confidence);
+    let rows = sample.keys().filter_map(|key| {
+        let (value, interval) = estimates.get(key)?;
+        let interval = interval.map(|interval| (interval.low, interval.high));
+        Some(Row { interval, ..Row::of_key(model, key, value) })
+    });
+    rows.collect()
+}
+
+impl Row {
+    pub(super) fn of_key(model: &Model, key: Key, value: f64) -> Self {
+        let Key { scope, class, metric } = key;
+        let row = Row::new(model, scope, class, &metric.to_string(), value, metric.dimension());
+        Row { key: Some(key), ..row }
+    }
+
+    /// Whether it is this metric at this station, for all classes together.
+    pub(super) fn is(&self, station: &str, metric: &str) -> bool {
+        self.station == station && self.class == "all" && self.metric == metric
+    }
+
+    fn new(
+        model: &Model,
+        scope: Scope,
+        class: Option<usize>,
+        metric: &str,
+        value: f64,
+        dimension: Dimension,
+    ) -> Self {
+        Row {
+            station: model.scope_name(scope).to_owned(),
+            class: model.class_name(class).to_owned(),
+            metric: metric.to_owned(),
+            value,
+            interval: None,
+            unit: model.time_unit.of(dimension),
+            key: None,
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Which methods apply to a model.
+
+use super::{
+    cases::Cases,
+    outcome::{Outcome, Status},
+};
+use crate::{
+    analytic::{self, Applicability},
+    error::Result,
+};
+
+pub(crate) struct Survey {
+    pub cases: Cases,
+    /// For each case: those that apply, the default first, and then the others.
+    pub methods: Vec<Vec<Applicability>>,
+}
+
+impl Survey {
+    /// Fails if a case is unstable.
+    pub fn new(cases: Cases) -> Result<Self> {
+        let methods = cases.cases.iter().map(|case| {
+            case.model.check_stable().map_err(|error| cases.file.in_case(&case.name, error))?;
+            Ok(analytic::survey(&case.model))
+        });
+        Ok(Survey { methods: methods.collect::<Result<_>>()?, cases })
+    }
+}
+
+impl Outcome for Survey {
+    fn status(&self) -> Status {
+        Status::Done
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.cases.warnings()
+    }
+}

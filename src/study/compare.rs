@@ -1,0 +1,187 @@
+//! The differences between variants of one model, by common random numbers.
+
+use super::{
+    answer::{Answer, Row},
+    cases::Cases,
+    options::{Metrics, SimulationOptions},
+    outcome::{Outcome, Status},
+};
+use crate::{
+    error::{Error, Result},
+    model::Case,
+    progress::Progress,
+    sim::{Effort, Experiment, Settings, Simulation},
+    stats::{Confidence, Ratio, paired_difference},
+};
+
+/// Asks how much each case differs from the first, with intervals for the differences.
+///
+/// ```
+/// use qsim::study::{Cases, Compare};
+///
+/// let file = qsim::ModelFile::parse(
+///     "params.work = '100ms'
+///      class.requests = { arrivals = '5/s', enter = 'api' }
+///      station.api = { service = 'work', route = 'exit' }",
+/// )?;
+/// let mut request = Compare::new(Cases::all(file)?);
+/// request.with.push(("work".into(), "90ms".into()));
+/// request.simulation.precision = 0.05;
+/// let differences = request.run(&qsim::Progress::default())?;
+///
+/// let change = differences.get("work=90ms", "system", "response_time").unwrap();
+/// assert!(change.interval.unwrap().1 < 0.0);
+/// # Ok::<(), qsim::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Compare {
+    cases: Cases,
+    /// Parameters and their values. If there are any, the one case is compared with itself after all
+    /// these changes.
+    pub with: Vec<(String, String)>,
+    /// The seed, the precision and the lengths of the runs.
+    pub simulation: SimulationOptions,
+    /// Results beyond the means.
+    pub metrics: Metrics,
+}
+
+/// Each variant against the baseline.
+#[derive(Debug, Clone)]
+pub struct Differences {
+    /// The baseline, then the variants.
+    pub(crate) cases: Cases,
+    /// For each case, for its warnings.
+    answers: Vec<Answer>,
+    /// For each variant.
+    differences: Vec<Vec<Difference>>,
+    pub(crate) effort: Effort,
+    pub(crate) seed: u64,
+    pub(crate) confidence: f64,
+    cancelled: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Difference {
+    /// Its value and its interval are of the variant less the baseline.
+    pub row: Row,
+    pub baseline: f64,
+    /// Whether either side cannot be vouched for.
+    pub in_doubt: bool,
+}
+
+impl Compare {
+    /// The first of the cases is the baseline.
+    pub fn new(cases: Cases) -> Self {
+        let (with, simulation, metrics) = Default::default();
+        Compare { cases, with, simulation, metrics }
+    }
+
+    /// Simulates all the cases with the same random numbers, in replications of one length.
+    pub fn run(&self, progress: &Progress) -> Result<Differences> {
+        let all = self.variants()?;
+        let settings =
+            self.simulation.settings(self.metrics.extras(all.file.time_unit()?)?, progress)?;
+        let settings = Settings { control_variates: false, ..settings };
+        let Settings { seed, confidence, .. } = settings;
+        let experiments = all
+            .cases
+            .iter()
+            .map(|case| Experiment::new(&case.model, &all.cases[0].name, &settings));
+        let simulations = Experiment::run_alike(&experiments.collect::<Result<Vec<_>>>()?)?;
+        let replications = simulations[0].effort.replications;
+        // A cancelled run may have left the replications unpaired.
+        if simulations.iter().any(|simulation| simulation.effort.replications != replications) {
+            return Err(Error::Interrupted);
+        }
+        let pairs = || all.cases.iter().zip(&simulations);
+        let answers =
+            pairs().map(|(case, run)| Answer::of_simulation(&case.model, run, confidence));
+        let differences =
+            pairs().skip(1).map(|(case, run)| differences(case, &simulations[0], run, confidence));
+        Ok(Differences {
+            answers: answers.collect(),
+            differences: differences.collect(),
+            effort: simulations[0].effort,
+            seed,
+            confidence,
+            cancelled: progress.is_cancelled(),
+            cases: all,
+        })
+    }
+
+    fn variants(&self) -> Result<Cases> {
+        let Cases { mut file, mut cases } = self.cases.clone();
+        match (&cases[..], self.with.is_empty()) {
+            ([_], true) => {
+                return Err(Error::usage(
+                    "there is nothing to compare: choose two cases, or give --with NAME=VALUE",
+                ));
+            }
+            ([baseline], false) => {
+                self.with.iter().try_for_each(|(parameter, value)| file.set(parameter, value))?;
+                let changes = self.with.iter().map(|(name, value)| format!("{name}={value}"));
+                let name = changes.collect::<Vec<_>>().join(" ");
+                cases.push(Case { name, ..file.case(&baseline.name)? });
+            }
+            (_, false) => {
+                return Err(Error::usage("--with changes one case; choose it with --case"));
+            }
+            (_, true) => {}
+        }
+        Ok(Cases { file, cases })
+    }
+}
+
+/// The cases are of one file, so a key means the same in both.
+fn differences(
+    case: &Case,
+    baseline: &Simulation,
+    variant: &Simulation,
+    confidence: f64,
+) -> Vec<Difference> {
+    let confidence = Confidence::new(confidence, baseline.sample.replications() - 1);
+    let differences = variant.sample.keys().filter_map(|key| {
+        let (before, after) = (baseline.sample.ratios(key), variant.sample.ratios(key));
+        let (difference, error) = paired_difference(before, after)?;
+        let reach = confidence.map(|confidence| confidence.critical * error);
+        let interval = reach.map(|reach| (difference - reach, difference + reach));
+        Some(Difference {
+            row: Row { interval, ..Row::of_key(&case.model, key, difference) },
+            baseline: before.iter().copied().sum::<Ratio>().value()?,
+            in_doubt: baseline.doubts.iter().chain(&variant.doubts).any(|doubt| doubt.covers(key)),
+        })
+    });
+    differences.collect()
+}
+
+impl Differences {
+    /// A variant's result less the baseline's, for all classes together. A variant has the name of
+    /// its case, or of its changes, as in `users=40 think=5s`.
+    pub fn get(&self, variant: &str, station: &str, metric: &str) -> Option<&Row> {
+        let (_, differences) = self.variants().find(|(name, _)| *name == variant)?;
+        differences.iter().map(|difference| &difference.row).find(|row| row.is(station, metric))
+    }
+
+    pub(crate) fn baseline(&self) -> &str {
+        &self.cases.cases[0].name
+    }
+
+    pub(crate) fn variants(&self) -> impl Iterator<Item = (&str, &[Difference])> {
+        let names = self.cases.cases[1..].iter().map(|case| case.name.as_str());
+        names.zip(self.differences.iter().map(Vec::as_slice))
+    }
+}
+
+impl Outcome for Differences {
+    fn status(&self) -> Status {
+        Status::of(self.cancelled, false, !self.answers.iter().all(Answer::is_reliable))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let own = self.cases.cases.iter().zip(&self.answers).flat_map(|(case, answer)| {
+            answer.cautions().map(|warning| format!("case {}: {warning}", case.name))
+        });
+        self.cases.warnings().into_iter().chain(own).collect()
+    }
+}

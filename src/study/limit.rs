@@ -1,0 +1,275 @@
+//! Limits on results, and whether an answer keeps them.
+
+use std::fmt;
+
+use super::answer::{Answer, Row};
+use crate::{
+    error::{Error, Result, unknown},
+    metric::{Dimension, Extras, Key, Metric, Scope, Threshold},
+    model::{Model, Quantity, Target},
+};
+
+/// Relative differences below this are a solver's rounding.
+pub(super) const ROUNDING: f64 = 1e-9;
+/// A smaller share of lost jobs is not worth a remark.
+const NOTABLE_LOSS: f64 = 1e-4;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Limit {
+    /// The result, as the user named it.
+    pub name: String,
+    pub key: Key,
+    /// One of `<`, `<=`, `>` and `>=`.
+    relation: &'static str,
+    pub bound: f64,
+    pub unit: String,
+    /// Whether it is a share of lost jobs in a model that can lose none there.
+    is_zero: bool,
+}
+
+/// From the best news to the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Standing {
+    Met,
+    Undecided,
+    Missed,
+}
+
+/// Reads the limits that a flag gave, and adds to `extras` what they need beyond the means.
+pub(super) fn read(
+    flag: &str,
+    texts: &[String],
+    model: &Model,
+    extras: &mut Extras,
+) -> Result<Vec<Limit>> {
+    let limits = texts.iter().map(|text| {
+        Limit::parse(text, model)
+            .and_then(|limit| limit.ask_for_result(extras).map(|()| limit))
+            .map_err(|cause| Error::usage(format!("{flag} '{text}': {cause}")))
+    });
+    limits.collect()
+}
+
+impl Limit {
+    /// `[STATION[:CLASS].]METRIC`, a relation, and a number.
+    fn parse(text: &str, model: &Model) -> Result<Self, String> {
+        let (relation, (name, bound)) = ["<=", ">=", "<", ">"]
+            .into_iter()
+            .find_map(|relation| Some((relation, text.rsplit_once(relation)?)))
+            .ok_or(
+                "expected a limit such as 'response_time<2s' or 'cpu.utilization<=0.8', in quotes",
+            )?;
+        let name = name.trim();
+        let key = parse_key(name, model)?;
+        let (metric, dimension) = (key.metric, key.metric.dimension());
+        let bound = Quantity::parse(bound, model.time_unit)?.as_a(dimension)?;
+        if bound < 0.0 {
+            return Err(format!("{metric} is never negative"));
+        }
+        if bound > 1.0 && dimension == Dimension::Fraction {
+            return Err(format!("{metric} is a fraction, such as 0.8 or 80%"));
+        }
+        check_measured(key, model)?;
+        let (unit, is_zero) = (model.time_unit.of(dimension), is_never_lost(key, model));
+        Ok(Limit { name: name.to_owned(), key, relation, bound, unit, is_zero })
+    }
+
+    fn ask_for_result(&self, extras: &mut Extras) -> Result<(), String> {
+        match self.key.metric {
+            Metric::ResponsePercentile(percentile) | Metric::WaitPercentile(percentile)
+                if !extras.percentiles.contains(&percentile) =>
+            {
+                extras.percentiles.push(percentile)
+            }
+            Metric::JobsProbability(_) => extras.distributions = true,
+            metric @ (Metric::WaitWithin | Metric::ResponseWithin) if extras.within.is_none() => {
+                return Err(format!("{metric} needs a time, as in --within 20s"));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn threshold(&self) -> Threshold {
+        Threshold { key: self.key, bound: self.bound, upper: self.relation.starts_with('<') }
+    }
+
+    /// The result, and its interval if it has one.
+    pub fn figure(&self, answer: &Answer) -> Option<(f64, Option<(f64, f64)>)> {
+        let row = answer.row(self.key).map(|row| (row.value, row.interval));
+        row.or(self.is_zero.then_some((0.0, Some((0.0, 0.0)))))
+    }
+
+    /// The least and the most that the result can be. One replication does not say.
+    pub(super) fn span(&self, answer: &Answer) -> Option<(f64, f64)> {
+        let (value, interval) = self.figure(answer)?;
+        interval.or((!answer.is_simulated()).then_some((value, value)))
+    }
+
+    pub(super) fn is_in_doubt(&self, answer: &Answer) -> bool {
+        answer.doubts.iter().any(|doubt| doubt.covers(self.key))
+    }
+
+    pub fn standing(&self, answer: &Answer) -> Standing {
+        match self.span(answer).map(|(low, high)| (self.allows(low), self.allows(high))) {
+            _ if self.is_in_doubt(answer) => Standing::Undecided,
+            Some((true, true)) => Standing::Met,
+            Some((false, false)) => Standing::Missed,
+            _ => Standing::Undecided,
+        }
+    }
+
+    /// Whether the estimate misses the limit, however little it can be trusted.
+    pub(super) fn seems_missed(&self, answer: &Answer) -> bool {
+        self.figure(answer).is_some_and(|(value, _)| !self.allows(value))
+    }
+
+    fn allows(&self, value: f64) -> bool {
+        if (value - self.bound).abs() <= ROUNDING * self.bound {
+            self.relation.ends_with('=')
+        } else {
+            (value < self.bound) == self.relation.starts_with('<')
+        }
+    }
+
+    /// A time is of the jobs that were served, so it can be kept short by losing the others. This says
+    /// how many are, as in "93.3% of the jobs are lost".
+    pub fn losses(&self, answer: &Answer) -> Option<String> {
+        if self.key.metric.dimension() != Dimension::Time {
+            return None;
+        }
+        let fates =
+            [(Metric::LossProbability, "are lost"), (Metric::AbandonProbability, "abandon")];
+        let shares = fates.into_iter().filter_map(|(metric, fate)| {
+            let row = self.loss_row(answer, metric).filter(|row| row.value >= NOTABLE_LOSS)?;
+            let digits = if row.value < 0.01 { 2 } else { 1 };
+            let is_system = row.key?.scope == Scope::System;
+            let place = if is_system { String::new() } else { format!(" at {}", row.station) };
+            Some(format!("{:.digits$}% of the jobs{place} {fate}", 100.0 * row.value))
+        });
+        shares.reduce(|lost, abandoning| format!("{lost} and {abandoning}"))
+    }
+
+    /// The system's row, or else that of the station where the share is largest.
+    fn loss_row<'a>(&self, answer: &'a Answer, metric: Metric) -> Option<&'a Row> {
+        let of_system = answer.row(Key { class: self.key.class, ..Key::system(metric) });
+        let anywhere =
+            answer.rows.iter().filter(|row| row.key.is_some_and(|key| key.metric == metric));
+        (of_system.or(answer.row(Key::system(metric))))
+            .or_else(|| anywhere.max_by(|one, other| one.value.total_cmp(&other.value)))
+    }
+}
+
+fn parse_key(name: &str, model: &Model) -> Result<Key, String> {
+    // A station's name may hold a dot, and so may a percentile.
+    let splits = name.match_indices('.').map(|(dot, _)| (&name[..dot], &name[dot + 1..]));
+    let splits: Vec<_> = [("system", name)].into_iter().chain(splits).collect();
+    let known = splits.iter().find(|(_, metric)| metric.parse::<Metric>().is_ok());
+    let (owner, metric) = known.unwrap_or(&splits[splits.len() - 1]);
+    let metric = metric.parse()?;
+    let (station, class) = owner.split_once(':').unwrap_or((owner, "all"));
+    let scopes = (0..model.stations.len()).map(Scope::Station);
+    let scopes = scopes.chain((0..model.regions.len()).map(Scope::Region)).chain([Scope::System]);
+    let classes = (0..model.classes.len()).filter(|_| model.classes.len() > 1).map(Some);
+    Ok(Key {
+        scope: find("station", station, scopes, |scope| model.scope_name(scope))?,
+        class: find("class", class, classes.chain([None]), |class| model.class_name(class))?,
+        metric,
+    })
+}
+
+fn find<'a, T: Copy>(
+    what: &str,
+    name: &str,
+    choices: impl Iterator<Item = T> + Clone,
+    name_of: impl Fn(T) -> &'a str,
+) -> Result<T, String> {
+    let found = choices.clone().find(|&choice| name_of(choice) == name);
+    found.ok_or_else(|| unknown(what, name, choices.map(&name_of)))
+}
+
+/// Fails for a result that nothing could give, so that no run is wasted on it.
+fn check_measured(key: Key, model: &Model) -> Result<(), String> {
+    let station = match key.scope {
+        Scope::Station(station) => Some(&model.stations[station]),
+        Scope::System | Scope::Region(_) => None,
+    };
+    let is_measured = match key.metric {
+        Metric::Utilization => {
+            key.scope != Scope::System
+                && station.is_none_or(|station| station.total_servers().is_some())
+        }
+        Metric::WaitTime
+        | Metric::WaitProbability
+        | Metric::WaitPercentile(_)
+        | Metric::WaitWithin => station.is_some_and(|station| station.has_wait_time()),
+        Metric::JobsProbability(_) => station.is_some(),
+        _ => true,
+    };
+    let (name, metric) = (model.scope_name(key.scope), key.metric);
+    match (is_measured, key.scope) {
+        (true, _) => Ok(()),
+        (false, Scope::System) => {
+            Err(format!("`system` gives no {metric}; name a station, as in STATION.{metric}"))
+        }
+        (false, _) => Err(format!("`{name}` gives no {metric}")),
+    }
+}
+
+fn is_never_lost(key: Key, model: &Model) -> bool {
+    let stations = model.stations.iter().enumerate();
+    let mut stations = stations
+        .filter(|&(index, _)| [Scope::System, Scope::Station(index)].contains(&key.scope))
+        .map(|(_, station)| station);
+    let rejects = || model.routes().any(|route| route.targets.contains(&Target::Reject));
+    match key.metric {
+        Metric::LossProbability => {
+            !(stations.any(|station| station.capacity().is_some())
+                || (key.scope == Scope::System && rejects()))
+        }
+        Metric::AbandonProbability => !stations.any(|station| station.has_patience()),
+        _ => false,
+    }
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Limit { name, relation, bound, unit, .. } = self;
+        write!(formatter, "{name} {relation} {bound}{}", unit.trim_start_matches('1'))
+    }
+}
+
+impl Standing {
+    pub fn name(self) -> &'static str {
+        match self {
+            Standing::Met => "met",
+            Standing::Undecided => "undecided",
+            Standing::Missed => "missed",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_name_a_result_and_convert_their_bound() {
+        let model = Model::from_text(
+            "class.web = { arrivals = 9, enter = 'db.1' }
+             class.batch = { arrivals = 9, enter = 'db.1' }
+             station.'db.1' = { service = 1, route = 'exit' }",
+        );
+        for (text, station, class, metric, bound) in [
+            ("response_time<2s", "system", "all", "response_time", 2.0),
+            ("response_time_p99.9 <= 500ms", "system", "all", "response_time_p99.9", 0.5),
+            ("db.1:batch.utilization<80%", "db.1", "batch", "utilization", 0.8),
+            ("db.1.wait_time_p95<1min", "db.1", "all", "wait_time_p95", 60.0),
+            ("throughput>=120/min", "system", "all", "throughput", 2.0),
+        ] {
+            let Limit { key, bound: found, .. } = Limit::parse(text, &model).unwrap();
+            let names = (model.scope_name(key.scope), model.class_name(key.class));
+            assert_eq!((names, &*key.metric.to_string(), found), ((station, class), metric, bound));
+        }
+    }
+}

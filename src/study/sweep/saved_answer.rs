@@ -1,0 +1,52 @@
+//! How an [`Answer`] is written in shards and journals. Its own `Serialize` is for users, and leaves
+//! out what only qsim reads.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::{
+    metric::{Doubt, Key},
+    study::answer::{Answer, Basis, Row},
+};
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    method: String,
+    rows: Vec<SavedRow>,
+    warnings: Vec<String>,
+    basis: Basis,
+    /// A file without them took every warning of a simulation as a doubt.
+    #[serde(default)]
+    doubts: Option<Vec<Doubt>>,
+    #[serde(default)]
+    note: Option<String>,
+}
+
+type SavedRow = (String, String, String, f64, Option<(f64, f64)>, String, Option<Key>);
+
+pub(super) fn serialize<S: Serializer>(answer: &Answer, serializer: S) -> Result<S::Ok, S::Error> {
+    let Answer { method, rows, warnings, basis, doubts, note } = answer.clone();
+    let rows =
+        rows.into_iter().map(|Row { station, class, metric, value, interval, unit, key }| {
+            (station, class, metric, value, interval, unit, key)
+        });
+    Saved { method, rows: rows.collect(), warnings, basis, doubts: Some(doubts), note }
+        .serialize(serializer)
+}
+
+pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Answer, D::Error> {
+    let Saved { method, rows, warnings, basis, doubts, note } = Saved::deserialize(deserializer)?;
+    let rows = rows.into_iter().map(|(station, class, metric, value, interval, unit, key)| Row {
+        station,
+        class,
+        metric,
+        value,
+        interval,
+        unit,
+        key,
+    });
+    let doubts = doubts.unwrap_or_else(|| match basis {
+        Basis::Simulation { .. } => warnings.iter().map(Doubt::of_all).collect(),
+        Basis::Theory(_) => Vec::new(),
+    });
+    Ok(Answer { method, rows: rows.collect(), warnings, basis, doubts, note })
+}

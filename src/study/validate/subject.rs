@@ -1,0 +1,233 @@
+//! One case: what each method claims of it, and the trial of those claims by simulation.
+
+use rayon::prelude::*;
+
+use super::verdict::{self, Check, RESOLUTION, Verdict};
+use crate::{
+    analytic::{self, Accuracy, Solved},
+    error::Result,
+    metric::{Extras, Key, Metric, Scope},
+    model::{Case, Model, ModelFile},
+    progress::Progress,
+    sim::{Effort, Experiment, Settings, Simulation},
+    stats::Interval,
+    study::answer::{Answer, IMPRECISE, with_reasons},
+};
+
+/// A case, with what theory says of it.
+pub(crate) struct Subject {
+    pub file: ModelFile,
+    pub case: Case,
+    extras: Extras,
+    /// The best method first.
+    pub claims: Vec<Solved>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Judged {
+    pub subject: Subject,
+    pub comparisons: Vec<Comparison>,
+    /// Of the model's own simulation, then of each simplified model's.
+    pub efforts: Vec<Effort>,
+    pub precise: bool,
+    /// Whether a simulation or an exact method cannot vouch for some of its numbers.
+    pub in_doubt: bool,
+    /// For pictures, if the comparisons have none.
+    pub distributions: Vec<Answer>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Comparison {
+    pub method: &'static str,
+    pub check: Check,
+    pub key: Key,
+    pub analytic: f64,
+    pub simulated: f64,
+    pub interval: Option<Interval>,
+    pub verdict: Verdict,
+}
+
+impl Judged {
+    /// The warnings, and that the precision was missed.
+    pub fn cautions(&self) -> impl Iterator<Item = &str> {
+        self.subject.warnings.iter().map(String::as_str).chain((!self.precise).then_some(IMPRECISE))
+    }
+}
+
+impl Comparison {
+    /// Of the analytic value, relative to the simulated one.
+    pub fn relative_error(&self) -> Option<f64> {
+        (self.simulated > 0.0).then(|| self.analytic / self.simulated - 1.0)
+    }
+}
+
+/// One claim against one of its subject's simulations.
+struct Trial<'a> {
+    claim: &'a Solved,
+    check: Check,
+    simulation: usize,
+}
+
+impl Subject {
+    /// Solves a case by the named methods, or by all that apply. A method that fails is a warning, as
+    /// long as another answers.
+    pub fn new(
+        file: &ModelFile,
+        case: Case,
+        methods: &[String],
+        extras: Extras,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let (claims, failures) = analytic::solve_all(&case.model, methods, &extras, progress)?;
+        let of_claims = claims.iter().flat_map(|Solved { method, solution, .. }| {
+            let own = with_reasons(&solution.warnings, &solution.doubts);
+            own.map(move |warning| format!("{method}: {warning}"))
+        });
+        let mut warnings: Vec<_> = of_claims.collect();
+        warnings.extend(failures.iter().map(|failure| format!("not checked: {failure}")));
+        Ok(Subject { file: file.clone(), case, extras, claims, warnings })
+    }
+
+    /// The models to simulate, the real one first, and the checks to make against them.
+    fn trials(&self) -> (Vec<&Model>, Vec<Trial<'_>>) {
+        let (mut models, mut trials) = (vec![&self.case.model], Vec::new());
+        for claim in &self.claims {
+            let check =
+                if claim.accuracy == Accuracy::Exact { Check::Exact } else { Check::Approximation };
+            trials.push(Trial { claim, check, simulation: 0 });
+            if let (Check::Approximation, Some(simplified)) = (check, &claim.solution.simplified) {
+                let simulation =
+                    models.iter().position(|&model| model == simplified).unwrap_or_else(|| {
+                        models.push(simplified);
+                        models.len() - 1
+                    });
+                trials.push(Trial { claim, check: Check::Solver, simulation });
+            }
+        }
+        (models, trials)
+    }
+
+    /// Methods that are compared with the same interval count it once.
+    pub(super) fn intervals(&self) -> usize {
+        let trials = self.trials().1;
+        let mut rows: Vec<_> = trials
+            .iter()
+            .flat_map(|trial| trial.claim.solution.values.keys().map(|key| (trial.simulation, key)))
+            .collect();
+        rows.sort_unstable();
+        rows.dedup();
+        rows.len()
+    }
+
+    pub(super) fn judge(mut self, settings: &Settings, tolerance: f64) -> Result<Judged> {
+        let (models, trials) = self.trials();
+        let simulations: Vec<Result<Simulation>> = (models.par_iter().enumerate())
+            .map(|(index, model)| {
+                let exacting = trials
+                    .iter()
+                    .any(|trial| trial.simulation == index && trial.check != Check::Approximation);
+                let settings = Settings {
+                    resolution: exacting.then_some(RESOLUTION),
+                    extras: self.extras.clone(),
+                    ..settings.clone()
+                };
+                let stream = if index == 0 {
+                    self.case.name.clone()
+                } else {
+                    format!("{} simplified {index}", self.case.name)
+                };
+                Experiment::new(model, &stream, &settings)?.run()
+            })
+            .collect();
+        let simulations = simulations.into_iter().collect::<Result<Vec<_>>>()?;
+        let comparisons = trials.iter().flat_map(|trial| {
+            trial.compare(
+                models[trial.simulation],
+                &self.case.model,
+                &simulations[trial.simulation],
+                settings.confidence,
+                tolerance,
+            )
+        });
+        let comparisons = comparisons.collect();
+        let in_doubt = simulations.iter().any(|simulation| !simulation.doubts.is_empty())
+            || trials.iter().any(|trial| {
+                trial.check == Check::Exact && !trial.claim.solution.doubts.is_empty()
+            });
+        for Simulation { warnings, doubts, .. } in &simulations {
+            for warning in with_reasons(warnings, doubts) {
+                if !self.warnings.contains(&warning) {
+                    self.warnings.push(warning);
+                }
+            }
+        }
+        Ok(Judged {
+            subject: self,
+            comparisons,
+            efforts: simulations.iter().map(|simulation| simulation.effort).collect(),
+            precise: simulations.iter().all(|simulation| simulation.precise),
+            in_doubt,
+            distributions: Vec::new(),
+        })
+    }
+}
+
+impl Trial<'_> {
+    fn compare(
+        &self,
+        simulated: &Model,
+        real: &Model,
+        simulation: &Simulation,
+        confidence: f64,
+        tolerance: f64,
+    ) -> Vec<Comparison> {
+        let sample = &simulation.sample;
+        // The doubts of an approximation are what the simulation is there to settle.
+        let own = self.claim.solution.doubts.iter().filter(|_| self.check == Check::Exact);
+        let doubts = own.chain(&simulation.doubts);
+        let estimates = sample.estimates(confidence);
+        let values = self
+            .claim
+            .solution
+            .values
+            .iter()
+            .filter(|(key, _)| means_the_same(**key, simulated, real));
+        let comparisons = values.filter_map(|(&key, &analytic)| {
+            let (value, interval) = estimates.get(key)?;
+            let evidence = interval.filter(|_| !sample.is_censored(key));
+            let verdict = if doubts.clone().any(|doubt| doubt.covers(key)) {
+                Verdict::Inconclusive
+            } else {
+                verdict::judge(
+                    self.check,
+                    analytic,
+                    value,
+                    evidence,
+                    sample.observations(key),
+                    tolerance,
+                )
+            };
+            Some(Comparison {
+                method: self.claim.method,
+                check: self.check,
+                key,
+                analytic,
+                simulated: value,
+                interval,
+                verdict,
+            })
+        });
+        comparisons.collect()
+    }
+}
+
+/// A station that a simplified model replaces has other servers, or none: its utilization and its
+/// waiting are then other quantities than the real station's.
+fn means_the_same(key: Key, simulated: &Model, real: &Model) -> bool {
+    match (key.scope, key.metric) {
+        (Scope::Station(station), Metric::Utilization | Metric::WaitTime) => {
+            simulated.stations[station].total_servers() == real.stations[station].total_servers()
+        }
+        _ => true,
+    }
+}
