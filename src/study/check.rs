@@ -5,7 +5,7 @@ use super::{
     outcome::{Outcome, Status},
 };
 use crate::{
-    analytic::{self, Applicability},
+    analytic::{self, Accuracy},
     error::Result,
 };
 
@@ -15,12 +15,25 @@ pub(crate) struct Survey {
     pub methods: Vec<Vec<Applicability>>,
 }
 
+pub(crate) struct Applicability {
+    pub method: &'static str,
+    pub accuracy: Result<Accuracy, String>,
+    pub by_name: Option<String>,
+}
+
 impl Survey {
     /// Fails if a case is unstable.
     pub fn new(cases: Cases) -> Result<Self> {
         let methods = cases.cases.iter().map(|case| {
             case.model.check_stable().map_err(|error| cases.file.in_case(&case.name, error))?;
-            Ok(analytic::survey(&case.model))
+            let methods = analytic::survey(&case.model).into_iter();
+            Ok(methods
+                .map(|one| Applicability {
+                    method: one.method,
+                    accuracy: one.accuracy,
+                    by_name: one.by_name,
+                })
+                .collect())
         });
         Ok(Survey { methods: methods.collect::<Result<_>>()?, cases })
     }

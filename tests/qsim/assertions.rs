@@ -50,8 +50,9 @@ fn a_limit_inside_the_interval_is_undecided() {
     let json: serde_json::Value = serde_json::from_str(&outcome.stdout).unwrap();
     assert_eq!(json["cases"][0]["assertions"][0]["status"], "undecided");
     assert!(outcome.stderr.contains("inside the interval"), "{}", outcome.stderr);
-    let unanswered = qsim_on(QUEUE, "solve --method bounds --assert response_time_p99<1h").exits(3);
-    assert!(unanswered.stderr.contains("bounds does not give"), "{}", unanswered.stderr);
+    let unanswered =
+        qsim_on(QUEUE, "solve --method jackson --assert response_time_p99<1h").exits(3);
+    assert!(unanswered.stderr.contains("jackson does not give"), "{}", unanswered.stderr);
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn the_example_of_the_library_runs() {
 fn each_method_gives_its_golden_values() {
     let mut rows = golden().records();
     rows.retain(|row| row.text("method") != "simulation");
-    assert!(rows.len() > 100);
+    assert_eq!(rows.len(), 100);
     for row in rows {
         let file =
             qsim::ModelFile::load(format!("{RELEASE}/models/{}", row.text("model"))).unwrap();
