@@ -66,7 +66,7 @@ fn models(file: Result<ModelFile, Error>) -> Result<Vec<Model>, String> {
     models.map_err(|error| error.to_string())
 }
 
-/// A fuzzer that is turned away at the door finds nothing.
+/// A fuzzer finds nothing if even good input is refused early.
 #[test]
 fn good_input_gets_through_each() {
     assert_eq!(model(include_bytes!("../configs/pdp10.toml")).unwrap().len(), 2);

@@ -15,11 +15,13 @@ mkdir -p "$corpus"
 case $target in
 model)
     cp ../../configs/*.toml ../../benches/coverage/models/*.toml "$corpus"
-    words=../../docs/model.schema.json
+    printf '{"class": {"a": {"arrivals": "1/s", "enter": "b"}},\n"station": {"b": {"route": "exit",
+        "service": {"dist": "gamma", "p50": 1e-1, "p99": "2s"}, "speed": [1, true]}}}' >"$corpus/json"
+    words=$(find ../../src/model/read* -name '*.rs')
     ;;
 expression)
-    printf '3if(jobs(a) >= 2, min(1, 0.5 ^ y), -1e-3 * 2ms / x + 1)' >"$corpus/seed"
-    words="../../src/model/expression/parser.rs ../../src/model/time_unit.rs"
+    printf '3if(jobs(a) >= 2, min(1, 0.5 ^ y), -1e-3 * 2ms * x/s + 5%%)' >"$corpus/seed"
+    words="../../src/model/expression/parser.rs ../../src/unit.rs"
     ;;
 data)
     printf '\3Title\n\nid;time\n1;1.234,5 ms\n2;0:01:30\n3;n/a\n' >"$corpus/durations"
@@ -35,7 +37,7 @@ jmt)
     exit 2
     ;;
 esac
-grep -ohE '"[A-Za-z_<>=!]+"' $words | sort -u >"$corpus.dict"
+grep -ohE '"[A-Za-z0-9_<>=!%]+"' $words | sort -u >"$corpus.dict"
 
 # The manifest is made here: with a second one in the repository, `cargo install --git` asks which is meant.
 cat >Cargo.toml <<END

@@ -121,7 +121,7 @@ pub(super) fn decimal_mark(cells: &Cells) -> Result<Decimal, String> {
             (false, false) => {}
         }
     }
-    // 1.234 has its usual meaning, unless it stands among semicolons or values such as 950.
+    // 1.234 has a decimal point, unless it stands among semicolons or values such as 950.
     let hundreds = |text: &str| text.len() == 3 && text.bytes().all(|b| b.is_ascii_digit());
     let continental = cells.separator == b';' || cells.iter().any(|cell| hundreds(cell.text));
     match doubtful.filter(|cell| continental || cell.text.contains(',')) {

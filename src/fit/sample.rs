@@ -71,7 +71,7 @@ impl Sample {
             0.0 if self.resolution == 0.0 => {
                 self.sorted.get(self.count_up_to(0.0)).map_or(0.0, |next| next / 2.0)
             }
-            // Wide enough for its probability to survive a subtraction.
+            // Wide enough that its probability, a difference, is not lost to rounding.
             _ => (self.resolution / 2.0).max(1e-7 * value),
         };
         (value - reach, value + reach)
@@ -97,7 +97,8 @@ impl Sample {
         let mut start = split(distribution, -1.0);
         let terms = self.cells.iter().map(|&(end, count)| {
             let end = split(distribution, end);
-            // The floor leaves a slope to climb where a distribution rules some values out.
+            // The lower limit keeps the sum finite where a distribution rules some values out, so
+            // that the search can still tell better from worse.
             count * std::mem::replace(&mut start, end).until(end).max(1e-300).ln()
         });
         terms.sum()

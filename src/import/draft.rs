@@ -55,7 +55,7 @@ impl Table {
         self.lines.push(format!("{key} = {}\n", value.as_ref()));
     }
 
-    /// Once, if every class has the same.
+    /// Writes the key once if every class has the same value, and otherwise for each class.
     pub fn set_per_class(&mut self, key: &str, values: &[Option<String>]) {
         match values {
             [Some(first), ..] if values.iter().all(|value| *value == values[0]) => {
@@ -75,13 +75,13 @@ pub(super) fn key(name: &str) -> String {
     if bare && !name.is_empty() { name.to_owned() } else { quoted(name) }
 }
 
-/// With all its digits.
+/// A number with all its digits.
 pub(super) fn number(value: f64) -> String {
     let text = format!("{value:?}");
     text.strip_suffix(".0").unwrap_or(&text).to_owned()
 }
 
-/// As a number if that is short, and else as the division.
+/// A quotient, as a number if that is short, and otherwise as a division.
 pub(super) fn ratio(above: f64, below: f64) -> String {
     let (value, division) = (above / below, format!("\"{} / {}\"", number(above), number(below)));
     if value.is_finite() && number(value).len() <= division.len() {

@@ -31,7 +31,7 @@ struct Station<'a> {
 struct WhatIf {
     parameter: &'static str,
     class: usize,
-    /// Whose demand it is.
+    /// The station whose demand varies, if a demand does.
     station: Option<usize>,
     values: Vec<f64>,
 }
@@ -172,7 +172,7 @@ impl<'a> Network<'a> {
         for entry in parts.all("ReferenceStation").flat_map(Element::children) {
             let class = entry.find("class", entry.require("name")?, &self.classes)?;
             let name = entry.require("refStation")?;
-            // An open class may name the outside.
+            // An open class may name the source of arrivals, which is not a station.
             if name == "Arrival Process" && !names.contains(&name) {
                 continue;
             }
@@ -233,7 +233,7 @@ impl<'a> Network<'a> {
         if element.tag() == "delaystation" {
             table.set("kind", quoted("delay"));
         } else if given.any(|other| Some(other) != first) {
-            // With times that differ between classes, JMVA's answers are those of sharing.
+            // With times that differ between classes, JMVA's answers are those of processor sharing.
             table.set("discipline", quoted("ps"));
         }
         match (element.tag(), element.number_or("servers", 1.0)?) {

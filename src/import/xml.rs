@@ -145,7 +145,7 @@ impl<'a> Element<'a> {
         self.get(attribute).ok_or_else(missing)
     }
 
-    /// Whole, though a comment may split it.
+    /// The element's whole text, even if a comment splits it.
     pub fn text(self) -> String {
         self.node.children().filter(Node::is_text).filter_map(|node| node.text()).collect()
     }

@@ -13,9 +13,31 @@ const STATES_PER_ENTRY: usize = 64;
 /// sparse rows as long as those stay short, and then in a matrix.
 pub(crate) fn stationary(steps: &[Vec<(usize, f64)>]) -> Option<Vec<f64>> {
     let entries: usize = steps.iter().map(Vec::len).sum();
-    if entries * STATES_PER_ENTRY > steps.len().pow(2) {
-        return dense(steps.len(), steps.iter().map(|row| row.iter().copied()));
+    if entries * STATES_PER_ENTRY <= steps.len().pow(2) {
+        return sparse(steps);
     }
+    // In a model given by visits, most states have the same long row.
+    let runs: Vec<_> =
+        [&steps[..1]].into_iter().chain(steps[1..].chunk_by(PartialEq::eq)).collect();
+    if steps.len() > STATES_PER_ENTRY * runs.len() {
+        return merged(&runs);
+    }
+    dense(steps.len(), steps.iter().map(|row| row.iter().copied()))
+}
+
+/// Solves with each run of equal rows as one state, then takes one step from that solution.
+fn merged(runs: &[&[Vec<(usize, f64)>]]) -> Option<Vec<f64>> {
+    let numbered = runs.iter().enumerate();
+    let run_of: Vec<usize> = numbered.flat_map(|(number, run)| vec![number; run.len()]).collect();
+    let rows = runs.iter().map(|run| run[0].iter().map(|&(to, share)| (run_of[to], share)));
+    let mut weights = vec![0.0; run_of.len()];
+    for (run, weight) in runs.iter().zip(dense(runs.len(), rows)?) {
+        run[0].iter().for_each(|&(to, probability)| weights[to] += weight * probability);
+    }
+    Some(weights)
+}
+
+fn sparse(steps: &[Vec<(usize, f64)>]) -> Option<Vec<f64>> {
     let mut rows = vec![BTreeMap::<usize, f64>::new(); steps.len()];
     let mut sources = vec![BTreeSet::new(); steps.len()];
     for (from, steps) in steps.iter().enumerate() {
@@ -105,5 +127,19 @@ mod tests {
 
         steps[states - 1] = vec![(states - 1, 1.0)];
         assert_eq!(stationary(&steps), None);
+    }
+
+    #[test]
+    fn equal_rows_give_their_own_proportions() {
+        // Each step goes home with probability 0.2, so there are 5 steps away between returns.
+        let states = 200;
+        let total = (1..states).sum::<usize>() as f64;
+        let away = |share: f64| (1..states).map(move |to| (to, share * to as f64 / total));
+        let mut steps = vec![away(0.8).chain([(0, 0.2)]).collect::<Vec<_>>(); states];
+        steps[0] = away(1.0).collect();
+        let weights = stationary(&steps).unwrap();
+        assert!(
+            away(5.0).chain([(0, 1.0)]).all(|(to, visits)| (weights[to] - visits).abs() < 1e-12)
+        );
     }
 }

@@ -62,6 +62,20 @@ impl Proof<'_> {
         let (crowded, best) = (work / capacity.when_crowded(), work / capacity.at_best());
         let limit = if capacity.vanishes() { f64::INFINITY } else { crowded };
         if self.is_overload(index, best) {
+            if let Some(region) = self.model.region_of(index)
+                && !self.is_overload(index, work / capacity.without_region().at_best())
+            {
+                let reason = format!(
+                    "it lets so few jobs into `{}` that its load is {best:.4} or more, and the queue \
+                     to enter it grows without bound; raise its `limit`",
+                    station.name
+                );
+                return Err(Error::unstable_because(
+                    &self.model.regions[region].name,
+                    best,
+                    reason,
+                ));
+            }
             let load = if capacity.is_bounded() || limit.is_infinite() { best } else { crowded };
             let queue = match station.capacity() {
                 Some(_) => "the jobs that it blocks pile up",
@@ -197,7 +211,7 @@ impl Proof<'_> {
             let rates = Inflow::new(self.model, State::Holds(index, &[jobs])).rates()?;
             Ok(capacity.work(&rates[index]) / capacity.with(jobs) < 1.0)
         })?;
-        // Jobs that go round for ever show as a load near 1 / the slack in `Inflow`.
+        // If no job ever leaves, the load is finite only because `Inflow` lets a tiny share go.
         let load = if load > 1e6 { f64::INFINITY } else { load };
         let reason = format!(
             "there is no steady state. The routes send it more work as its queue grows{}; \

@@ -228,11 +228,10 @@ fn closure(
     starts: impl IntoIterator<Item = Step>,
     next: impl Fn(Step) -> Vec<Step>,
 ) -> BTreeSet<Step> {
-    let (mut reached, mut pending) = (BTreeSet::new(), Vec::from_iter(starts));
+    let mut reached = BTreeSet::from_iter(starts);
+    let mut pending = Vec::from_iter(reached.iter().copied());
     while let Some(step) = pending.pop() {
-        if reached.insert(step) {
-            pending.extend(next(step));
-        }
+        pending.extend(next(step).into_iter().filter(|&step| reached.insert(step)));
     }
     reached
 }

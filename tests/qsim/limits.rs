@@ -35,6 +35,14 @@ fn too_many_stations_states_or_points() {
 }
 
 #[test]
+fn too_many_branches_from_unequal_visits() {
+    let classes = (0..199).map(|number| format!("class.c{number}.population = 1\n"));
+    let visits = ["station.s0.visits = 2\n".to_owned()];
+    capped(stations(5000, "1").chain(classes).chain(visits), "check model.toml")
+        .refuses(&["give the stations routes"]);
+}
+
+#[test]
 fn a_message_quotes_only_the_start_of_a_long_text() {
     for (service, cause) in [("(", "at most 100 deep"), ("x", "unknown parameter")] {
         let service = format!("'{}'", service.repeat(100_000));

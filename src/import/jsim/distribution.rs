@@ -36,7 +36,7 @@ const FAMILIES: &[Family] = &[
     }),
 ];
 
-/// `None` if the class is not served, or not made, here.
+/// `None` if the class has no service, or no arrivals, at this node.
 pub(super) fn read(strategy: Parameter<'_>) -> Result<Option<String>> {
     let parts: Vec<_> = strategy.parts().collect();
     let (family, parameters) = match (strategy.kind(), &parts[..]) {
@@ -60,7 +60,7 @@ fn keys(names: &[&str], values: &[f64]) -> String {
     pairs.collect::<Vec<_>>().join(", ")
 }
 
-/// Of the first two rates.
+/// The means that go with the first two rates, as a list.
 fn means(rates: &[f64]) -> String {
     format!("[{}, {}]", ratio(1.0, rates[0]), ratio(1.0, rates[1]))
 }

@@ -20,7 +20,7 @@ const LIMITS: [(&str, &str, bool); 4] = [
 
 pub(super) struct Regions {
     pub tables: Vec<Table>,
-    /// For each node.
+    /// For each node, the capacity that a region gives it.
     pub capacities: Vec<Option<f64>>,
 }
 
@@ -98,7 +98,7 @@ fn limit(network: &Network<'_>, region: Element<'_>) -> Result<Option<(f64, bool
     Ok(found)
 }
 
-/// 1 for a class that has none.
+/// A figure for each class, which is 1 where the file gives none.
 fn per_class(
     network: &Network<'_>,
     region: Element<'_>,

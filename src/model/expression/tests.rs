@@ -109,6 +109,7 @@ fn dimensions_pass_through_arithmetic() {
         ("(1 - 20%) * 4s", time),
         ("max(1, ceil(2/s), 3)", rate),
         ("if(users < 1, 2/s, 3)", rate),
+        ("if(users < 1, 2s, 3/s)", rate),
         ("sqrt(2s * 3s)", time),
         ("(8s ^ (1/3)) ^ 3", time),
         ("2s ^ -1", rate),
@@ -123,7 +124,7 @@ fn dimensions_pass_through_arithmetic() {
 
 #[test]
 fn dimensions_that_clash_are_noted_and_leave_a_bare_number() {
-    for text in ["1s + 2/s", "1s - 5%", "min(1, 2s, 3/s)", "if(1, 2s, 3/s)", "1s < 2/s"] {
+    for text in ["1s + 2/s", "1s - 5%", "min(1, 2s, 3/s)", "if(jobs(a), 2s, 3/s)", "1s < 2/s"] {
         let mut names = Seconds::default();
         assert_eq!(parse(text, &mut names).unwrap().power, None, "{text}");
         assert_eq!(names.clashes.len(), 1, "{text}");

@@ -83,7 +83,11 @@ fn power_of(function: Function, arguments: &[Term]) -> Result<Option<Power>, Str
     Ok(match function {
         Function::Add | Function::Subtract => common(arguments, "adds or subtracts")?,
         Function::Min | Function::Max => common(arguments, "compares")?,
-        Function::If => common(&arguments[1..], "chooses between")?,
+        Function::If => common(&arguments[1..], "chooses between").or_else(|clash| {
+            // A condition that is known now may pick between, say, a rate and a gap.
+            let condition = arguments[0].expression.constant().ok_or(clash);
+            condition.map(|condition| arguments[if condition != 0.0 { 1 } else { 2 }].power)
+        })?,
         Function::Less
         | Function::LessOrEqual
         | Function::Greater
@@ -113,7 +117,7 @@ fn common(terms: &[Term], verb: &str) -> Result<Option<Power>, String> {
 fn product(one: Option<Power>, other: Option<Power>) -> Option<Power> {
     match (one, other) {
         (Some(one), Some(other)) => Some(Power::new(one.0 + other.0)),
-        // Half of a bare number is as bare as the whole.
+        // A pure number times a bare one is bare, since the bare one may be a time or a rate.
         _ => one.or(other).filter(|&power| power != Power::NUMBER),
     }
 }

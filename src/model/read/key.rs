@@ -233,8 +233,8 @@ impl<'a> ClassFields<'a> {
         let shared = Fields::with_extra(table, keys, Some(CLASS))?;
         let mut overrides = vec![None; context.scope.classes.len()];
         for entry in table.get(CLASS).map_or(Ok(&[][..]), Node::entries)? {
-            let class = context.scope.class(&entry.name, &entry.place)?;
-            overrides[class] = Some(Fields::new(&entry.node, &per_class(keys))?);
+            let own = Fields::new(&entry.node, &per_class(keys))?;
+            overrides[context.scope.class(&entry.name, &entry.place)?] = Some(own);
         }
         Ok(ClassFields { shared, overrides })
     }

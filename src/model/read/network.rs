@@ -145,14 +145,16 @@ fn keep_what_is_reached(
             .extend(populated.map(|&class| Target::Station { station: closed.reference, class }));
     }
     let mut reached = vec![vec![false; classes.len()]; drafts.len()];
-    while let Some(target) = pending.pop() {
-        if let Target::Station { station, class } = target
-            && !std::mem::replace(&mut reached[station][class], true)
-        {
-            pending.extend(
-                drafts[station].station.routes[class].iter().flat_map(|route| &route.targets),
-            );
+    let mut is_new = |target: &Target| match *target {
+        Target::Station { station, class } => {
+            !std::mem::replace(&mut reached[station][class], true)
         }
+        Target::Exit | Target::Reject => false,
+    };
+    pending.retain(&mut is_new);
+    while let Some(Target::Station { station, class }) = pending.pop() {
+        let onward = drafts[station].station.routes[class].iter().flat_map(|route| &route.targets);
+        pending.extend(onward.copied().filter(&mut is_new));
     }
     all_or_faults(drafts.iter().zip(&reached).map(|(draft, reached)| {
         let station = &draft.station;

@@ -181,7 +181,7 @@ impl Names for Lookup<'_, '_> {
     }
 
     fn shadows(&self, word: &str) -> bool {
-        // Beside a parameter `h`, `H` is more likely a slip than an hour.
+        // Where there is a parameter `h`, `H` is more likely a typo than an hour.
         [word, &word.to_lowercase()].iter().any(|name| self.parameters.values.contains_key(name))
     }
 

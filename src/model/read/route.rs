@@ -133,7 +133,7 @@ fn target(scope: &Scope<'_>, name: &str, place: &Place, class: usize) -> Result<
     if name.eq_ignore_ascii_case("exit") {
         return Ok(Target::Exit);
     }
-    // Beside a station `Reject`, `reject` is more likely a slip than the keyword.
+    // A station of this name wins, in any letter case, so that a typo in it is still reported.
     if name.eq_ignore_ascii_case("reject") && !scope.has_station_in_any_case("reject") {
         return Ok(Target::Reject);
     }

@@ -6,29 +6,45 @@ use crate::{
     model::{Origin, Route, StationKind, Target},
 };
 
+/// Unequal visits make a branch from each station to every other, and a branch takes 32 bytes.
+const MOST_BRANCHES: usize = 200_000_000;
+
 /// Gives every class its routes, and returns the visits that each makes to its reference in a cycle.
 pub(super) fn make_routes(
     stations: &mut [station::Draft],
     classes: &mut [class::Draft],
 ) -> Result<Vec<f64>> {
-    let routed =
-        classes.iter_mut().enumerate().map(|(index, class)| route_class(stations, class, index));
-    routed.collect()
+    let visits: Vec<_> = (0..classes.len()).map(|class| visits_of(stations, class)).collect();
+    let mut branches = 0;
+    for (draft, visits) in classes.iter().zip(&visits) {
+        let visited = || visits.iter().filter(|&&count| count > 0.0);
+        let common = if draft.class.arrivals().is_some() { Some(&1.0) } else { visited().next() };
+        if visited().any(|count| Some(count) != common) {
+            branches += visited().count().pow(2);
+        }
+        if branches > MOST_BRANCHES {
+            return Err(draft.class.place.fault(format!(
+                "unequal `visits` make a branch from each station to every other, and with this \
+                 class there are over {MOST_BRANCHES}; give the stations routes"
+            )));
+        }
+    }
+    let classes = classes.iter_mut().zip(&visits).enumerate();
+    classes.map(|(index, (class, visits))| route_class(stations, class, index, visits)).collect()
+}
+
+/// Unless it is given visits, a class skips a station where only other classes have a service time.
+fn visits_of(stations: &[station::Draft], class: usize) -> Vec<f64> {
+    let default = |at: &station::Draft| f64::from(at.served[class] || !at.served.contains(&true));
+    stations.iter().map(|at| at.visits[class].unwrap_or_else(|| default(at))).collect()
 }
 
 fn route_class(
     stations: &mut [station::Draft],
     draft: &mut class::Draft,
     class: usize,
+    visits: &[f64],
 ) -> Result<f64> {
-    // Unless it is given visits, a class skips a station where only other classes have a service time.
-    let visits: Vec<f64> = stations
-        .iter()
-        .map(|station| match station.visits[class] {
-            Some(visits) => visits,
-            None => f64::from(station.served[class] || !station.served.contains(&true)),
-        })
-        .collect();
     let visited = || (0..visits.len()).filter(|&station| visits[station] > 0.0);
     let place = draft.class.place.clone();
     let Some(first) = visited().next() else {
@@ -65,7 +81,8 @@ fn route_class(
     Ok(home_visits)
 }
 
-/// The route from `home`, and those from the `others`, which have the given visits per return home.
+/// The route from `home` (the reference, or the outside) and from each of the `others`, such that
+/// those get their given visits for each return home.
 fn tour(place: &Place, home: Target, others: &[(Target, f64)]) -> (Route, Vec<Route>) {
     if others.iter().all(|&(_, visits)| visits == 1.0) {
         let mut legs = others

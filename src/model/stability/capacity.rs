@@ -33,6 +33,10 @@ impl<'a> Capacity<'a> {
         Capacity { station, most_jobs: in_region.into_iter().chain(room).reduce(f64::min) }
     }
 
+    pub fn without_region(&self) -> Self {
+        Capacity { most_jobs: self.station.capacity().map(|room| room.jobs as f64), ..*self }
+    }
+
     pub fn is_bounded(&self) -> bool {
         self.most_jobs.is_some()
     }

@@ -119,6 +119,12 @@ fn a_model_without_a_steady_state_is_told_why() {
             1.5,
             "raise its `limit`",
         ),
+        (
+            "arrivals = '6/s'",
+            a("servers = 8, service = 1") + "region.pool = { stations = 'a', limit = 4 }",
+            1.5,
+            "`pool` is unstable",
+        ),
     ] {
         let error = check(class, &stations).expect_err(&stations);
         let Error::Unstable { load: found, .. } = error else { panic!("{error}") };
