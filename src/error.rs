@@ -22,17 +22,17 @@ pub enum Error {
         /// What the operating system said.
         source: io::Error,
     },
-    /// A station is offered at least as much work as it can serve.
-    #[error(
-        "station `{station}` is unstable: its load is {load:.4}, and its queue grows without bound \
-         unless that is below 1"
-    )]
+    /// The model has no steady state: a station is offered at least as much work as it can serve.
+    #[error("station `{station}` is unstable: {reason}")]
     #[non_exhaustive]
     Unstable {
         /// The station or memory region.
         station: String,
-        /// Work offered per unit of work that it can do. Measured, if the simulator found it.
+        /// Work offered per unit of work that it can do. Measured, if the simulator found it, and
+        /// infinite if a long queue brings the station to a standstill.
         load: f64,
+        /// Why, in words, and what may help.
+        reason: String,
     },
     /// Blocked jobs wait for each other in a cycle.
     #[error("deadlock at time {time}: {}, each full and waiting for the next", cycle.join(" -> "))]
@@ -80,11 +80,14 @@ impl Error {
 
     /// A station or region with this load, which is 1 or more.
     pub(crate) fn unstable(station: &str, load: f64) -> Self {
-        Error::Unstable { station: station.to_owned(), load }
+        let reason = format!(
+            "its load is {load:.4}, and its queue grows without bound unless that is below 1"
+        );
+        Error::unstable_because(station, load, reason)
     }
 
-    pub(crate) fn unstable_because(station: &str, load: f64, _reason: String) -> Self {
-        Error::unstable(station, load)
+    pub(crate) fn unstable_because(station: &str, load: f64, reason: String) -> Self {
+        Error::Unstable { station: station.to_owned(), load, reason }
     }
 
     /// Adds the circumstances, such as "in case 3".

@@ -66,7 +66,7 @@ impl Proof<'_> {
                 && !self.is_overload(index, work / capacity.without_region().at_best())
             {
                 let reason = format!(
-                    "it lets so few jobs into `{}` that its load is {best:.4} or more, and the queue \
+                    "it lets so few jobs into `{}` that the load is {best:.4} or more, and the queue \
                      to enter it grows without bound; raise its `limit`",
                     station.name
                 );

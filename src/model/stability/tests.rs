@@ -129,7 +129,7 @@ fn a_model_without_a_steady_state_is_told_why() {
         let error = check(class, &stations).expect_err(&stations);
         let Error::Unstable { load: found, .. } = error else { panic!("{error}") };
         assert!(found == load || (found - load).abs() < 1e-6, "{stations}: {found}");
-        let _ = words;
+        assert!(error.to_string().contains(words), "{stations}: {error}");
     }
 }
 

@@ -51,7 +51,7 @@ impl Window {
 /// The error for a place that has served some jobs and has a growing backlog of others.
 pub(in crate::sim) fn unstable(plan: &Plan<'_>, place: usize, backlog: u32, served: u64) -> Error {
     let station = plan.model.scope_name(plan.scope(place)).to_owned();
-    Error::Unstable { station, load: 1.0 + f64::from(backlog) / served.max(1) as f64 }
+    Error::unstable(&station, 1.0 + f64::from(backlog) / served.max(1) as f64)
 }
 
 impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
