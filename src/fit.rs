@@ -11,9 +11,9 @@ use rayon::prelude::*;
 pub(crate) use sample::Sample;
 
 use crate::{
-    bisection::bisect,
     error::{Error, Result},
     model::Distribution,
+    numeric::bisect,
     progress::Progress,
     stats::lag_one_autocorrelation,
 };
@@ -58,11 +58,7 @@ pub(crate) enum Caution {
 
 impl Fit {
     /// `times` are finite, not negative, and in the order in which they were measured.
-    pub fn new(times: &[f64]) -> Result<Fit> {
-        Fit::with_progress(times, &Progress::default())
-    }
-
-    /// As [`Fit::new`]. It stops between steps once `progress` is cancelled.
+    /// It stops between steps once `progress` is cancelled.
     pub fn with_progress(times: &[f64], progress: &Progress) -> Result<Fit> {
         if times.len() < LEAST_VALUES {
             return Err(Error::usage(format!(

@@ -9,7 +9,8 @@ use jiff::{
 use super::{Cells, TICKS_PER_UNIT, Ticks};
 
 /// How to read a date such as 01/02/2024 in a data file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum DateOrder {
     /// Day, month, year

@@ -6,7 +6,8 @@ use super::{Cells, TICKS_PER_UNIT, Ticks};
 use crate::unit::TimeUnit;
 
 /// The decimal mark of the numbers in a data file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Decimal {
     /// 1,234.5

@@ -4,6 +4,10 @@ use rand_pcg::Pcg64;
 
 use super::*;
 
+fn fit_of(times: &[f64]) -> Result<Fit> {
+    Fit::with_progress(times, &Progress::default())
+}
+
 const COUNT: usize = 20_000;
 
 fn draws(from: impl rand_distr::Distribution<f64>) -> Vec<f64> {
@@ -38,7 +42,7 @@ fn parameters(distribution: &Distribution) -> Vec<f64> {
 /// The least certain parameter, a phase's mean, has a standard error near 2% at this count.
 #[track_caller]
 fn recovers(times: &[f64], family: &str, expected: &[f64]) -> Fit {
-    let fit = Fit::new(times).unwrap();
+    let fit = fit_of(times).unwrap();
     let found = parameters(&fit.best().distribution);
     assert_eq!(fit.best().family, family, "{found:?}");
     for (found, expected) in found.iter().zip(expected) {
@@ -93,7 +97,7 @@ fn the_distance_is_kolmogorovs() {
 
 #[test]
 fn data_that_no_family_describes_is_flagged() {
-    let cautions = |times: &[f64]| Fit::new(times).unwrap().cautions();
+    let cautions = |times: &[f64]| fit_of(times).unwrap().cautions();
     let mut random = Pcg64::seed_from_u64(2);
     let two_values = mapped(vec![0.0; 500], |_| if random.random() { 1.0 } else { 100.0 });
     assert_eq!(cautions(&two_values), [Caution::PoorFit]);
@@ -112,15 +116,23 @@ fn data_that_no_family_describes_is_flagged() {
 
 #[test]
 fn constant_tiny_and_extreme_samples() {
-    assert_eq!(Fit::new(&[0.25; 60]).unwrap().best().distribution, Distribution::Constant(0.25));
-    assert!(Fit::new(&[0.0; 60]).is_err() && Fit::new(&[1.0, 2.0]).is_err());
+    assert_eq!(fit_of(&[0.25; 60]).unwrap().best().distribution, Distribution::Constant(0.25));
+    assert!(fit_of(&[0.0; 60]).is_err() && fit_of(&[1.0, 2.0]).is_err());
     for times in
         [[0.0, 0.0, 0.0, 0.0, 1.0], [1e-90, 1.0, 1e90, 3.0, 0.0], [5.0, 5.0, 5.0, 5.1, 5.0]]
     {
-        let fit = Fit::new(&times).unwrap();
+        let fit = fit_of(&times).unwrap();
         assert!(fit.cautions().contains(&Caution::FewValues));
         for candidate in &fit.candidates {
             assert!(candidate.excess_bic.is_finite() && candidate.distance <= 1.0, "{times:?}");
         }
     }
+}
+
+#[test]
+fn a_cancelled_fit_stops() {
+    let progress = Progress::default();
+    progress.cancel();
+    let fit = Fit::with_progress(&[1.0, 2.0, 3.0, 5.0, 8.0], &progress);
+    assert!(matches!(fit, Err(Error::Interrupted)));
 }

@@ -13,8 +13,6 @@ pub(crate) struct Case {
     pub measured: Values,
     pub published: Vec<Observations>,
     pub data_files: Vec<PathBuf>,
-    /// What may not mean what its author intended, each with its place in the file.
-    pub warnings: Vec<String>,
 }
 
 /// Figures from one publication.

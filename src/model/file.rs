@@ -9,8 +9,8 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{
-    Case, Model, Quantity, TimeUnit,
-    read::{self, CaseReader, Node},
+    Case, Model, TimeUnit,
+    read::{self, Node},
 };
 use crate::{
     error::{Error, Result, Source, unknown},
@@ -131,21 +131,12 @@ impl ModelFile {
     }
 
     pub(crate) fn case(&self, name: &str) -> Result<Case> {
-        self.reader(name)?.read(name, &self.folder).map_err(|error| self.in_case(name, error))
-    }
-
-    /// The value and the dimension that a parameter has in a case.
-    pub(crate) fn parameter(&self, case: &str, name: &str) -> Result<Quantity> {
-        let known = read::parameter_names(&self.root)?;
-        self.reader(case)?.parameter(name).ok_or_else(|| self.unknown("parameter", name, known))
-    }
-
-    fn reader(&self, case: &str) -> Result<CaseReader<'_>> {
-        let index = self.cases.get_index_of(case);
-        let index = index.ok_or_else(|| self.unknown("case", case, self.case_names().collect()))?;
+        let index = self.cases.get_index_of(name);
+        let index = index.ok_or_else(|| self.unknown("case", name, self.case_names().collect()))?;
         let names = self.settings.iter().map(|(name, _)| name.as_str());
-        CaseReader::new(&self.root, index, &Vec::from_iter(names.zip(&self.overrides)))
-            .map_err(|error| self.in_case(case, error))
+        let settings = Vec::from_iter(names.zip(&self.overrides));
+        read::case(&self.root, &self.folder, (index, name), &settings)
+            .map_err(|error| self.in_case(name, error))
     }
 
     fn unknown(&self, what: &str, name: &str, known: Vec<&str>) -> Error {

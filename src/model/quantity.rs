@@ -1,4 +1,4 @@
-//! A number with its dimension, as a flag gives it or a parameter holds it.
+//! A number with its dimension, as a flag gives it.
 
 use super::{TimeUnit, expression::Power};
 use crate::{metric::Dimension, text::excerpt};
@@ -76,8 +76,7 @@ mod tests {
     }
 
     #[test]
-    fn a_flag_has_a_value_and_a_dimension_that_a_parameter_keeps() {
-        let mut file = ModelFile::parse("time_unit = 'ms'\nparams = { x = 1, ms = 7 }").unwrap();
+    fn a_flag_has_a_value_and_a_dimension() {
         for (text, value, dimension) in [
             ("1_000", 1000.0, None),
             ("-2e3", -2000.0, None),
@@ -87,8 +86,19 @@ mod tests {
         ] {
             let quantity = Quantity::parse(text, milliseconds()).unwrap();
             assert_eq!(quantity, Quantity { value, dimension }, "{text}");
+        }
+    }
+
+    #[test]
+    fn its_text_means_the_same_to_a_model() {
+        let text = "time_unit = 'ms'\nparams = { x = 1, ms = 7 }\nclass.jobs.arrivals = 'x'
+            station.a.service = 0";
+        for (flag, rate) in [("4", 0.25), ("4000/s", 4.0), ("2s", 0.0005)] {
+            let mut file = ModelFile::parse(text).unwrap();
+            let quantity = Quantity::parse(flag, milliseconds()).unwrap();
             file.set("x", &quantity.text(milliseconds())).unwrap();
-            assert_eq!(file.parameter("default", "x").unwrap(), quantity, "{text}");
+            let model = file.model("default").unwrap();
+            assert_eq!(model.arrival_rate(&model.chains[0]), rate, "{flag}");
         }
     }
 

@@ -28,7 +28,7 @@ use parameters::Parameters;
 use scope::Scope;
 use types::{Custom, Named, Table, Text, UnitName};
 
-use super::{Case, Notes, Quantity, TimeUnit, expression::Power};
+use super::{Case, Notes, TimeUnit};
 use crate::error::{Result, Source, all_or_faults};
 
 const TITLE: Key<Text> = Key::new("title", Text, "Shown above results");
@@ -104,45 +104,27 @@ pub(super) fn time_unit(root: &Node) -> Result<TimeUnit> {
     root.get(TIME_UNIT.name()).map_or(Ok(TimeUnit::SECOND), |node| UnitName.parse(node))
 }
 
-/// One case of a file, with the parameters that it and the settings give.
-pub(super) struct CaseReader<'a> {
-    root: &'a Node,
-    top: Fields<'a>,
-    /// `None` in a file without cases.
-    own: Option<Fields<'a>>,
-    parameters: Parameters<'a>,
-}
-
-impl<'a> CaseReader<'a> {
-    /// `index` is the position of the case in the file.
-    pub fn new(root: &'a Node, index: usize, settings: &[(&'a str, &'a Node)]) -> Result<Self> {
-        let top = Fields::new(root, TOP_KEYS)?;
-        let own = top.entries(&CASES)?.get(index);
-        let own = own.map(|case| Fields::new(&case.node, CASE_KEYS)).transpose()?;
-        let time_unit = time_unit(root)?;
-        let of_case = own.map_or(Ok(&[][..]), |own| own.entries(&PARAMETERS))?;
-        let parameters = Parameters::new(time_unit, top.entries(&PARAMETERS)?, of_case, settings)?;
-        Ok(CaseReader { root, top, own, parameters })
-    }
-
-    pub fn parameter(&self, name: &str) -> Option<Quantity> {
-        let term = self.parameters.get(name)?;
-        let dimension = term.power.and_then(Power::dimension);
-        Some(Quantity { value: term.expression.constant()?, dimension })
-    }
-
-    /// `folder` is what the paths of data files are relative to.
-    pub fn read(self, name: &str, folder: &'a Path) -> Result<Case> {
-        let CaseReader { root, top, own, parameters } = self;
-        let (stations, classes) = (top.entries(&STATIONS)?, top.entries(&CLASSES)?);
-        let scope = Scope::new(root, (stations, classes), parameters, folder)?;
-        let mut model = network::read(&scope, stations, classes, top.entries(&REGIONS)?)?;
-        // Figures at the top of the file stand for every case that has none of its own.
-        let figures = |key| own.and_then(|own| own.node(key)).or(top.node(key));
-        let measured = observations::measured(figures(&MEASURED), &scope, &model)?;
-        let published = observations::published(figures(&PUBLISHED), &scope, &model)?;
-        let (name, warnings) = (name.to_owned(), scope.warnings());
-        model.notes = Notes { case: name.clone(), warnings: warnings.clone() };
-        Ok(Case { name, model, measured, published, data_files: scope.data_files.take(), warnings })
-    }
+/// The case with this position in the file, and this name. Data files are relative to `folder`.
+pub(super) fn case(
+    root: &Node,
+    folder: &Path,
+    (index, name): (usize, &str),
+    settings: &[(&str, &Node)],
+) -> Result<Case> {
+    let top = Fields::new(root, TOP_KEYS)?;
+    let own = top.entries(&CASES)?.get(index);
+    let own = own.map(|case| Fields::new(&case.node, CASE_KEYS)).transpose()?;
+    let time_unit = time_unit(root)?;
+    let of_case = own.map_or(Ok(&[][..]), |own| own.entries(&PARAMETERS))?;
+    let parameters = Parameters::new(time_unit, top.entries(&PARAMETERS)?, of_case, settings)?;
+    let (stations, classes) = (top.entries(&STATIONS)?, top.entries(&CLASSES)?);
+    let scope = Scope::new(root, (stations, classes), parameters, folder)?;
+    let mut model = network::read(&scope, stations, classes, top.entries(&REGIONS)?)?;
+    // Figures at the top of the file stand for every case that has none of its own.
+    let figures = |key| own.and_then(|own| own.node(key)).or(top.node(key));
+    let measured = observations::measured(figures(&MEASURED), &scope, &model)?;
+    let published = observations::published(figures(&PUBLISHED), &scope, &model)?;
+    model.notes = Notes { case: name.to_owned(), warnings: scope.warnings() };
+    let data_files = scope.data_files.take();
+    Ok(Case { name: name.to_owned(), model, measured, published, data_files })
 }

@@ -37,11 +37,6 @@ impl Power {
             Dimension::Number | Dimension::Fraction => Power::NUMBER,
         }
     }
-
-    pub fn dimension(self) -> Option<Dimension> {
-        let known = [Dimension::Time, Dimension::Rate, Dimension::Fraction];
-        known.into_iter().find(|&dimension| Power::of(dimension) == self)
-    }
 }
 
 impl fmt::Display for Power {

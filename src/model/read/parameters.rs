@@ -114,7 +114,7 @@ impl<'a> Parameters<'a> {
         Ok(())
     }
 
-    pub fn get(&self, name: &str) -> Option<&Term> {
+    fn get(&self, name: &str) -> Option<&Term> {
         self.values.get(name)?.as_ref()
     }
 

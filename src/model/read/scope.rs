@@ -184,8 +184,8 @@ impl Context<'_> {
         let wanted = wanted.map(|wanted| if self.draws_times { wanted } else { Power::NUMBER });
         if let Some((found, wanted)) = term.power.zip(wanted).filter(|pair| pair.0 != pair.1) {
             let mismatch = format!("this is {found}, where {wanted} is expected");
-            let is_inverse = [found, wanted].iter().all(|&power| power != Power::NUMBER)
-                && [found, wanted].iter().all(|power| power.dimension().is_some());
+            let is_inverse =
+                [found, wanted].iter().all(|one| [Power::TIME, Power::RATE].contains(one));
             let hint = if is_inverse { "; `1 / (...)` turns one into the other" } else { "" };
             if term.is_explicit {
                 return Err(node.fault(mismatch + hint));

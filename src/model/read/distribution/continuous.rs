@@ -5,7 +5,6 @@ use super::{
     statistics::{self, TwoParameters},
 };
 use crate::{
-    bisection::bisect,
     error::Result,
     model::{
         Distribution,
@@ -15,6 +14,7 @@ use crate::{
             scope::Context,
         },
     },
+    numeric::bisect,
 };
 
 const VALUE: Key<Number> = Key::new("mean", TIME, "The constant value").required();

@@ -4,7 +4,6 @@
 //! scale, so it fixes the shape, and either statistic then fixes the scale.
 
 use crate::{
-    bisection::bisect,
     error::{Error, Result},
     model::{
         Distribution,
@@ -14,6 +13,7 @@ use crate::{
             scope::Context,
         },
     },
+    numeric::bisect,
 };
 
 const MEAN: Key<Number> = Key::new("mean", TIME.positive(), "The mean");
