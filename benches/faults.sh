@@ -34,10 +34,10 @@ seed() {
 validate
 echo "| none | no row disagrees |"
 seed "the simulator has 49 jobs of 50" src/sim/engine/start.rs \
-    'populate(class, jobs)' 'populate(class, jobs - 1)'
+    'add_jobs(class, jobs,' 'add_jobs(class, jobs - 1,'
 seed "an arrival in MVA finds 5% too few jobs" src/analytic/mva.rs \
     'time * (1.0 + found)' 'time * (1.0 + 0.95 * found)'
 seed "the simulator swaps the probabilities of a route" src/sim/plan.rs \
     '.zip(&copies)' '.rev().zip(&copies)'
 seed "the exponential sampler is 2% high" src/sim/sampler.rs \
-    'mean * exponential(&mut local)' '1.02 * mean * exponential(&mut local)'
+    '*time *= mean' '*time *= 1.02 * mean'

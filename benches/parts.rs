@@ -15,8 +15,9 @@ mod sim {
     mod calendar;
     mod random;
     mod sampler;
+    mod tournament;
 
-    use calendar::{Calendar, Scan, Tournament};
+    use calendar::{Calendar, LARGE};
     use divan::{Bencher, counter::ItemsCount};
     use random::Seed;
     use sampler::{Process, Sampler};
@@ -26,30 +27,30 @@ mod sim {
     const NEVER: f64 = f64::INFINITY;
     const ITEMS: usize = 4096;
 
-    /// The hold model: the earliest clock rings and is set again.
-    fn hold<C: Calendar>(bencher: Bencher<'_, '_>, slots: usize) {
+    /// The hold model: the earliest clock comes due and is set again.
+    fn hold<const SIZE: usize>(bencher: Bencher<'_, '_>, slots: usize) {
         let mut gaps = [0.0; ITEMS];
         Process::Independent(&Sampler::new(&Distribution::exponential(1.0)))
             .fill(&mut gaps, &mut Seed::new(1).stream());
-        let mut calendar = C::new(slots);
-        (0..slots).for_each(|slot| calendar.set(slot, gaps[slot]));
+        let mut calendar = Calendar::new(slots);
+        (0..slots).for_each(|slot| calendar.set::<SIZE>(slot, gaps[slot]));
         bencher.counter(ItemsCount::new(ITEMS)).bench_local(|| {
             for gap in gaps {
-                let (now, slot) = calendar.earliest();
-                calendar.set(slot, now + gap);
+                let (now, slot) = calendar.earliest::<SIZE>();
+                calendar.set::<SIZE>(slot, now + gap);
             }
-            calendar.earliest()
+            calendar.earliest::<SIZE>()
         });
     }
 
     #[divan::bench(consts = [2, 4, 8, 12])]
     fn scan<const SLOTS: usize>(bencher: Bencher<'_, '_>) {
-        hold::<Scan<SLOTS>>(bencher, SLOTS);
+        hold::<SLOTS>(bencher, SLOTS);
     }
 
-    #[divan::bench(args = [2, 8, 12, 100, 1000])]
+    #[divan::bench(args = [16, 100, 1000])]
     fn tournament(bencher: Bencher<'_, '_>, slots: usize) {
-        hold::<Tournament>(bencher, slots);
+        hold::<LARGE>(bencher, slots);
     }
 
     #[divan::bench(args = [

@@ -3,26 +3,35 @@
 //! A [`Plan`](plan::Plan) is the model compiled to tables, an [`Engine`](engine::Engine) is one run
 //! of it, and an [`Experiment`] decides how long and how many the runs are.
 
-mod agenda;
 mod calendar;
 mod controls;
+mod crowd;
+mod design;
+mod doubts;
 mod draws;
 mod engine;
 mod experiment;
-mod floor;
-mod goal;
+mod job;
 mod measures;
 mod pilot;
 mod plan;
+mod priority_queue;
 mod random;
+mod rare_draws;
+mod regimes;
+mod replication;
 mod router;
 mod sample;
 mod sampler;
 mod settings;
+mod state;
 mod station;
+mod stopping;
+mod tournament;
 
 pub(crate) use engine::{Event, EventKind};
-pub(crate) use experiment::{Experiment, Simulation, event_log};
+pub(crate) use experiment::{Experiment, Simulation};
+pub(crate) use replication::event_log;
 pub(crate) use sample::Sample;
 pub(crate) use settings::{Effort, Settings};
 

@@ -2,10 +2,14 @@
 
 mod controls;
 mod estimate;
+mod moments;
+mod percentiles;
 mod series;
 mod sketch;
 
 pub(crate) use controls::Controls;
 pub(crate) use estimate::{Confidence, Estimate, Interval, Ratio, paired_difference};
+pub(crate) use moments::Moments;
+pub(crate) use percentiles::Percentiles;
 pub(crate) use series::{lag_one_autocorrelation, truncation_point};
 pub(crate) use sketch::Sketch;

@@ -1,76 +1,108 @@
 //! The event calendar: one clock for each copy of a station and each source of arrivals.
 //!
-//! A station with many jobs in service keeps them in an [`Agenda`](super::agenda::Agenda) of its own
-//! and shows only the earliest here, so a crowd of thinking users costs the servers nothing.
+//! A station with many jobs in service keeps their times in a queue of its own and shows only the
+//! earliest here, so a crowd of thinking users costs the servers nothing.
 //!
-//! Times are never negative, so their bit patterns order as integers do. Of clocks that show the same
-//! time, the one with the lowest slot rings first.
+//! Times are never negative, so their bit patterns sort as integers do. Of clocks that show the same
+//! time, the one with the lowest slot goes first.
 
 use std::hint::select_unpredictable;
 
-use super::NEVER;
+use super::{NEVER, tournament::Tournament};
 
-pub(super) trait Calendar {
-    fn new(slots: usize) -> Self;
-    fn set(&mut self, slot: usize, time: f64);
-    /// The earliest clock's time and slot.
-    fn earliest(&self) -> (f64, usize);
+/// The methods take the calendar's [`size`](Calendar::size) as a constant, so that the event loop is
+/// compiled for it. Code outside that loop passes `ANY_SIZE`.
+pub(super) const ANY_SIZE: usize = usize::MAX;
+/// The size of a calendar with too many clocks to scan.
+pub(super) const LARGE: usize = 0;
+
+const MOST_SCANNED: usize = 12;
+
+pub(super) struct Calendar {
+    size: usize,
+    /// A few clocks are all compared, without a branch: which is next cannot be predicted.
+    few: [u64; MOST_SCANNED.next_power_of_two()],
+    /// Many clocks are the leaves of a tree, each a time above its slot.
+    many: Tournament,
 }
 
-/// For a few clocks: look at them all, without a branch. `SLOTS` is two or a multiple of four.
-pub(super) struct Scan<const SLOTS: usize>([u64; SLOTS]);
+impl Calendar {
+    pub fn new(slots: usize) -> Self {
+        let size = [2, 4, 6, 8, MOST_SCANNED].into_iter().find(|&size| slots <= size);
+        Calendar {
+            size: size.unwrap_or(LARGE),
+            few: [NEVER.to_bits(); MOST_SCANNED.next_power_of_two()],
+            many: Tournament::new(slots, entry(NEVER, 0)),
+        }
+    }
 
-impl<const SLOTS: usize> Calendar for Scan<SLOTS> {
-    fn new(slots: usize) -> Self {
-        assert!(slots <= SLOTS);
-        Scan([NEVER.to_bits(); SLOTS])
+    /// The number of clocks that are scanned (2, 4, 6, 8 or 12), or [`LARGE`].
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     #[inline(always)]
-    fn set(&mut self, slot: usize, time: f64) {
-        self.0[slot] = time.to_bits();
+    fn is_large<const SIZE: usize>(&self) -> bool {
+        if SIZE == ANY_SIZE { self.size == LARGE } else { SIZE == LARGE }
     }
 
     #[inline(always)]
-    fn earliest(&self) -> (f64, usize) {
+    pub fn set<const SIZE: usize>(&mut self, slot: usize, time: f64) {
+        if self.is_large::<SIZE>() {
+            self.many.set(slot, entry(time, slot));
+        } else {
+            self.few[slot % self.few.len()] = time.to_bits();
+        }
+    }
+
+    /// As [`set`](Self::set), for a time that is no later than the clock shows.
+    #[inline(always)]
+    pub fn bring_forward<const SIZE: usize>(&mut self, slot: usize, time: f64) {
+        if self.is_large::<SIZE>() {
+            self.many.decrease(slot, entry(time, slot));
+        } else {
+            self.set::<SIZE>(slot, time);
+        }
+    }
+
+    /// As [`set`](Self::set), for a time that is usually no later than the clock shows.
+    #[inline(always)]
+    pub fn update<const SIZE: usize>(&mut self, slot: usize, time: f64) {
+        if self.is_large::<SIZE>() && entry(time, slot) > self.many.get(slot) {
+            self.set::<SIZE>(slot, time);
+        } else {
+            self.bring_forward::<SIZE>(slot, time);
+        }
+    }
+
+    /// The earliest clock's time and slot. `SIZE` must be the calendar's own.
+    #[inline(always)]
+    pub fn earliest<const SIZE: usize>(&self) -> (f64, usize) {
+        debug_assert_eq!(SIZE, self.size);
+        if SIZE == LARGE {
+            let least = self.many.least();
+            return (f64::from_bits((least >> 64) as u64), least as u32 as usize);
+        }
         type Clock = (u64, usize);
         let earlier =
             |first: Clock, second: Clock| select_unpredictable(second.0 < first.0, second, first);
-        let pair = |slot: usize| earlier((self.0[slot], slot), (self.0[slot + 1], slot + 1));
-        // In fours, so that few comparisons wait for each other.
-        let four = |index: usize| earlier(pair(4 * index), pair(4 * index + 2));
-        let (time, slot) =
-            if SLOTS == 2 { pair(0) } else { (1..SLOTS / 4).map(four).fold(four(0), earlier) };
+        // In pairs and fours, so that few comparisons wait for each other.
+        let pair = |slot: usize| earlier((self.few[slot], slot), (self.few[slot + 1], slot + 1));
+        let four = |slot: usize| earlier(pair(slot), pair(slot + 2));
+        let (time, slot) = match SIZE {
+            2 => pair(0),
+            4 => four(0),
+            6 => earlier(four(0), pair(4)),
+            8 => earlier(four(0), four(4)),
+            _ => earlier(earlier(four(0), four(4)), four(8)),
+        };
         (f64::from_bits(time), slot)
     }
 }
 
-/// For many clocks: a binary tree in which each entry is the earlier of the two below it. An entry
-/// is a time above a slot, and the leaves are the second half.
-pub(super) struct Tournament(Vec<u128>);
-
-impl Calendar for Tournament {
-    fn new(slots: usize) -> Self {
-        Tournament(vec![u128::from(NEVER.to_bits()) << 64; 2 * slots.next_power_of_two()])
-    }
-
-    #[inline(always)]
-    fn set(&mut self, slot: usize, time: f64) {
-        let mut winner = u128::from(time.to_bits()) << 64 | slot as u128;
-        let mut index = self.0.len() / 2 + slot;
-        while index > 1 {
-            self.0[index] = winner;
-            let rival = self.0[index ^ 1];
-            winner = select_unpredictable(rival < winner, rival, winner);
-            index /= 2;
-        }
-        self.0[1] = winner;
-    }
-
-    #[inline(always)]
-    fn earliest(&self) -> (f64, usize) {
-        (f64::from_bits((self.0[1] >> 64) as u64), self.0[1] as u32 as usize)
-    }
+#[inline(always)]
+fn entry(time: f64, slot: usize) -> u128 {
+    u128::from(time.to_bits()) << 64 | slot as u128
 }
 
 #[cfg(test)]
@@ -80,31 +112,35 @@ mod tests {
     use super::*;
     use crate::sim::random::Seed;
 
-    fn rings_in_order<C: Calendar>(slots: usize) {
-        let (mut calendar, mut clocks) = (C::new(slots), vec![NEVER; slots]);
+    fn keeps_order<const SIZE: usize>(slots: usize) {
+        let (mut calendar, mut clocks) = (Calendar::new(slots), vec![NEVER; slots]);
         let mut stream = Seed::new(0).stream();
         for _ in 0..2000 {
             // Few distinct times, so that ties are common.
             let (slot, time) =
                 (stream.random_range(0..slots), f64::from(stream.random_range(0..5)));
-            calendar.set(slot, time);
+            if time <= clocks[slot] {
+                calendar.bring_forward::<SIZE>(slot, time);
+            } else {
+                calendar.update::<ANY_SIZE>(slot, time);
+            }
             clocks[slot] = time;
             let least = clocks.iter().copied().fold(NEVER, f64::min);
             assert_eq!(
-                calendar.earliest(),
+                calendar.earliest::<SIZE>(),
                 (least, clocks.iter().position(|&time| time == least).unwrap())
             );
         }
     }
 
     #[test]
-    fn the_earliest_clock_rings_and_the_lowest_slot_wins_a_tie() {
-        rings_in_order::<Scan<2>>(2);
-        rings_in_order::<Scan<4>>(1);
-        rings_in_order::<Scan<8>>(7);
-        rings_in_order::<Scan<12>>(12);
-        for slots in [1, 17, 100] {
-            rings_in_order::<Tournament>(slots);
-        }
+    fn the_earliest_clock_goes_first_and_the_lowest_slot_wins_a_tie() {
+        keeps_order::<2>(1);
+        keeps_order::<4>(4);
+        keeps_order::<6>(6);
+        keeps_order::<8>(7);
+        keeps_order::<12>(12);
+        keeps_order::<LARGE>(13);
+        keeps_order::<LARGE>(100);
     }
 }

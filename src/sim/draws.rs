@@ -1,47 +1,48 @@
-//! Times and ways drawn a block ahead.
+//! Times and destinations, drawn a block ahead.
 //!
-//! The event loop is then the same for every distribution, and a departing job has its way in hand:
-//! working it out there was the longest chain of dependent steps in an event.
+//! The event loop is then the same for every distribution, and a departure needs no sampling.
 
 use super::{
     random::{Seed, Stream},
-    router::{Lookup, Router, Way},
+    router::{Location, Router, Table},
     sampler::Process,
 };
-
-use crate::stats::Ratio;
+use crate::stats::Moments;
 
 const BLOCK: usize = 32;
 
-/// For one stop, each job's service time and where it goes after; for a source, each gap and where the
-/// job goes.
+/// For one class at one station, each job's service time and where it goes after. For a source, each
+/// gap and where the job goes.
 #[repr(C)] // The counter stays beside its owner's other hot fields.
 pub(super) struct Draws<'p> {
     /// The next draw, taken from the block early: it is then one load away, not two.
-    ready: (f64, Way),
+    ready: (f64, Location),
     used: usize,
     times: [f64; BLOCK],
-    ways: [Way; BLOCK],
-    /// The sum and the number of the times drawn, for a control variate.
-    pub drawn: Ratio,
+    destinations: [Location; BLOCK],
+    /// Of the times drawn since the last [`take_moments`](Self::take_moments), and of those that
+    /// were still unused then.
+    drawn: Moments,
+    left_over: Moments,
     process: Process<'p>,
     time_stream: Stream,
     router: &'p Router,
-    pub route: Lookup,
+    pub route: Table,
     pub route_stream: Stream,
 }
 
 impl<'p> Draws<'p> {
-    pub fn new(process: Process<'p>, router: &'p Router, route: Lookup, seed: Seed) -> Self {
+    pub fn new(process: Process<'p>, router: &'p Router, route: Table, seed: Seed) -> Self {
+        // These names fix the random numbers of every seed.
         let (time_stream, route_stream) =
             (seed.named("times").stream(), seed.named("ways").stream());
-        let ways = [router.only_way(route).unwrap_or(Way::UNDECIDED); BLOCK];
         let mut draws = Draws {
-            ready: (0.0, Way::UNDECIDED),
+            ready: (0.0, Location::UNDECIDED),
             used: BLOCK,
             times: [0.0; BLOCK],
-            ways,
-            drawn: Ratio::default(),
+            destinations: [router.only_destination(route).unwrap_or(Location::UNDECIDED); BLOCK],
+            drawn: Moments::default(),
+            left_over: Moments::default(),
             process,
             time_stream,
             router,
@@ -52,30 +53,30 @@ impl<'p> Draws<'p> {
         draws
     }
 
-    /// The way is [`Way::UNDECIDED`] if it depends on the state.
+    /// The destination is [`Location::UNDECIDED`] if it depends on the state.
     #[inline(always)]
-    pub fn draw(&mut self) -> (f64, Way) {
-        if self.used >= BLOCK {
+    pub fn draw(&mut self) -> (f64, Location) {
+        let mut index = self.used;
+        if index >= BLOCK {
             self.refill();
+            index = 0;
         }
-        let index = self.used % BLOCK;
-        self.used += 1;
-        std::mem::replace(&mut self.ready, (self.times[index], self.ways[index]))
+        self.used = index + 1;
+        std::mem::replace(&mut self.ready, (self.times[index], self.destinations[index]))
     }
 
     #[cold]
     #[inline(never)]
     fn refill(&mut self) {
         self.process.fill(&mut self.times, &mut self.time_stream);
-        self.router.fill(self.route, &mut self.ways, &mut self.route_stream);
-        // In four parts, so that the additions do not wait for each other.
-        let parts = self
-            .times
-            .as_chunks::<4>()
-            .0
-            .iter()
-            .fold([0.0; 4], |sums, four| std::array::from_fn(|part| sums[part] + four[part]));
-        self.drawn = self.drawn + Ratio::new(parts.iter().sum(), BLOCK as f64);
-        self.used = 0;
+        self.router.fill(self.route, &mut self.destinations, &mut self.route_stream);
+        self.drawn += Moments::of(&self.times);
+    }
+
+    /// The moments of the times that were drawn since the last call, and of those that were used.
+    pub fn take_moments(&mut self) -> (Moments, Moments) {
+        let drawn = std::mem::take(&mut self.drawn);
+        let unused = Moments::of(&self.times[self.used..]) + Moments::of(&[self.ready.0]);
+        (drawn, drawn + std::mem::replace(&mut self.left_over, unused) - unused)
     }
 }

@@ -1,12 +1,14 @@
 //! One run of a model: the event loop.
 //!
-//! The loop is compiled twice. The plain form moves a job straight from one station to the next. The
-//! general form also knows of full stations, regions, forks, abandonment and optional measurements,
-//! so that a model pays for those only if it has them.
+//! Most moves go straight from one station to the next, by [`Network::leave`] and
+//! [`Network::enter`]. A move that touches a full station, a region's border or a fork takes the same
+//! two steps by way of [`Traffic`], which knows those rules. So only that move pays for them.
 
 mod blocking;
 mod choice;
 mod fork;
+mod log;
+mod network;
 mod observer;
 mod region;
 mod start;
@@ -14,269 +16,240 @@ mod traffic;
 mod watchdog;
 mod window;
 
-pub(crate) use observer::{Event, EventKind};
-pub(super) use window::{ChainTally, Window, unstable};
+use std::ops::Range;
 
-use super::{
-    calendar::{Calendar, Scan, Tournament},
-    draws::Draws,
-    floor::{Floor, Job, JobId, Role},
-    plan::Plan,
-    random::Seed,
-    router::Way,
-    station::{Outcome, Station, line::Line},
-};
+use choice::Origin;
+pub(crate) use log::{Event, EventKind};
+pub(super) use network::ChainTally;
+use network::Network;
+pub(super) use observer::{Level, Times};
+pub(super) use start::check_memory;
+use traffic::Traffic;
+use watchdog::Watchdog;
+pub(super) use window::Window;
+
+use super::{NEVER, calendar::LARGE, job::JobId, plan::Plan, random::Seed, station::Outcome};
 use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
-/// With more open jobs than this present at once, some queue is taken to be growing without bound.
-const MOST_OPEN_JOBS: usize = 2_000_000;
 
-/// A run in progress.
-pub(super) trait Run {
-    /// Goes on until this many more services have been completed.
-    fn advance(&mut self, completions: u64) -> Result<()>;
-    /// What was measured since the start or the last call.
-    fn take_window(&mut self) -> Window;
-}
-
-/// Starts a run, which keeps a log of its events if `logged`.
-pub(super) fn start<'p>(
-    plan: &'p Plan<'p>,
-    seed: Seed,
-    extras: &Extras,
-    logged: bool,
-) -> Result<Box<dyn Run + 'p>> {
-    let observer = observer::Observer::new(plan, extras, logged);
-    let general = observer.is_active() || plan.diverts_jobs();
-    Ok(match plan.nodes() + plan.sources.len() {
-        _ if general => Box::new(Engine::<Tournament, true>::new(plan, seed, observer)?),
-        ..=2 => Box::new(Engine::<Scan<2>, false>::new(plan, seed, observer)?),
-        3..=4 => Box::new(Engine::<Scan<4>, false>::new(plan, seed, observer)?),
-        5..=8 => Box::new(Engine::<Scan<8>, false>::new(plan, seed, observer)?),
-        9..=12 => Box::new(Engine::<Scan<12>, false>::new(plan, seed, observer)?),
-        _ => Box::new(Engine::<Tournament, false>::new(plan, seed, observer)?),
-    })
-}
-
-struct Engine<'p, C, const GENERAL: bool> {
-    plan: &'p Plan<'p>,
-    floor: Floor<'p>,
-    /// A slot for each node, then one for each source.
-    calendar: C,
-    nodes: Vec<Node>,
-    sources: Vec<Source<'p>>,
-    /// The jobs at each station, then in each admission queue.
-    present: Vec<u32>,
-    chains: Vec<ChainTally>,
+pub(super) struct Engine<'p> {
+    network: Network<'p>,
+    traffic: Traffic,
+    watchdog: Watchdog,
     window_began: f64,
-    watchdog: watchdog::Watchdog,
-    chooser: choice::Chooser,
-    traffic: traffic::Traffic,
-    observer: observer::Observer,
 }
 
-/// One copy of a station: `station` if there is one, or else `line`.
-struct Node {
-    line: Line,
-    station: Option<Box<dyn Station>>,
-    jobs: u32,
+/// A run goes on until the first of these is reached.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Until {
+    /// Services completed.
+    pub completions: u64,
+    /// Events of any kind.
+    pub events: u64,
+    /// Events at this very time are left for later.
+    pub time: f64,
 }
 
-/// The arrivals of one open class.
-struct Source<'p> {
-    chain: usize,
-    arrivals: u64,
-    draws: Draws<'p>,
+impl Until {
+    pub const FOR_EVER: Until = Until { completions: u64::MAX, events: u64::MAX, time: NEVER };
+
+    pub fn completions(completions: u64) -> Self {
+        Until { completions, ..Until::FOR_EVER }
+    }
+
+    pub fn events(events: u64) -> Self {
+        Until { events, ..Until::FOR_EVER }
+    }
 }
 
-/// Whose route a job takes.
-#[derive(Clone, Copy)]
-enum Origin {
-    Stop(u32),
-    Source(usize),
-}
+impl<'p> Engine<'p> {
+    pub fn new(plan: &'p Plan<'p>, seed: Seed) -> Result<Self> {
+        Engine::start(plan, seed, false)
+    }
 
-impl<C: Calendar, const GENERAL: bool> Run for Engine<'_, C, GENERAL> {
-    fn advance(&mut self, mut completions: u64) -> Result<()> {
-        while completions > 0 {
-            let began = self.floor.now;
-            let done = self.run_events(completions)?;
-            completions -= done;
-            if let Some(fault) = self.floor.fault.take() {
+    /// A run that keeps a log of its events.
+    pub fn logged(plan: &'p Plan<'p>, seed: Seed) -> Result<Self> {
+        Engine::start(plan, seed, true)
+    }
+
+    fn start(plan: &'p Plan<'p>, seed: Seed, logged: bool) -> Result<Self> {
+        let mut network = start::empty_network(plan, seed);
+        let mut traffic = Traffic::new(&mut network, logged);
+        start::populate(&mut network, &mut traffic)?;
+        Ok(Engine { network, traffic, watchdog: Watchdog::default(), window_began: 0.0 })
+    }
+
+    pub fn now(&self) -> f64 {
+        self.network.state.now
+    }
+
+    /// The jobs at a station, or in a region's admission queue.
+    pub fn present(&self, place: usize) -> u32 {
+        self.network.present(place)
+    }
+
+    /// From now on, also measures what is asked for beyond the means.
+    pub fn observe(&mut self, extras: &Extras) {
+        self.network.observer = observer::Observer::new(self.network.plan, extras, self.now());
+    }
+
+    /// Until the next call, every job that is served at one of these nodes is sent back to it, so
+    /// that a crowd gathers there.
+    pub fn keep_jobs_at(&mut self, nodes: Range<u32>) {
+        self.traffic.keep_jobs_at(nodes, &mut self.network);
+    }
+
+    /// Gives every copy of a station this many servers. Returns false, and changes nothing, unless
+    /// it is a queue that is more than a single FCFS server.
+    #[cfg_attr(not(test), expect(dead_code, reason = "no model varies its servers"))]
+    pub fn set_servers(&mut self, station: usize, servers: usize) -> bool {
+        self.network.plan.nodes_of(station).all(|node| self.network.set_servers(node, servers))
+    }
+
+    /// What was measured since the start or the last call.
+    pub fn take_window(&mut self) -> Window {
+        let began = std::mem::replace(&mut self.window_began, self.network.state.now);
+        self.traffic.settle(&mut self.network);
+        let window = Window::close(&mut self.network, began);
+        self.watchdog.count_served(self.network.plan, &window);
+        window
+    }
+
+    pub fn take_log(&mut self) -> Vec<Event> {
+        self.traffic.take_log()
+    }
+
+    /// Returns the number of services completed.
+    pub fn run(&mut self, mut until: Until) -> Result<u64> {
+        let wanted = until.completions;
+        while until.completions > 0 && until.events > 0 && self.now() < until.time {
+            let began = self.now();
+            let stretch = Until { events: until.events.min(EVENTS_BETWEEN_CHECKS), ..until };
+            // The loop is compiled with and without its checks, and for each size of calendar.
+            let left = if self.network.observer.is_active() || self.traffic.has_rules() {
+                self.run_sized::<true>(stretch)?
+            } else {
+                self.run_sized::<false>(stretch)?
+            };
+            let (events, completions) =
+                (stretch.events - left.events, stretch.completions - left.completions);
+            until = Until { events: until.events - events, ..left };
+            if let Some(fault) = self.network.state.fault.take() {
                 return Err(fault);
             }
-
-            if self.floor.jobs.peak() > self.plan.model.population() + MOST_OPEN_JOBS {
-                return Err(self.take_window().overflow(self.plan, MOST_OPEN_JOBS));
-            }
-            self.watchdog.check(began, &self.floor, done, completions > 0)?;
+            self.watchdog.check(&self.network, began, events, completions)?;
         }
-        Ok(())
+        Ok(wanted - until.completions)
     }
 
-    fn take_window(&mut self) -> Window {
-        self.close_window()
+    fn run_sized<const CHECKED: bool>(&mut self, until: Until) -> Result<Until> {
+        match self.network.calendar.size() {
+            2 => self.run_events::<2, CHECKED>(until),
+            4 => self.run_events::<4, CHECKED>(until),
+            6 => self.run_events::<6, CHECKED>(until),
+            8 => self.run_events::<8, CHECKED>(until),
+            12 => self.run_events::<12, CHECKED>(until),
+            _ => self.run_events::<LARGE, CHECKED>(until),
+        }
     }
-}
 
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    /// Runs to the next check, or until `most` services are complete. Returns how many were.
+    /// Returns what is left of `until`. Unless it is `CHECKED`, every move is taken to be direct and
+    /// nothing is observed.
     #[inline(never)]
-    fn run_events(&mut self, most: u64) -> Result<u64> {
-        let mut completions = 0;
-        for _ in 0..EVENTS_BETWEEN_CHECKS {
-            let (now, slot) = self.calendar.earliest();
-            debug_assert!(
-                now >= self.floor.now,
-                "the clock went back from {} to {now}",
-                self.floor.now
-            );
-            if now.to_bits() == super::NEVER.to_bits() {
-                return Err(self.standstill());
-            }
-            self.floor.now = now;
-            let Some(node) = self.nodes.get_mut(slot) else {
-                self.arrive_from_outside(slot - self.nodes.len())?;
-                continue;
-            };
-            let job = match node.station.as_mut().map(|station| station.ring(&mut self.floor)) {
-                None => node.line.first,
-                Some(Outcome::Served(job)) => job,
-                Some(Outcome::Abandoned(job)) => {
-                    if GENERAL {
-                        self.abandon(job)?;
-                    }
-                    continue;
-                }
-                Some(Outcome::Continuing) => {
-                    self.reset_clock(slot);
-                    continue;
-                }
-            };
-            if GENERAL {
-                self.forward(job)?;
-            } else {
-                let way = self.way_of(job)?;
-                let chain = self.leave(job, slot);
-                self.enter(job, way, chain);
-            }
-            completions += 1;
-            if completions == most {
+    fn run_events<const SIZE: usize, const CHECKED: bool>(
+        &mut self,
+        mut until: Until,
+    ) -> Result<Until> {
+        while until.events > 0 {
+            let network = &mut self.network;
+            let (now, slot) = network.calendar.earliest::<SIZE>();
+            debug_assert!(now >= network.state.now, "the clock went back to {now}");
+            if now.to_bits() >= until.time.to_bits() {
+                self.reach(until.time)?;
                 break;
             }
+            network.state.now = now;
+            until.events -= 1;
+            let Some(node) = network.nodes.get_mut(slot) else {
+                self.arrive_from_outside::<SIZE, CHECKED>(slot)?;
+                continue;
+            };
+            let outcome = match &mut node.station {
+                None => Outcome::Served(node.single.first()),
+                Some(station) => station.handle_event(&mut network.state),
+            };
+            match outcome {
+                Outcome::Served(job) => {
+                    self.forward::<SIZE, CHECKED>(job, slot)?;
+                    until.completions -= 1;
+                    if until.completions == 0 {
+                        break;
+                    }
+                }
+                Outcome::Impatient(job) => self.traffic.abandon(job, network)?,
+                Outcome::Continuing => network.reset_clock(slot),
+            }
         }
-        Ok(completions)
+        Ok(until)
     }
 
-    #[inline(always)]
-    fn arrive_from_outside(&mut self, index: usize) -> Result<()> {
-        let (source, now) = (&mut self.sources[index], self.floor.now);
-        let (chain, (gap, way)) = (source.chain, source.draws.draw());
-        self.calendar.set(self.nodes.len() + index, now + gap);
-        source.arrivals += 1;
-        let job = self.floor.jobs.create(now);
-        let way =
-            if way.node == Way::UNDECIDED.node { self.decide(Origin::Source(index))? } else { way };
-        if GENERAL {
-            return self.admit_from_outside(job, way, index);
+    /// Moves the clock on to a time before which nothing happens.
+    #[cold]
+    fn reach(&mut self, time: f64) -> Result<()> {
+        if time == NEVER {
+            return Err(self.traffic.standstill(&self.network));
         }
-        self.enter(job, way, chain);
+        self.network.state.now = time;
         Ok(())
     }
 
     #[inline(always)]
-    fn way_of(&mut self, job: JobId) -> Result<Way> {
-        let Job { way, stop, .. } = self.floor.jobs[job];
-        if way.node == Way::UNDECIDED.node { self.decide(Origin::Stop(stop)) } else { Ok(way) }
-    }
-
-    /// Draws from a route that depends on the state.
-    #[inline(always)]
-    fn decide(&mut self, origin: Origin) -> Result<Way> {
-        let draws = match origin {
-            Origin::Stop(stop) => &mut self.floor.stops[stop as usize].draws,
-            Origin::Source(source) => &mut self.sources[source].draws,
-        };
-        let way = self.plan.router.choose(draws.route, &self.present, &mut draws.route_stream);
-        if way.node == Way::UNDECIDED.node { self.work_out_way(origin) } else { Ok(way) }
-    }
-
-    /// Takes a served job out of its node and counts its visit. Returns its chain.
-    #[inline(always)]
-    fn leave(&mut self, job: JobId, slot: usize) -> usize {
-        let (node, floor) = (&mut self.nodes[slot], &mut self.floor);
-        let now = floor.now;
-        let (stop, arrived) = (floor.jobs[job].stop as usize, floor.jobs[job].arrived);
-        node.jobs -= 1;
-        let (waited, next_event) = match &mut node.station {
-            None => {
-                let (began, next_event) = node.line.pop(now, &floor.jobs);
-                floor.stops[stop].tally.busy += now - began;
-                (began - arrived, next_event)
-            }
-            Some(station) => (floor.jobs[job].waited, station.release_and_schedule(job, floor)),
-        };
-        self.calendar.set(slot, next_event);
-        let stop = &mut floor.stops[stop];
-        stop.tally.served += 1;
-        stop.tally.stay += now - arrived;
-        stop.tally.wait += waited;
-        let (role, chain) = (stop.role, stop.chain as usize);
-        self.present[stop.place as usize] -= 1;
-        if role != Role::Ordinary {
-            if role == Role::Reference {
-                self.complete(job, chain);
-            }
-            self.floor.jobs[job].born = now;
+    fn arrive_from_outside<const SIZE: usize, const CHECKED: bool>(
+        &mut self,
+        slot: usize,
+    ) -> Result<()> {
+        let Engine { network, traffic, .. } = self;
+        let (index, now) = (slot - network.nodes.len(), network.state.now);
+        let source = &mut network.sources[index];
+        let (chain, (gap, mut destination)) = (source.chain, source.draws.draw());
+        source.arrivals += 1;
+        network.calendar.set::<SIZE>(slot, now + gap);
+        let job = network.state.jobs.create(now);
+        if destination.is_undecided() {
+            destination = traffic.chooser.choose(Origin::Source(index), network)?;
         }
-        chain
+        if CHECKED && !network.is_open_to(None, destination) {
+            let class = network.plan.sources[index].class;
+            return traffic.introduce(job, class, destination, Some(index), network);
+        }
+        network.enter::<SIZE, CHECKED>(job, destination, chain);
+        Ok(())
     }
 
-    /// Puts a job of `chain` into a node, or out of the system.
+    /// Sends on a job whose service has ended.
     #[inline(always)]
-    fn enter(&mut self, job: JobId, way: Way, chain: usize) {
-        let Some(node) = self.nodes.get_mut(way.node as usize) else {
-            self.complete(job, chain);
-            return self.floor.jobs.destroy(job);
-        };
-        let floor = &mut self.floor;
-        let (stop, now) = (&mut floor.stops[way.stop as usize], floor.now);
-        let ((work, onward), role) = (stop.draws.draw(), stop.role);
-        self.present[stop.place as usize] += 1;
-        node.jobs += 1;
-        let record = &mut floor.jobs[job];
-        (record.stop, record.arrived, record.work, record.way) = (way.stop, now, work, onward);
-        match &mut node.station {
-            None => self
-                .calendar
-                .set(way.node as usize, node.line.push(job, work, now, &mut floor.jobs)),
-            Some(station) => {
-                (record.since, record.waited) = (now, 0.0);
-                self.calendar.set(way.node as usize, station.arrive_and_schedule(job, floor));
-                if role == Role::IdleReference {
-                    self.complete(job, chain);
-                }
-            }
+    fn forward<const SIZE: usize, const CHECKED: bool>(
+        &mut self,
+        job: JobId,
+        slot: usize,
+    ) -> Result<()> {
+        let Engine { network, traffic, .. } = self;
+        let node = &network.nodes[slot];
+        if CHECKED && node.jobs >= node.direct_below {
+            return traffic.forward(job, network);
         }
-    }
-
-    /// Counts the end of a job's cycle, or its exit.
-    #[inline(always)]
-    fn complete(&mut self, job: JobId, chain: usize) {
-        let response = self.floor.now - self.floor.jobs[job].born;
-        let tally = &mut self.chains[chain];
-        tally.completions += 1;
-        tally.response += response;
-        if GENERAL {
-            self.observer.completed(chain, response);
+        let region = node.region;
+        let destination = traffic.chooser.destination_of(job, network)?;
+        if CHECKED && !network.is_open_to(region, destination) {
+            return traffic.forward_to(job, destination, network);
         }
-    }
-
-    fn reset_clock(&mut self, slot: usize) {
-        if let Some(station) = &self.nodes[slot].station {
-            self.calendar.set(slot, station.next_event());
-        }
+        let chain = network.leave::<SIZE, CHECKED>(job, slot);
+        network.enter::<SIZE, CHECKED>(job, destination, chain);
+        Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,31 +1,40 @@
 //! Replications, in parallel, until the precision is reached or the budget ends.
 //!
 //! Replication `i` depends only on the seed, the stream's name and `i`, and the result is the shortest
-//! run of replications from the first that meets the goal. Threads may run a few more, which are
-//! thrown away, so their number never shows in the result.
+//! run of replications from the first that is enough. Threads may run a few more, which are thrown
+//! away, so their number never shows in the result.
+
+use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
 use super::{
-    Effort, Event, Sample, Settings,
     controls::ControlPlan,
-    engine::{self, Run},
-    goal::Goal,
-    measures::{Measures, Symptom},
-    pilot,
+    design::{Design, token_budget},
+    doubts, engine,
+    measures::Measures,
     plan::Plan,
     random::Seed,
+    rare_draws::RareDraws,
+    replication::{self, Start},
+    sample::Sample,
+    settings::{Effort, Settings},
+    stopping::{FIRST_LOOK, StoppingRule},
 };
 use crate::{
     error::{Error, Result},
-    metric::{Doubt, Extras},
+    metric::Doubt,
     model::Model,
     progress::Work,
-    stats::Confidence,
 };
 
 /// Sequential stopping gives up here, whatever the budget; each replication's figures are kept.
 const MOST_REPLICATIONS: usize = 10_000;
+/// A run that turns out to need this many times the replications that were planned starts again with
+/// longer ones. The second figure is for a run that started short on purpose.
+const RESTART_AT: (usize, usize) = (6, 2);
+/// They are at most this many times longer, so that a run that gets no narrower is soon given up.
+const MOST_LENGTHENING: u64 = 16;
 
 pub(crate) struct Simulation {
     pub sample: Sample,
@@ -41,15 +50,9 @@ pub(crate) struct Simulation {
 pub(crate) struct Experiment<'a> {
     plan: Plan<'a>,
     controls: ControlPlan,
+    rare_draws: RareDraws,
     seed: Seed,
     settings: &'a Settings,
-}
-
-/// How to run, and whether the pilot that says so had settled.
-#[derive(Clone, Copy)]
-struct Design {
-    effort: Effort,
-    settled: bool,
 }
 
 impl<'a> Experiment<'a> {
@@ -57,170 +60,195 @@ impl<'a> Experiment<'a> {
     pub fn new(model: &'a Model, stream: &str, settings: &'a Settings) -> Result<Self> {
         model.check_stable()?;
         let plan = Plan::new(model);
+        let threads = rayon::current_num_threads();
+        engine::check_memory(
+            &plan,
+            settings.replications.map_or(threads, |runs| runs.min(threads)),
+        )?;
         let controls = if settings.control_variates {
             ControlPlan::new(&plan)
         } else {
             ControlPlan::default()
         };
-        Ok(Experiment { plan, controls, seed: Seed::new(settings.seed).named(stream), settings })
+        let (rare_draws, seed) = (RareDraws::new(&plan), Seed::new(settings.seed).named(stream));
+        Ok(Experiment { plan, controls, rare_draws, seed, settings })
     }
 
     pub fn run(&self) -> Result<Simulation> {
-        let design = self.design()?;
-        Ok(self.conclude(self.replicate_to_goal(design.effort)?, design))
+        let (mut design, mut rule) = (self.design()?, StoppingRule::new(self.settings));
+        let sample = self.replicate_enough(&mut design, &mut rule)?;
+        self.conclude(sample, &design, &rule)
     }
 
     /// Runs experiments with replications of one length and number, so that they can be paired.
     pub fn run_alike(experiments: &[Experiment<'_>]) -> Result<Vec<Simulation>> {
         let designs: Vec<_> = experiments.par_iter().map(Experiment::design).collect();
         let mut designs = designs.into_iter().collect::<Result<Vec<_>>>()?;
-        let longest = |of: fn(&Effort) -> u64| {
-            designs.iter().map(|design| of(&design.effort)).max().unwrap_or(0)
-        };
-        let (events, warmup) = (longest(|effort| effort.events), longest(|effort| effort.warmup));
-        designs
-            .iter_mut()
-            .for_each(|design| design.effort = Effort { events, warmup, ..design.effort });
-        let samples = experiments
-            .iter()
-            .zip(&designs)
-            .map(|(experiment, design)| experiment.replicate_to_goal(design.effort));
-        let samples = samples.collect::<Result<Vec<_>>>()?;
+        let mut samples: Vec<Sample> = Vec::new();
+        // An experiment that has to lengthen its replications makes the others start again.
+        while samples.len() < experiments.len() {
+            let longest = |of: fn(&Effort) -> u64| {
+                designs.iter().map(|design| of(&design.effort)).max().unwrap_or(0)
+            };
+            let (events, warmup) =
+                (longest(|effort| effort.events), longest(|effort| effort.warmup));
+            samples.clear();
+            for (experiment, design) in experiments.iter().zip(&mut designs) {
+                design.effort = Effort { events, warmup, ..design.effort };
+                let mut rule = StoppingRule::new(experiment.settings);
+                let sample = experiment.replicate_enough(design, &mut rule)?;
+                if design.effort.events > events {
+                    break;
+                }
+                samples.push(sample);
+            }
+        }
         let most = samples.iter().map(Sample::replications).max().unwrap_or(0);
         let simulations =
             experiments.iter().zip(designs).zip(samples).map(|((experiment, design), sample)| {
-                Ok(experiment.conclude(
-                    experiment.replicate_until(sample, design.effort, most..=most, |_| 0)?,
-                    design,
-                ))
+                let (start, effort) = (usual_start(&design), design.effort);
+                let sample = experiment.replicate(sample, start, effort, most..=most, |_| 0)?;
+                experiment.conclude(sample, &design, &StoppingRule::new(experiment.settings))
             });
         simulations.collect()
     }
 
-    fn conclude(&self, sample: Sample, Design { effort, settled }: Design) -> Simulation {
-        let model = self.plan.model;
-        let wild = model.stations.iter().filter(|station| {
-            station.distributions().iter().any(|service| service.variance().is_infinite())
-        });
-        let mut warnings: Vec<String> = wild
-            .map(|station| format!("the service time at `{}` has infinite variance, so the intervals cannot be trusted and a mean wait may be infinite", station.name))
-            .collect();
-        if !settled {
-            warnings.push(format!("the model had not settled after a pilot run of {} events, so the results may be biased by its start", effort.pilot));
-        }
-        warnings.extend(sample.symptoms.iter().map(|&(scope, symptom)| {
-            let name = model.scope_name(scope);
-            match symptom {
-                Symptom::Growing => format!("the queue at `{name}` grew through every replication: it is unstable, or the warm-up is too short"),
-                Symptom::Starving => format!("some jobs stayed at `{name}` through a whole replication, each time; the response times leave them out"),
-            }
-        }));
-        let precise = self.settings.precision.is_none()
-            || (settled && Goal::new(self.settings).is_precise(&sample));
-        Simulation {
-            effort: Effort { replications: sample.replications(), ..effort },
-            sample,
-            precise,
-            warnings,
-            doubts: Vec::new(),
-            crowded: None,
-        }
-    }
-
-    /// The multiple of the standard error that the half-width will be with so many replications.
-    fn critical(&self, replications: usize) -> f64 {
-        Confidence::new(self.settings.confidence, replications - 1)
-            .map_or(0.0, |confidence| confidence.critical)
-    }
-
-    /// Chooses the warm-up and the length of a replication.
-    ///
-    /// Precision comes from longer replications, not from more of them: each has the same bias, which
-    /// their number would not shrink.
     fn design(&self) -> Result<Design> {
-        let settings = self.settings;
-        // Enough that Student's t is not much wider than the normal, even far out in its tails.
-        let replications =
-            settings.replications.unwrap_or((5.0 * self.critical(1000).powi(2)).max(48.0) as usize);
-        if let (Some(events), Some(warmup)) = (settings.events, settings.warmup) {
-            return Ok(Design {
-                effort: Effort { replications, events, warmup, pilot: 0 },
-                settled: true,
-            });
-        }
-        let budget = match (settings.replications, settings.events) {
-            (Some(replications), Some(events)) => {
-                events.saturating_mul(replications as u64).max(4_000_000)
-            }
-            _ => settings.most_events,
-        };
-        let mut run =
-            engine::start(&self.plan, self.seed.named("pilot"), &Extras::default(), false)?;
-        let findings = pilot::run(&self.plan, &self.controls, budget / 4, |events| {
-            settings.progress.plan(Work::Events, events);
-            self.advance(run.as_mut(), events).map(|()| run.take_window())
-        })?;
-        let for_precision = settings.precision.map_or(0.0, |precision| {
-            let for_noise = findings.noise * (self.critical(replications) / precision).powi(2)
-                / replications as f64;
-            for_noise.max(findings.events_per_cycle * 8.0 / precision)
-        });
-        // Where the budget is short, it is shared among fewer replications rather than shorter ones.
-        let affordable =
-            budget.saturating_sub(findings.events) / settings.replications.unwrap_or(12) as u64;
-        let warmup = findings.warmup.min(affordable / 2);
-        let events = settings.events.unwrap_or(
-            (for_precision as u64).max(findings.least_length).min(affordable - warmup).max(1),
-        );
-        let warmup = settings.warmup.unwrap_or(warmup.max(events / 32));
-        let effort = Effort { replications, events, warmup, pilot: findings.events };
-        Ok(Design { effort, settled: findings.settled || settings.warmup.is_some() })
+        Design::new(&self.plan, &self.controls, &self.rare_draws, self.seed, self.settings)
     }
 
-    fn replicate_to_goal(&self, effort: Effort) -> Result<Sample> {
-        let settings = self.settings;
-        let affordable =
-            settings.most_events.saturating_sub(effort.pilot) / (effort.events + effort.warmup);
-        let most =
-            settings.replications.unwrap_or((affordable as usize).clamp(2, MOST_REPLICATIONS));
-        let least = settings.replications.unwrap_or((effort.replications * 2 / 3).min(most));
-        let mut goal = Goal::new(settings);
-        self.replicate_until(Sample::default(), effort, least..=most, |sample| {
-            goal.replications_needed(sample)
+    fn conclude(
+        &self,
+        sample: Sample,
+        design: &Design,
+        rule: &StoppingRule<'_>,
+    ) -> Result<Simulation> {
+        let (settings, count) = (self.settings, sample.replications());
+        let reached = settings.precision.is_some() && design.settled && rule.is_precise(&sample);
+        let (doubts, warnings) = doubts::find(&self.plan, design, &sample, reached, settings);
+        let crowded = design.regimes.second.as_ref().map(|second| {
+            let least = 4 * u64::from(second.crowd.jobs);
+            let events = ((second.stays[1] / 8.0) as u64).max(least).min(design.effort.events);
+            let effort = Effort { events, warmup: events / 2, ..design.effort };
+            let start = Start::Within { second, crowded: true };
+            self.replicate(Sample::default(), start, effort, count..=count, |_| 0)
+        });
+        let crowded = crowded.filter(|result| !matches!(result, Err(Error::Interrupted)));
+        Ok(Simulation {
+            effort: Effort { replications: count, ..design.effort },
+            sample,
+            // With two regimes no budget would help, and the doubt says why.
+            precise: reached || settings.precision.is_none() || design.regimes.second.is_some(),
+            warnings,
+            doubts,
+            crowded: crowded.transpose()?,
         })
+    }
+
+    /// Replicates until the rule is content or the budget ends, and leaves in `design` what that took.
+    fn replicate_enough(&self, design: &mut Design, rule: &mut StoppingRule<'_>) -> Result<Sample> {
+        let settings = self.settings;
+        if settings.replications.is_some() || design.regimes.second.is_some() {
+            let (start, count) = (usual_start(design), design.effort.replications);
+            return self.replicate(Sample::default(), start, design.effort, count..=count, |_| 0);
+        }
+        let restart_at = if settings.limits.is_empty() { RESTART_AT.0 } else { RESTART_AT.1 };
+        let mut shorter = None;
+        loop {
+            let Effort { replications: planned, events, warmup, pilot } = design.effort;
+            let affordable =
+                |budget: u64| (budget.saturating_sub(pilot) / (events + warmup)) as usize;
+            let most = affordable(design.budget).clamp(2, MOST_REPLICATIONS);
+            let least = (planned * 2 / 3).min(most);
+            let first = if settings.limits.is_empty() { least } else { FIRST_LOOK.min(least) };
+            let mut longer = 1;
+            let sample = self.replicate(
+                Sample::default(),
+                Start::Usual,
+                design.effort,
+                first..=most,
+                |sample| {
+                    let (done, next_look) = (sample.replications(), rule.look(sample));
+                    if rule.decided {
+                        return 0;
+                    } else if done < least {
+                        return least.min(next_look);
+                    }
+                    let needed = rule.replications_needed(sample);
+                    // A precision that is far beyond the budget is not worth spending it on.
+                    let is_hopeless =
+                        needed / 4 > affordable(design.budget) && needed > restart_at * planned;
+                    let room = affordable(if is_hopeless {
+                        token_budget(settings)
+                    } else {
+                        design.budget
+                    });
+                    let factor = (needed.min(room.saturating_sub(done)) / planned) as u64;
+                    if factor >= restart_at as u64 && settings.events.is_none() {
+                        longer = factor.min(MOST_LENGTHENING);
+                        return 0;
+                    }
+                    needed.min(room).min(next_look)
+                },
+            );
+            let sample = match (sample, shorter) {
+                (Err(Error::Interrupted), Some((sample, effort))) => {
+                    design.effort = effort;
+                    return Ok(sample);
+                }
+                (sample, _) => sample?,
+            };
+            if longer == 1 || settings.progress.is_cancelled() {
+                return Ok(sample);
+            }
+            let spent = Effort { replications: sample.replications(), ..design.effort }.total();
+            shorter = Some((sample, design.effort));
+            let (events, warmup) = (events * longer, warmup.max(events * longer / 32));
+            let warmup = settings.warmup.unwrap_or(warmup);
+            design.effort = Effort { replications: planned, events, warmup, pilot: spent };
+            rule.restart();
+        }
     }
 
     /// Adds replications until their number is in `range`, and no less than the number `needed`, which
     /// is guessed from those so far. An interrupt ends it early, if there is anything to show.
-    fn replicate_until(
+    fn replicate(
         &self,
         mut sample: Sample,
+        start: Start<'_>,
         effort: Effort,
-        range: std::ops::RangeInclusive<usize>,
+        range: RangeInclusive<usize>,
         mut needed: impl FnMut(&Sample) -> usize,
     ) -> Result<Sample> {
+        let Experiment { plan, settings, .. } = self;
         let ((least, most), threads) = (range.into_inner(), rayon::current_num_threads());
+        // Rounds are bounded so that few results wait in memory, and fewer still if they have sketches.
+        let longest_round = threads * if settings.extras.percentiles.is_empty() { 16 } else { 1 };
         let mut round = least.saturating_sub(sample.replications());
         let mut announced = sample.replications();
         while round > 0 {
             let first = sample.replications();
-            // Rounds are bounded so that few results wait in memory.
-            let end = (first + round.min(16 * threads).next_multiple_of(threads)).min(most);
+            let end = (first + round.min(longest_round).next_multiple_of(threads)).min(most);
             let expected = end.max(least);
-            self.settings.progress.plan(
-                Work::Events,
-                (expected - announced) as u64 * (effort.events + effort.warmup),
-            );
+            let events = (expected - announced) as u64 * (effort.events + effort.warmup);
+            settings.progress.plan(Work::Events, events);
             announced = expected;
-            let results: Vec<_> = (first..end)
-                .into_par_iter()
-                .with_max_len(1)
-                .map(|index| self.replicate(index, effort))
-                .collect();
+            let one = |index: usize| {
+                let window = replication::run(
+                    plan,
+                    self.seed.branch(index as u64),
+                    start,
+                    effort,
+                    settings,
+                )?;
+                Ok(Measures::new(plan, &self.controls, window))
+            };
+            let results: Vec<_> = (first..end).into_par_iter().with_max_len(1).map(one).collect();
             for measures in
                 results.into_iter().filter(|result| !matches!(result, Err(Error::Interrupted)))
             {
-                sample.add(measures?, &self.settings.extras.percentiles);
+                sample.add(measures?, &settings.extras.percentiles);
+                sample.shortfalls = self.rare_draws.shortfalls(plan, &sample.totals);
                 let done = sample.replications();
                 round = if done < least {
                     least - done
@@ -231,7 +259,7 @@ impl<'a> Experiment<'a> {
                     break;
                 }
             }
-            if round > 0 && self.settings.progress.is_cancelled() {
+            if round > 0 && settings.progress.is_cancelled() {
                 return if sample.replications() > 0 {
                     Ok(sample)
                 } else {
@@ -241,45 +269,9 @@ impl<'a> Experiment<'a> {
         }
         Ok(sample)
     }
-
-    fn replicate(&self, index: usize, effort: Effort) -> Result<Measures> {
-        self.settings.progress.check()?;
-        let mut run = engine::start(
-            &self.plan,
-            self.seed.branch(index as u64),
-            &self.settings.extras,
-            false,
-        )?;
-        self.advance(run.as_mut(), effort.warmup)?;
-        run.take_window();
-        self.advance(run.as_mut(), effort.events)?;
-        Ok(Measures::new(&self.plan, &self.controls, &run.take_window()))
-    }
-
-    fn advance(&self, run: &mut dyn Run, mut events: u64) -> Result<()> {
-        while events > 0 {
-            let step = events.min(1 << 19);
-            run.advance(step)?;
-            self.settings.progress.advance(Work::Events, step)?;
-            events -= step;
-        }
-        Ok(())
-    }
 }
 
-/// What happens in the first replication, from time zero until `completions` services have ended.
-pub(crate) fn event_log(
-    model: &Model,
-    stream: &str,
-    seed: u64,
-    completions: u64,
-) -> (Vec<Event>, Result<()>) {
-    let plan = Plan::new(model);
-    match engine::start(&plan, Seed::new(seed).named(stream).branch(0), &Extras::default(), true) {
-        Ok(mut run) => {
-            let outcome = run.advance(completions);
-            (run.take_window().seen.events, outcome)
-        }
-        Err(error) => (Vec::new(), Err(error)),
-    }
+fn usual_start(design: &Design) -> Start<'_> {
+    let second = design.regimes.second.as_ref();
+    second.map_or(Start::Usual, |second| Start::Within { second, crowded: false })
 }

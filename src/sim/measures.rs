@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use super::{
     controls::ControlPlan,
-    engine::{ChainTally, Window},
-    floor::Tally,
+    engine::{ChainTally, Times, Window},
     plan::Plan,
+    rare_draws::Totals,
+    state::Tally,
 };
 use crate::{
     metric::{Key, Metric, Scope},
-    model::{Model, Station},
+    model::{Model, Station, Target},
     stats::{Ratio, Sketch},
 };
 
@@ -36,20 +37,22 @@ pub(super) struct Measures {
     pub ratios: BTreeMap<Key, Ratio>,
     /// The visits or cycles that each subject's figures rest on.
     pub counts: BTreeMap<Subject, u64>,
-    /// Response times, if percentiles were asked for.
-    pub sketches: BTreeMap<Subject, Sketch>,
+    /// If percentiles were asked for, the times behind each mean response time and mean wait.
+    pub sketches: BTreeMap<Key, Sketch>,
     /// The time that jobs spent at a subject within the window, less the stays that were counted in it.
     /// It is what the ends of the window cut, and is left out where jobs leave without being counted.
     pub cut: BTreeMap<Subject, f64>,
     pub controls: Vec<f64>,
     pub symptoms: Vec<(Scope, Symptom)>,
+    pub totals: Totals,
 }
 
-/// The totals of one or more stops.
+/// The totals of one or more station classes.
 #[derive(Default)]
 struct Visits {
     tally: Tally,
-    stays: Option<Sketch>,
+    stays: Times,
+    waits: Times,
 }
 
 /// The totals of one or more chains.
@@ -60,64 +63,73 @@ struct Cycles {
     cycles: f64,
     /// The jobs that could have been lost or given up: arrivals, or the cycles of a closed chain.
     attempts: f64,
+    /// Cycles, and open jobs that left in any way.
+    ended: u64,
     arrivals: f64,
     area: f64,
-    responses: Option<Sketch>,
+    responses: Times,
 }
 
 impl Measures {
-    pub fn new(plan: &Plan<'_>, controls: &ControlPlan, window: &Window) -> Self {
+    pub fn new(plan: &Plan<'_>, controls: &ControlPlan, mut window: Window) -> Self {
         let model = plan.model;
-        let by_class = model.classes.len() > 1;
+        let seen = std::mem::take(&mut window.seen);
         let mut visits: BTreeMap<Subject, Visits> = (0..plan.places())
             .map(|place| ((plan.scope(place), None), Visits::default()))
             .collect();
         let mut areas = vec![0.0; model.chains.len()];
-        for (index, (stop, tally)) in plan.stops.iter().zip(&window.stops).enumerate() {
-            for class in [None].into_iter().chain(by_class.then_some(Some(stop.class))) {
-                visits
-                    .entry((plan.scope(stop.place), class))
-                    .or_default()
-                    .add(tally, window.seen.stays.get(index));
+        let mut times = seen.stays.into_iter().zip(seen.waits);
+        for (each, &tally) in plan.station_classes.iter().zip(&window.station_classes) {
+            for (class, (stays, waits)) in rows(model, each.class, times.next().unwrap_or_default())
+            {
+                let sum = visits.entry((plan.scope(each.place), class)).or_default();
+                sum.tally = sum.tally + tally;
+                sum.stays.merge(stays);
+                sum.waits.merge(waits);
             }
-            if model.idle_station(stop.chain) != Some(stop.place) {
-                areas[stop.chain] += tally.stay + tally.other_stay;
+            if model.idle_station(each.chain) != Some(each.place) {
+                areas[each.chain] += tally.stay + tally.other_stay;
             }
         }
         let mut cycles: BTreeMap<Option<usize>, Cycles> = BTreeMap::new();
+        let mut times = seen.responses.into_iter();
         for (index, chain) in model.chains.iter().enumerate() {
-            for class in [None].into_iter().chain(by_class.then_some(Some(chain.classes[0]))) {
-                cycles.entry(class).or_default().add(plan, index, window, areas[index]);
+            for (class, times) in rows(model, chain.classes[0], times.next().unwrap_or_default()) {
+                cycles.entry(class).or_default().add(plan, index, &window, areas[index], times);
             }
         }
         let mut measures = Measures {
             elapsed: window.elapsed,
-            controls: controls.values(plan, window),
+            controls: controls.values(plan, &window),
             ..Measures::default()
         };
-        cycles.into_iter().for_each(|(class, cycles)| measures.insert_cycles(model, class, cycles));
-        visits
-            .into_iter()
-            .for_each(|(subject, visits)| measures.insert_visits(model, subject, visits));
+        let within = seen.within.is_some();
+        for (class, cycles) in cycles {
+            measures.insert_cycles(model, class, cycles, within);
+        }
+        for (subject, visits) in visits {
+            measures.insert_visits(model, subject, visits, within);
+        }
         let queues = (0..model.stations.len())
             .filter(|&station| model.stations[station].total_servers().is_some());
         measures.symptoms.extend(
             queues
-                .filter(|&station| window.lingered[station])
+                .filter(|&station| window.stayed_throughout[station])
                 .map(|station| (Scope::Station(station), Symptom::Starving)),
         );
-        for (station, times) in window.seen.occupancy.iter().enumerate() {
-            for (jobs, &time) in times.iter().enumerate() {
+        for (station, levels) in seen.levels.iter().enumerate() {
+            for (jobs, level) in levels.iter().enumerate() {
                 measures.ratios.insert(
                     Key::station(station, Metric::JobsProbability(jobs)),
-                    Ratio::new(time, window.elapsed),
+                    Ratio::new(level.time, window.elapsed),
                 );
             }
         }
-        measures
+        Measures { totals: Totals::of(window), ..measures }
     }
 
-    fn insert_visits(&mut self, model: &Model, subject: Subject, Visits { tally, stays }: Visits) {
+    fn insert_visits(&mut self, model: &Model, subject: Subject, visits: Visits, within: bool) {
+        let Visits { tally, stays, waits } = visits;
         let (station, servers) = match subject.0 {
             Scope::Station(station) => (
                 Some(&model.stations[station]),
@@ -133,92 +145,85 @@ impl Measures {
             self.symptoms.push((subject.0, Symptom::Growing));
         }
         let has = |test: fn(&Station) -> bool| station.is_some_and(test);
-        let (served, entered) = (tally.served as f64, (tally.served + tally.abandoned) as f64);
+        let (has_wait, has_patience) = (has(Station::has_wait_time), has(Station::has_patience));
+        let (served, lost) = (tally.served as f64, tally.lost as f64);
+        // Jobs are counted as they leave, but whether they find a free server as they come.
+        let entered = served + tally.abandoned as f64;
+        let came = entered + lost;
         let ratios = [
             (
                 Metric::Utilization,
-                servers.map(|servers| Ratio::new(tally.busy / servers, self.elapsed)),
+                servers.is_some(),
+                tally.busy / servers.unwrap_or(1.0),
+                self.elapsed,
             ),
-            (Metric::Throughput, Some(Ratio::new(served, self.elapsed))),
-            (Metric::Jobs, Some(Ratio::new(tally.stay + tally.other_stay, self.elapsed))),
-            (Metric::ResponseTime, Some(Ratio::new(tally.stay, served))),
-            (Metric::WaitTime, has(Station::has_wait_time).then(|| Ratio::new(tally.wait, served))),
-            (
-                Metric::LossProbability,
-                has(|station| station.capacity().is_some())
-                    .then(|| Ratio::new(tally.lost as f64, entered + tally.lost as f64)),
-            ),
-            (
-                Metric::AbandonProbability,
-                has(Station::has_patience).then(|| Ratio::new(tally.abandoned as f64, entered)),
-            ),
+            (Metric::Throughput, true, served, self.elapsed),
+            (Metric::Jobs, true, tally.stay + tally.other_stay, self.elapsed),
+            (Metric::ResponseTime, true, tally.stay, served),
+            (Metric::WaitTime, has_wait, tally.wait, served),
+            (Metric::WaitProbability, has_wait, tally.queued as f64 + lost, came + growth),
+            (Metric::LossProbability, has(|station| station.capacity().is_some()), lost, came),
+            (Metric::AbandonProbability, has_patience, tally.abandoned as f64, entered),
+            (Metric::WaitWithin, has_wait && within, waits.within as f64, came),
+            (Metric::ResponseWithin, within, stays.within as f64, came),
         ];
-        self.cut.extend((!has(Station::has_patience)).then_some((subject, tally.other_stay)));
-        self.insert(subject, &ratios, tally.served, stays);
+        self.cut.extend((!has_patience).then_some((subject, tally.other_stay)));
+        let sketches = [(Metric::ResponseTime, stays.sketch), (Metric::WaitTime, waits.sketch)];
+        self.insert(subject, &ratios, tally.served, sketches);
     }
 
-    fn insert_cycles(&mut self, model: &Model, class: Option<usize>, cycles: Cycles) {
-        let Cycles { tally, cycles, attempts, arrivals, area, responses } = cycles;
-        let loses =
-            arrivals > 0.0 && model.stations.iter().any(|station| station.capacity().is_some());
-        let ratios = [
-            (Metric::Throughput, Some(Ratio::new(cycles, self.elapsed))),
-            (Metric::Jobs, Some(Ratio::new(area, self.elapsed))),
-            (Metric::ResponseTime, Some(Ratio::new(tally.response, cycles))),
-            (Metric::LossProbability, loses.then(|| Ratio::new(tally.lost as f64, arrivals))),
-            (
-                Metric::AbandonProbability,
-                model
-                    .stations
-                    .iter()
-                    .any(Station::has_patience)
-                    .then(|| Ratio::new(tally.abandoned as f64, attempts)),
-            ),
-        ];
+    fn insert_cycles(&mut self, model: &Model, class: Option<usize>, all: Cycles, within: bool) {
+        let Cycles { tally, cycles, attempts, ended, arrivals, area, responses } = all;
+        let loses = arrivals > 0.0
+            && (model.stations.iter().any(|station| station.capacity().is_some())
+                || model.routes().any(|route| route.targets.contains(&Target::Reject)));
+        let abandons = model.stations.iter().any(Station::has_patience);
         // Only the mean of a cycle is known where it is not one return to the reference.
-        let responses = responses.filter(|_| cycles == tally.completions as f64);
-        let whole = tally.lost + tally.abandoned == 0
-            && !model.has_fork()
-            && cycles == tally.completions as f64;
+        let is_timed = cycles == tally.completions as f64;
+        let ratios = [
+            (Metric::Throughput, true, cycles, self.elapsed),
+            (Metric::Jobs, true, area, self.elapsed),
+            (Metric::ResponseTime, true, tally.response, cycles),
+            (Metric::LossProbability, loses, tally.lost as f64, arrivals),
+            (Metric::AbandonProbability, abandons, tally.abandoned as f64, attempts),
+            (Metric::ResponseWithin, within && is_timed, responses.within as f64, ended as f64),
+        ];
+        let whole = tally.lost + tally.abandoned == 0 && !model.has_fork() && is_timed;
         self.cut.extend(whole.then_some(((Scope::System, class), area - tally.response)));
-        self.insert((Scope::System, class), &ratios, tally.completions, responses);
+        let sketches = [(Metric::ResponseTime, responses.sketch.filter(|_| is_timed))];
+        self.insert((Scope::System, class), &ratios, tally.completions, sketches);
     }
 
+    /// Each ratio is a metric, whether the subject has it, a total, and what that is averaged over.
     fn insert(
         &mut self,
-        subject: Subject,
-        ratios: &[(Metric, Option<Ratio>)],
+        (scope, class): Subject,
+        ratios: &[(Metric, bool, f64, f64)],
         count: u64,
-        sketch: Option<Sketch>,
+        sketches: impl IntoIterator<Item = (Metric, Option<Sketch>)>,
     ) {
-        let (scope, class) = subject;
-        self.ratios.extend(
-            ratios
-                .iter()
-                .filter_map(|&(metric, ratio)| Some((Key { scope, class, metric }, ratio?))),
-        );
-        self.counts.insert(subject, count);
-        self.sketches.extend(sketch.map(|sketch| (subject, sketch)));
+        let key = |metric| Key { scope, class, metric };
+        for &(metric, _, total, over) in ratios.iter().filter(|ratio| ratio.1) {
+            self.ratios.insert(key(metric), Ratio::new(total, over));
+        }
+        self.counts.insert((scope, class), count);
+        let sketches = sketches.into_iter();
+        self.sketches.extend(sketches.filter_map(|(mean, sketch)| Some((key(mean), sketch?))));
     }
 }
 
-impl Visits {
-    fn add(&mut self, other: &Tally, stays: Option<&Sketch>) {
-        let tally = &mut self.tally;
-        tally.served += other.served;
-        tally.stay += other.stay;
-        tally.wait += other.wait;
-        tally.busy += other.busy;
-        tally.other_stay += other.other_stay;
-        tally.lost += other.lost;
-        tally.abandoned += other.abandoned;
-        tally.growth += other.growth;
-        merge(&mut self.stays, stays);
-    }
+/// The rows that one class's figures count towards: its own if there are several classes, and `all`.
+fn rows<T: Clone>(
+    model: &Model,
+    class: usize,
+    figures: T,
+) -> impl Iterator<Item = (Option<usize>, T)> {
+    let own = (model.classes.len() > 1).then(|| (Some(class), figures.clone()));
+    own.into_iter().chain([(None, figures)])
 }
 
 impl Cycles {
-    fn add(&mut self, plan: &Plan<'_>, chain: usize, window: &Window, area: f64) {
+    fn add(&mut self, plan: &Plan<'_>, chain: usize, window: &Window, area: f64, responses: Times) {
         let sources =
             plan.sources.iter().zip(&window.arrivals).filter(|(source, _)| source.chain == chain);
         let arrivals = sources.map(|(_, &arrivals)| arrivals as f64).sum::<f64>();
@@ -233,13 +238,9 @@ impl Cycles {
             other.completions as f64 / closed.map_or(1.0, |closed| closed.reference_visits);
         self.cycles += cycles;
         self.attempts += if closed.is_some() { cycles } else { arrivals };
+        // A closed job that abandons ends its cycle, and so is among the completions.
+        self.ended += other.completions + other.lost + closed.map_or(other.abandoned, |_| 0);
         self.area += area;
-        merge(&mut self.responses, window.seen.responses.get(chain));
-    }
-}
-
-fn merge(sum: &mut Option<Sketch>, part: Option<&Sketch>) {
-    if let Some(part) = part {
-        sum.get_or_insert_default().merge(part);
+        self.responses.merge(responses);
     }
 }

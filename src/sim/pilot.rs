@@ -3,25 +3,19 @@
 //! The run is cut into a fixed number of batches, and doubles in length until their means look
 //! independent and the transient is a small part of it. None of its measurements go into the results.
 
-use super::{
-    controls::ControlPlan,
-    engine::{self, Window},
-    plan::Plan,
-};
+use super::{controls::ControlPlan, engine::Window, plan::Plan};
 use crate::{
-    error::Result,
-    metric::Scope,
-    model::{Arrivals, Model},
+    error::{Error, Result},
+    model::{Arrivals, Model, Station},
     stats::{Controls, Estimate, Ratio, lag_one_autocorrelation, truncation_point},
 };
 
 const BATCHES: usize = 128;
-const LEAST_BATCH: u64 = 1000;
 /// The lag-one autocorrelation of independent batches has a standard error of about 0.1. Stations get
 /// more slack than the system, because there may be thousands and one would fail by chance.
 const SYSTEM_CORRELATION: f64 = 0.2;
 const STATION_CORRELATION: f64 = 0.4;
-/// A queue this long that has grown steadily from the start is not coming back.
+/// A queue this long that has grown steadily from the start is suspected of being unstable.
 const RUNAWAY_BACKLOG: f64 = 20_000.0;
 
 pub(super) struct Findings {
@@ -36,6 +30,12 @@ pub(super) struct Findings {
     pub events_per_cycle: f64,
 }
 
+pub(super) struct Lengths {
+    /// Of a batch at first, unless the model is large.
+    pub batch: u64,
+    pub budget: u64,
+}
+
 #[derive(Clone)]
 struct Batch {
     /// The response time and the throughput of each chain in turn.
@@ -46,15 +46,17 @@ struct Batch {
     controls: Vec<f64>,
 }
 
-/// `advance` runs on for so many service completions.
+/// `advance` runs on for so many service completions. `is_overloaded` says whether a place whose queue
+/// has grown for so many would go on growing, however long the queue was.
 pub(super) fn run(
     plan: &Plan<'_>,
     controls: &ControlPlan,
-    budget: u64,
+    Lengths { batch, budget }: Lengths,
     mut advance: impl FnMut(u64) -> Result<Window>,
+    mut is_overloaded: impl FnMut(usize, u64) -> Result<bool>,
 ) -> Result<Findings> {
     let model = plan.model;
-    let least = LEAST_BATCH.max(model.population() as u64 / 8).max(4 * plan.nodes() as u64);
+    let least = batch.max(model.population() as u64 / 8).max(4 * plan.nodes() as u64);
     let mut size = least.min(budget / BATCHES as u64).max(1);
     let mut batches: Vec<Batch> = Vec::new();
     loop {
@@ -65,7 +67,13 @@ pub(super) fn run(
             present = window.present;
         }
         let last_round = 2 * size * BATCHES as u64 > budget;
-        check_growth(plan, &batches, &present)?;
+        if let Some(place) = growing_queue(plan, &batches, &present)
+            && is_overloaded(place, size * BATCHES as u64)?
+        {
+            let served: u64 = batches.iter().map(|batch| batch.served[place]).sum();
+            let load = 1.0 + f64::from(present[place]) / served.max(1) as f64;
+            return Err(Error::unstable(plan.name_of(place), load));
+        }
         let findings = assess(model, &batches, size);
         if findings.settled || last_round {
             return Ok(findings);
@@ -79,9 +87,9 @@ impl Batch {
     fn new(plan: &Plan<'_>, window: &Window, controls: Vec<f64>) -> Self {
         let (mut jobs, mut served) =
             (vec![Ratio::new(0.0, window.elapsed); plan.places()], vec![0; plan.places()]);
-        for (stop, tally) in plan.stops.iter().zip(&window.stops) {
-            jobs[stop.place].numerator += tally.stay + tally.other_stay;
-            served[stop.place] += tally.served;
+        for (each, tally) in plan.station_classes.iter().zip(&window.station_classes) {
+            jobs[each.place].numerator += tally.stay + tally.other_stay;
+            served[each.place] += tally.served;
         }
         let system = window.chains.iter().flat_map(|chain| {
             let completions = chain.completions as f64;
@@ -179,48 +187,26 @@ fn longest_period(model: &Model) -> f64 {
     periods.fold(0.0, f64::max)
 }
 
-/// Fails if some queue is long, and in each eighth of the run was about where steady growth would put it.
-fn check_growth(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Result<()> {
+/// A place whose queue is long, and in each eighth of the run was about where steady growth would put it.
+fn growing_queue(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Option<usize> {
     let model = plan.model;
     let elapsed: f64 = batches.iter().map(|batch| batch.jobs[0].denominator).sum();
     if elapsed < 20.0 * longest_period(model) {
-        return Ok(());
+        return None;
     }
-    for (place, &at_end) in present.iter().enumerate() {
-        let servers = match plan.scope(place) {
-            Scope::Station(station)
-                if model.stations[station].capacity().is_some()
-                    || model.stations[station].has_patience() =>
-            {
-                None
-            }
-            Scope::Station(station) => model.stations[station].total_servers(),
-            _ => Some(0),
-        };
-        let is_long = |servers: usize| {
-            f64::from(at_end) > RUNAWAY_BACKLOG + (10 * servers + model.population()) as f64
-        };
+    (0..present.len()).find(|&place| {
+        let at_end = f64::from(present[place]);
+        let servers = model.stations.get(place).and_then(Station::total_servers).unwrap_or(0);
         let steady = || {
             batches.chunks(BATCHES / 8).zip(0..).all(|(eighth, index)| {
-                let mean = eighth
-                    .iter()
-                    .map(|batch| batch.jobs[place])
-                    .sum::<Ratio>()
-                    .value()
-                    .unwrap_or(0.0);
-                (mean / f64::from(at_end) - (f64::from(index) + 0.5) / 8.0).abs() < 0.1
+                let mean = eighth.iter().map(|batch| batch.jobs[place]).sum::<Ratio>().value();
+                (mean.unwrap_or(0.0) / at_end - (f64::from(index) + 0.5) / 8.0).abs() < 0.1
             })
         };
-        if servers.is_some_and(is_long) && steady() {
-            return Err(engine::unstable(
-                plan,
-                place,
-                at_end,
-                batches.iter().map(|batch| batch.served[place]).sum(),
-            ));
-        }
-    }
-    Ok(())
+        at_end > RUNAWAY_BACKLOG + (10 * servers + model.population()) as f64
+            && plan.may_grow_for_ever(place)
+            && steady()
+    })
 }
 
 #[cfg(test)]

@@ -1,40 +1,46 @@
 //! The model compiled to dense tables, once for all its runs.
+//!
+//! A *place* is a station or the admission queue of a region, and a *node* is one copy of a station.
 
 use std::ops::Range;
 
 use super::{
-    floor::Role,
-    router::{Lookup, Router, Way},
+    router::{Location, Router, Table},
     sampler::Sampler,
+    state::{RecordedSampler, Role},
     station::{self, Station},
 };
 use crate::{
     metric::Scope,
-    model::{Arrivals, Distribution, Model, Route, Rule, Target},
+    model::{self, Arrivals, Discipline, Distribution, Model, Route, Rule, StationKind, Target},
 };
 
 pub(super) struct Plan<'m> {
     pub model: &'m Model,
-    /// For each station, the idle copy that its nodes start as; `None` for a plain FCFS server, which
-    /// the engine runs itself.
+    /// For each station, the idle copy that its nodes start as; `None` for a single FCFS server,
+    /// which the engine runs itself.
     pub prototypes: Vec<Option<Box<dyn Station>>>,
     /// Where each station's copies begin among all nodes, and then where the last one's end.
     first_nodes: Vec<u32>,
-    pub stops: Vec<StopPlan>,
     /// By place, then class.
-    stop_numbers: Vec<Vec<Option<u32>>>,
+    pub station_classes: Vec<StationClassPlan>,
+    /// Where each place's classes begin among those, and then where the last one's end.
+    first_classes: Vec<usize>,
     pub sources: Vec<SourcePlan<'m>>,
     pub router: Router,
+    /// Every distribution that a run draws from: that of each station class, then of each source,
+    /// then the others.
+    pub random_times: Vec<RandomTime<'m>>,
 }
 
-pub(super) struct StopPlan {
+pub(super) struct StationClassPlan {
     pub place: usize,
     pub class: usize,
     pub chain: usize,
     pub role: Role,
-    pub route: Lookup,
+    pub route: Table,
     pub times: Sampler,
-    pub patience: Option<Sampler>,
+    pub patience: Option<RecordedSampler>,
 }
 
 pub(super) struct SourcePlan<'m> {
@@ -43,7 +49,30 @@ pub(super) struct SourcePlan<'m> {
     pub arrivals: &'m Arrivals,
     pub gaps: Sampler,
     pub enter: &'m Route,
-    pub route: Lookup,
+    pub route: Table,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct RandomTime<'m> {
+    pub purpose: Purpose,
+    pub distribution: &'m Distribution,
+}
+
+impl RandomTime<'_> {
+    /// A patience is cut short by service, so its variance does no harm.
+    pub fn has_infinite_variance(&self) -> bool {
+        self.distribution.variance().is_infinite()
+            && !matches!(self.purpose, Purpose::Patience { .. })
+    }
+}
+
+/// What a distribution is drawn for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Purpose {
+    Service { station: usize },
+    Patience { station: usize },
+    Gap { class: usize },
+    Size,
 }
 
 impl<'m> Plan<'m> {
@@ -54,113 +83,110 @@ impl<'m> Plan<'m> {
         });
         let mut plan = Plan {
             model,
-            prototypes: model
-                .stations
-                .iter()
-                .map(|station| station::prototype(station, model))
-                .collect(),
+            prototypes: Vec::new(),
             first_nodes: std::iter::once(0).chain(ends).collect(),
-            stops: Vec::new(),
-            stop_numbers: vec![
-                vec![None; model.classes.len()];
-                model.stations.len() + model.regions.len()
-            ],
+            station_classes: Vec::new(),
+            first_classes: vec![0],
             sources: Vec::new(),
             router: Router::new(),
+            random_times: Vec::new(),
         };
-        plan.add_stops();
-        for stop in 0..plan.stops.len() {
-            if let Some(route) = plan.route_of(stop) {
-                plan.stops[stop].route = plan.compile(route);
+        plan.add_station_classes();
+        for index in 0..plan.station_classes.len() {
+            if let Some(route) = plan.route_of(index) {
+                plan.station_classes[index].route = plan.compile(route);
             }
         }
         plan.add_sources();
+        plan.add_stations();
         plan
     }
 
-    fn add_stops(&mut self) {
+    fn add_station_classes(&mut self) {
         let model = self.model;
         for (place, station) in model.stations.iter().enumerate() {
-            for class in station.classes() {
-                let patience = station.queue().and_then(|queue| queue.patience[class].as_ref());
-                self.add_stop(
-                    place,
-                    class,
-                    station.service(class).unwrap_or(&Distribution::ZERO),
-                    patience,
-                );
-            }
+            let purpose = Purpose::Service { station: place };
+            let service = |class| (class, station.service(class).unwrap_or(&Distribution::ZERO));
+            self.add_place(purpose, station.classes().map(service));
         }
-        for (index, region) in model.regions.iter().enumerate() {
-            for class in model.classes_in(region) {
-                self.add_stop(model.stations.len() + index, class, &region.size[class], None);
-            }
+        for region in &model.regions {
+            let sizes = model.classes_in(region).map(|class| (class, &region.size[class]));
+            self.add_place(Purpose::Size, sizes);
         }
     }
 
-    fn add_stop(
+    fn add_place(
         &mut self,
-        place: usize,
-        class: usize,
-        times: &Distribution,
-        patience: Option<&Distribution>,
+        purpose: Purpose,
+        classes: impl Iterator<Item = (usize, &'m Distribution)>,
     ) {
-        let chain = self.model.chain_of(class);
-        let role = match self.model.chains[chain].closed {
-            _ if self.model.idle_station(chain) == Some(place) => Role::IdleReference,
-            Some(closed) if closed.reference == place => Role::Reference,
-            _ => Role::Ordinary,
-        };
-        self.stop_numbers[place][class] = Some(self.stops.len() as u32);
-        let (times, patience) = (Sampler::new(times), patience.map(Sampler::new));
-        self.stops.push(StopPlan {
-            place,
-            class,
-            chain,
-            role,
-            route: Lookup::UNTABLED,
-            times,
-            patience,
-        });
+        let place = self.places();
+        for (class, times) in classes {
+            let chain = self.model.chain_of(class);
+            let role = match self.model.chains[chain].closed {
+                _ if self.model.idle_station(chain) == Some(place) => Role::IdleReference,
+                Some(closed) if closed.reference == place => Role::Reference,
+                _ => Role::Ordinary,
+            };
+            let (route, times) = (Table::NONE, self.sampler(purpose, times).sampler);
+            let planned =
+                StationClassPlan { place, class, chain, role, route, times, patience: None };
+            self.station_classes.push(planned);
+        }
+        self.first_classes.push(self.station_classes.len());
     }
 
     fn add_sources(&mut self) {
         let model = self.model;
         for (class, of_class) in model.classes.iter().enumerate() {
             if let (Some(arrivals), Some(enter)) = (of_class.arrivals(), of_class.enter()) {
-                let gaps = Sampler::new(if let Arrivals::Renewal(gap) = arrivals {
-                    gap
-                } else {
-                    &Distribution::ZERO
-                });
-                let route = self.compile(enter);
-                self.sources.push(SourcePlan {
-                    class,
-                    chain: model.chain_of(class),
-                    arrivals,
-                    gaps,
-                    enter,
-                    route,
-                });
+                let gap = match arrivals {
+                    Arrivals::Renewal(gap) => gap,
+                    _ => &Distribution::ZERO,
+                };
+                let gaps = self.sampler(Purpose::Gap { class }, gap).sampler;
+                let (chain, route) = (model.chain_of(class), self.compile(enter));
+                self.sources.push(SourcePlan { class, chain, arrivals, gaps, enter, route });
             }
         }
     }
 
-    fn compile(&mut self, route: &Route) -> Lookup {
+    fn add_stations(&mut self) {
+        let model = self.model;
+        for (index, station) in model.stations.iter().enumerate() {
+            let prototype = station::prototype(station, model, |times| {
+                self.sampler(Purpose::Service { station: index }, times)
+            });
+            self.prototypes.push(prototype);
+            for station_class in self.classes_at(index) {
+                let class = self.station_classes[station_class].class;
+                let patience = station.queue().and_then(|queue| queue.patience[class].as_ref());
+                self.station_classes[station_class].patience =
+                    patience.map(|times| self.sampler(Purpose::Patience { station: index }, times));
+            }
+        }
+    }
+
+    fn sampler(&mut self, purpose: Purpose, distribution: &'m Distribution) -> RecordedSampler {
+        self.random_times.push(RandomTime { purpose, distribution });
+        RecordedSampler { sampler: Sampler::new(distribution), index: self.random_times.len() - 1 }
+    }
+
+    fn compile(&mut self, route: &Route) -> Table {
         let model = self.model;
         let (watched, rows) = match (&route.rule, &route.watched_stations()[..]) {
-            (Rule::Fixed(_), _) => (0, 1),
+            (Rule::Fixed(_), _) => (0..0, 1),
             (Rule::StateDependent(_), &[station])
                 if !model.has_open_chain() && !model.has_fork() =>
             {
-                (station, model.population() + 1)
+                (self.classes_at(station), model.population() + 1)
             }
-            _ => return Lookup::UNTABLED,
+            _ => return Table::NONE,
         };
-        let copies: Vec<usize> =
-            route.targets.iter().map(|&target| self.ways(target).len()).collect();
-        let ways: Vec<Way> = route.targets.iter().flat_map(|&target| self.ways(target)).collect();
-        self.router.add(&ways, watched, rows, |count| {
+        let locations = || route.targets.iter().map(|&target| self.locations(target));
+        let copies: Vec<usize> = locations().map(|locations| locations.len()).collect();
+        let destinations: Vec<Location> = locations().flatten().collect();
+        self.router.add(&destinations, watched, rows, |count| {
             let mut probabilities = Vec::new();
             route.probabilities(&model.stations, &|_| count as f64, &mut probabilities).ok()?;
             let shares = probabilities
@@ -171,27 +197,33 @@ impl<'m> Plan<'m> {
         })
     }
 
-    /// One way to each copy of a target.
-    pub fn ways(&self, target: Target) -> impl ExactSizeIterator<Item = Way> + Clone + use<> {
-        let (nodes, stop) = match target {
+    /// Each copy of a target.
+    pub fn locations(
+        &self,
+        target: Target,
+    ) -> impl ExactSizeIterator<Item = Location> + Clone + use<> {
+        let (nodes, station_class) = match target {
             Target::Station { station, class } => {
-                (self.nodes_of(station), self.stop(station, class))
+                (self.nodes_of(station), self.station_class(station, class))
             }
             Target::Exit | Target::Reject => (0..1, None),
         };
-        nodes.map(move |node| stop.map_or(Way::EXIT, |stop| Way { node, stop }))
+        let outside = if target == Target::Reject { Location::REJECT } else { Location::EXIT };
+        nodes.map(move |node| {
+            station_class.map_or(outside, |station_class| Location { node, station_class })
+        })
     }
 
-    /// The route that leaves a stop; an admission queue has none.
-    pub fn route_of(&self, stop: usize) -> Option<&'m Route> {
-        let stop = &self.stops[stop];
-        self.model.stations.get(stop.place)?.routes[stop.class].as_ref()
+    /// The route of a class from a station; an admission queue has none.
+    pub fn route_of(&self, station_class: usize) -> Option<&'m Route> {
+        let StationClassPlan { place, class, .. } = self.station_classes[station_class];
+        self.model.stations.get(place)?.routes[class].as_ref()
     }
 
-    /// The route of each stop, then of each source.
+    /// The route of each station class, then of each source.
     pub fn routes(&self) -> impl Iterator<Item = Option<&'m Route>> {
-        (0..self.stops.len())
-            .map(|stop| self.route_of(stop))
+        (0..self.station_classes.len())
+            .map(|index| self.route_of(index))
             .chain(self.sources.iter().map(|source| Some(source.enter)))
     }
 
@@ -206,8 +238,41 @@ impl<'m> Plan<'m> {
                 .any(|station| station.capacity().is_some() || station.has_patience())
     }
 
-    pub fn stop(&self, place: usize, class: usize) -> Option<u32> {
-        self.stop_numbers[place][class]
+    /// False if the queue at a place is sure to stay finite: it has a limit of its own, or the
+    /// traffic equations, which the model has passed, decide the stability of the whole network.
+    pub fn may_grow_for_ever(&self, place: usize) -> bool {
+        let model = self.model;
+        let is_limited = model.stations.get(place).is_some_and(|station| {
+            let impatient = |class: usize| self.station_classes[class].patience.is_some();
+            station.total_servers().is_none()
+                || station.capacity().is_some()
+                || self.classes_at(place).all(impatient)
+        });
+        let keeps_its_pace = |station: &model::Station| match &station.kind {
+            StationKind::Queue(queue) => {
+                queue.speed.constant().is_some()
+                    && !matches!(queue.discipline, Discipline::RoundRobin { .. })
+            }
+            kind => matches!(kind, StationKind::Delay(_)),
+        };
+        // Networks of several classes can be unstable with every load below 1.
+        let equations_decide = model.classes.len() == 1
+            && !self.diverts_jobs()
+            && model.stations.iter().all(keeps_its_pace)
+            && model.routes().all(|route| matches!(route.rule, Rule::Fixed(_)));
+        model.has_open_chain() && !is_limited && !equations_decide
+    }
+
+    /// The station classes of a place.
+    pub fn classes_at(&self, place: usize) -> Range<usize> {
+        self.first_classes[place]..self.first_classes[place + 1]
+    }
+
+    pub fn station_class(&self, place: usize, class: usize) -> Option<u32> {
+        let range = self.classes_at(place);
+        let found =
+            self.station_classes[range.clone()].binary_search_by_key(&class, |each| each.class);
+        found.ok().map(|offset| (range.start + offset) as u32)
     }
 
     pub fn nodes_of(&self, station: usize) -> Range<u32> {
@@ -224,10 +289,14 @@ impl<'m> Plan<'m> {
 
     /// The stations, then the regions.
     pub fn places(&self) -> usize {
-        self.stop_numbers.len()
+        self.first_classes.len() - 1
     }
 
     pub fn scope(&self, place: usize) -> Scope {
         place.checked_sub(self.model.stations.len()).map_or(Scope::Station(place), Scope::Region)
+    }
+
+    pub fn name_of(&self, place: usize) -> &'m str {
+        self.model.scope_name(self.scope(place))
     }
 }

@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::measures::{Measures, Subject, Symptom};
+use super::{
+    measures::{Measures, Subject, Symptom},
+    rare_draws::{Shortfall, Totals},
+};
 use crate::{
     metric::{Dimension, Key, Metric, Percentile, Scope},
-    stats::{Confidence, Controls, Estimate, Interval, Ratio, Sketch},
+    stats::{Confidence, Controls, Estimate, Interval, Percentiles, Ratio},
 };
 
 /// A replication that starts and ends in mid-stay may be out by about this many visits. It matters
@@ -21,10 +24,14 @@ pub(crate) struct Sample {
     ratios: BTreeMap<Key, Vec<Ratio>>,
     counts: BTreeMap<Subject, u64>,
     cut: BTreeMap<Subject, f64>,
-    sketches: BTreeMap<Subject, Sketch>,
+    /// By the key of the mean of the same times.
+    percentiles: BTreeMap<Key, Percentiles>,
     controls: Vec<Vec<f64>>,
     /// Those that every replication showed.
     pub(super) symptoms: Vec<(Scope, Symptom)>,
+    pub(super) totals: Totals,
+    /// What the draws behind `totals` lack.
+    pub(super) shortfalls: Vec<Shortfall>,
 }
 
 /// A sample's estimates, at one level of confidence.
@@ -35,19 +42,36 @@ pub(crate) struct Estimates<'a> {
     confidence: Option<Confidence>,
 }
 
+/// For a percentile, the mean of the same times, and which percentile it is.
+pub(super) fn as_percentile(metric: Metric) -> Option<(Metric, Percentile)> {
+    match metric {
+        Metric::ResponsePercentile(percentile) => Some((Metric::ResponseTime, percentile)),
+        Metric::WaitPercentile(percentile) => Some((Metric::WaitTime, percentile)),
+        _ => None,
+    }
+}
+
 impl Sample {
     pub(super) fn add(&mut self, mut measures: Measures, percentiles: &[Percentile]) {
-        for (&(scope, class), sketch) in &measures.sketches {
+        for (mean, sketch) in measures.sketches {
             for &percentile in percentiles {
-                let quantile =
+                let metric = match mean.metric {
+                    Metric::WaitTime => Metric::WaitPercentile(percentile),
+                    _ => Metric::ResponsePercentile(percentile),
+                };
+                let own =
                     sketch.quantile(percentile.fraction()).map(|value| Ratio::new(value, 1.0));
-                measures.ratios.insert(
-                    Key { scope, class, metric: Metric::ResponsePercentile(percentile) },
-                    quantile.unwrap_or_default(),
-                );
+                measures.ratios.insert(Key { metric, ..mean }, own.unwrap_or_default());
             }
-            self.sketches.entry((scope, class)).or_default().merge(sketch);
+            match self.percentiles.get_mut(&mean) {
+                Some(all) => all.add(&sketch),
+                None => {
+                    let fractions = percentiles.iter().map(|percentile| percentile.fraction());
+                    self.percentiles.insert(mean, Percentiles::new(sketch, fractions));
+                }
+            }
         }
+        self.totals.add(measures.totals);
         for (subject, count) in measures.counts {
             *self.counts.entry(subject).or_default() += count;
         }
@@ -81,6 +105,17 @@ impl Sample {
         self.elapsed.len()
     }
 
+    /// The simulated time of all replications together.
+    pub(super) fn elapsed(&self) -> f64 {
+        self.elapsed.iter().sum()
+    }
+
+    /// For a percentile, all the times that it is of, and its fraction.
+    fn percentile(&self, key: Key) -> Option<(&Percentiles, f64)> {
+        let (metric, percentile) = as_percentile(key.metric)?;
+        Some((self.percentiles.get(&Key { metric, ..key })?, percentile.fraction()))
+    }
+
     pub fn keys(&self) -> impl Iterator<Item = Key> + '_ {
         self.ratios.keys().copied()
     }
@@ -101,7 +136,9 @@ impl Sample {
         let starves = |&(scope, symptom): &(Scope, Symptom)| {
             symptom == Symptom::Starving && (scope == key.scope || key.scope == Scope::System)
         };
-        key.metric.dimension() == Dimension::Time && self.symptoms.iter().any(starves)
+        let is_time = key.metric.dimension() == Dimension::Time
+            || matches!(key.metric, Metric::WaitWithin | Metric::ResponseWithin);
+        is_time && self.symptoms.iter().any(starves)
     }
 
     pub fn estimates(&self, confidence: f64) -> Estimates<'_> {
@@ -116,10 +153,54 @@ impl Sample {
 
 impl Estimates<'_> {
     /// The value and its interval; `None` for what was not measured, such as the response time of a
-    /// station that no job came to.
+    /// station that no job came to. A percentile that rests on too little has no interval.
     pub fn get(&self, key: Key) -> Option<(f64, Option<Interval>)> {
+        if let Some((all, fraction)) = self.sample.percentile(key) {
+            // Control variates are not used, but the degrees of freedom that they cost matter little.
+            let interval = self.confidence.and_then(|level| all.interval(fraction, level));
+            return Some((all.value(fraction)?, interval));
+        }
         let estimate = self.estimate(key)?;
-        Some((estimate.value, self.confidence.map(|confidence| estimate.interval(confidence))))
+        let interval = self.confidence.map(|confidence| estimate.interval(confidence));
+        let ceiling =
+            if key.metric.dimension() == Dimension::Fraction { 1.0 } else { f64::INFINITY };
+        let widened = interval.map(|mut interval| {
+            let ordinary = interval.half_width() / 2.0;
+            // What the draws lack is added to the side on which it lies, unless it is mere noise.
+            for shortfall in &self.sample.shortfalls {
+                match shortfall.correction(key, estimate.value) {
+                    more if more > ordinary => interval.high = (interval.high + more).min(ceiling),
+                    less if -less > ordinary => interval.low = (interval.low + less).max(0.0),
+                    _ => {}
+                }
+            }
+            interval
+        });
+        Some((estimate.value, widened))
+    }
+
+    /// The relative half-width of a mean, without what the draws lack.
+    pub(super) fn noise(&self, key: Key) -> Option<f64> {
+        let estimate = self.estimate(key)?;
+        Some(estimate.interval(self.confidence?).half_width() / estimate.value)
+    }
+
+    /// Whether this is a percentile that has a value and enough replications, but no interval.
+    pub(super) fn is_withheld(&self, key: Key) -> bool {
+        let is_short = |(all, fraction): (&Percentiles, f64)| {
+            all.value(fraction).is_some() && all.shortage(fraction) > 1.0
+        };
+        self.confidence.is_some() && self.sample.percentile(key).is_some_and(is_short)
+    }
+
+    /// How many times longer the run must be before a row that has no interval gets one.
+    pub(super) fn shortage(&self, key: Key) -> f64 {
+        self.sample.percentile(key).map_or(f64::INFINITY, |(all, fraction)| all.shortage(fraction))
+    }
+
+    /// The half-width below which no run would bring a row.
+    pub(super) fn resolution(&self, key: Key) -> f64 {
+        self.sample.percentile(key).map_or(0.0, |(all, fraction)| all.resolution(fraction))
     }
 
     fn estimate(&self, key: Key) -> Option<Estimate> {
@@ -128,14 +209,6 @@ impl Estimates<'_> {
             (sample.ratios(key), key.metric.dimension() == Dimension::Fraction);
         let observations = sample.observations(key).max(1) as f64;
         let edge = EDGE_VISITS * sample.replications() as f64 / observations;
-        if let Metric::ResponsePercentile(percentile) = key.metric {
-            // The replications give the spread, and all their values together the less biased centre.
-            let mut estimate = Estimate::of_ratios(ratios, &Controls::default(), f64::INFINITY)?;
-            estimate.value =
-                sample.sketches.get(&(key.scope, key.class))?.quantile(percentile.fraction())?;
-            estimate.resolution = estimate.value * edge.max(Sketch::RELATIVE_ERROR);
-            return Some(estimate);
-        }
         let mut estimate = Estimate::of_ratios(
             ratios,
             &self.controls,

@@ -56,16 +56,20 @@ fn exponential(stream: &mut Stream) -> f64 {
     Exp1.sample(stream)
 }
 
+#[inline(never)]
+fn fill_exponential(mean: f64, times: &mut [f64], stream: &mut Stream) {
+    // A local copy of the stream stays in registers, and the scaling is done several at a time.
+    let mut local = stream.clone();
+    for time in times.iter_mut() {
+        *time = exponential(&mut local);
+    }
+    times.iter_mut().for_each(|time| *time *= mean);
+    *stream = local;
+}
+
 fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut Stream) {
     match *distribution {
-        Distribution::Exponential { mean } => {
-            // A local copy of the stream stays in registers.
-            let mut local = stream.clone();
-            for time in times {
-                *time = mean * exponential(&mut local);
-            }
-            *stream = local;
-        }
+        Distribution::Exponential { mean } => fill_exponential(mean, times, stream),
         Distribution::Constant(value) => times.fill(value),
         Distribution::Hyperexponential(ref phases) => times.fill_with(|| {
             let mean = random::weighted(

@@ -1,7 +1,7 @@
 //! What is asked of a simulation, and how much it has done.
 
 use crate::{
-    metric::{Extras, Key, Threshold},
+    metric::{Extras, Threshold},
     progress::Progress,
 };
 
@@ -24,8 +24,9 @@ pub(crate) struct Settings {
     pub extras: Extras,
     /// If there are any, the run is only to decide them, and may stop as soon as it has.
     pub limits: Vec<Threshold>,
-    /// Further rows to which the precision applies.
-    pub asserted: Vec<Key>,
+    /// After the precision is reached, the run goes on until each of these is decided by its interval
+    /// or is itself that precise.
+    pub asserted: Vec<Threshold>,
     pub progress: Progress,
 }
 
@@ -55,6 +56,7 @@ pub(crate) struct Effort {
     pub replications: usize,
     pub events: u64,
     pub warmup: u64,
+    /// All that came before these replications, and was thrown away.
     pub pilot: u64,
 }
 

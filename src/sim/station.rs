@@ -1,95 +1,64 @@
 //! The kinds of station: a file for each, registered in [`prototype`].
 
 mod batch;
-mod deadlines;
 mod delay;
 mod disk;
 mod drum;
-pub(super) mod line;
+mod interface;
 mod partitions;
 mod servers;
 mod sharing;
+mod single_server;
+mod virtual_time;
 mod waiting_room;
-mod work_clock;
 
-use super::floor::{Floor, JobId};
-use crate::model::{self, Discipline, Model, StationKind, WhenFull};
+pub(super) use interface::{Outcome, Station};
+pub(super) use servers::interrupts;
+pub(super) use single_server::SingleServer;
 
-/// One copy of a station. It has one clock in the calendar, which the engine sets from
-/// [`next_event`](Station::next_event) after every change.
-pub(super) trait Station: Duplicate + Send + Sync {
-    /// A job has come, with its `work` drawn if this is a queue or a delay.
-    fn arrive(&mut self, job: JobId, floor: &mut Floor<'_>);
+use super::state::RecordedSampler;
+use crate::model::{self, Discipline, Distribution, Model, StationKind};
 
-    /// The clock has rung.
-    fn ring(&mut self, floor: &mut Floor<'_>) -> Outcome;
-
-    /// A job that was served has left: at once, unless it was blocked. Its server is free.
-    fn release(&mut self, _job: JobId, _floor: &mut Floor<'_>) {}
-
-    fn next_event(&self) -> f64;
-
-    /// Credits the service of unfinished jobs up to now.
-    fn settle(&mut self, floor: &mut Floor<'_>);
-
-    /// `arrive`, then `next_event`, in one dynamic call.
-    fn arrive_and_schedule(&mut self, job: JobId, floor: &mut Floor<'_>) -> f64 {
-        self.arrive(job, floor);
-        self.next_event()
-    }
-
-    /// `release`, then `next_event`, in one dynamic call.
-    fn release_and_schedule(&mut self, job: JobId, floor: &mut Floor<'_>) -> f64 {
-        self.release(job, floor);
-        self.next_event()
-    }
-}
-
-pub(super) enum Outcome {
-    /// The job keeps its server until it is released.
-    Served(JobId),
-    /// The station has already forgotten the job.
-    Abandoned(JobId),
-    /// No job has finished.
-    Continuing,
-}
-
-pub(super) trait Duplicate {
-    fn duplicate(&self) -> Box<dyn Station>;
-}
-
-impl<S: Station + Clone + 'static> Duplicate for S {
-    fn duplicate(&self) -> Box<dyn Station> {
-        Box::new(self.clone())
-    }
-}
-
-/// An idle copy of a station, or `None` where a [`line::Line`] does the same faster.
-pub(super) fn prototype(station: &model::Station, model: &Model) -> Option<Box<dyn Station>> {
+/// An idle copy of a station, or `None` where a [`SingleServer`] does the same faster. `sampler`
+/// provides for the service times that a station draws by itself.
+pub(super) fn prototype<'m>(
+    station: &'m model::Station,
+    model: &Model,
+    mut sampler: impl FnMut(&'m Distribution) -> RecordedSampler,
+) -> Option<Box<dyn Station>> {
     Some(match &station.kind {
-        StationKind::Queue(queue) if queue.discipline == Discipline::ProcessorSharing => {
-            Box::new(sharing::Sharing::new(queue))
-        }
-        StationKind::Queue(queue) => {
-            let plain = queue.discipline == Discipline::Fcfs
-                && queue.servers == 1
-                && queue.speed.constant() == Some(1.0);
-            let mut capacities = model.stations.iter().filter_map(model::Station::capacity);
-            if plain
-                && !station.has_patience()
-                && capacities.all(|capacity| capacity.when_full == WhenFull::Drop)
+        StationKind::Queue(queue) => match effective_discipline(station, queue.discipline, model) {
+            Discipline::ProcessorSharing => sharing::new(queue),
+            Discipline::Fcfs
+                if queue.servers == 1 && servers::is_plain(queue, Discipline::Fcfs) =>
             {
                 return None;
             }
-            Box::new(servers::Servers::new(queue, model))
-        }
+            discipline => servers::new(queue, discipline, model),
+        },
         // A fork or a join is a delay of no time, whose departures the engine treats specially.
         StationKind::Delay(_) | StationKind::Fork | StationKind::Join => {
             Box::new(delay::Delay::default())
         }
         StationKind::Drum(drum) => Box::new(drum::Drum::new(drum)),
-        StationKind::Disk(disk) => Box::new(disk::Disk::new(disk)),
-        StationKind::Partitions(partitions) => Box::new(partitions::Partitions::new(partitions)),
-        StationKind::Batch(service) => Box::new(batch::Batch::new(service)),
+        StationKind::Disk(disk) => Box::new(disk::Disk::new(disk, sampler(&disk.transfer))),
+        StationKind::Partitions(partitions) => Box::new(partitions::Partitions::new(
+            partitions.iter().map(|one| (sampler(&one.service), one.weight)).collect(),
+        )),
+        StationKind::Batch(service) => {
+            Box::new(batch::Batch::new(service.iter().map(sampler).collect()))
+        }
     })
+}
+
+/// Priorities that are all equal leave FCFS, which is faster.
+fn effective_discipline(station: &model::Station, given: Discipline, model: &Model) -> Discipline {
+    let mut priorities = station.classes().map(|class| model.classes[class].priority);
+    let first = priorities.next();
+    let by_priority = matches!(given, Discipline::Priority | Discipline::PreemptivePriority);
+    if by_priority && priorities.all(|other| Some(other) == first) {
+        Discipline::Fcfs
+    } else {
+        given
+    }
 }

@@ -263,3 +263,79 @@ fn every_statistic_leaves_out_the_warm_up() {
         assert_eq!(found, value, "{metric}");
     }
 }
+
+#[test]
+fn a_rejected_job_is_lost_and_has_no_response_time() {
+    // Half balk at 3 jobs, and all at 7. These are the birth-death chain's values.
+    let balking = "class.jobs = { arrivals = 0.2, enter = { desk = 'if(jobs(desk) < 3, 1, if(jobs(desk) < 7, 0.5, 0))', reject = 'rest' } }
+        station.desk = { service = 0.1, route = 'exit' }";
+    let outcome = qsim_on(balking, "simulate --confidence 0.999 --format csv").exits(0);
+    for (metric, value) in
+        [("loss_probability", 0.0435669), ("throughput", 4.782166), ("response_time", 0.1695791)]
+    {
+        outcome.record(&format!("station=system metric={metric}")).covers(value, 0.0);
+    }
+    // A job that is rejected after its service counts as served there.
+    let model = arriving(&[0.0, 1.0], "'server'") + &server("class.a.route = 'reject'", &[4.0; 2]);
+    let trace = trace(&model, 2);
+    assert_eq!(
+        ["event=depart", "event=lose", "event=exit"].map(|event| times_of(event, &trace)),
+        ["a@4 b@8", "a@4", "b@8"]
+    );
+}
+
+#[test]
+fn jobs_that_are_lost_or_give_up_miss_every_time_limit() {
+    // Five come in every 100 seconds. They wait 0 and 3, the third gives up at 6.5, the fourth is
+    // lost, and the fifth waits 2.
+    let model =
+        "class.jobs = { arrivals = { dist = 'trace', values = [94, 1, 1, 1, 3] }, enter = 'desk' }
+        [station.desk]
+        service = { dist = 'det', mean = 4 }
+        patience = { dist = 'det', mean = 4.5 }
+        capacity = 3
+        route = 'exit'";
+    let flags = "--replications 1 --events 300 --warmup 3 --percentiles=10,50 --format csv";
+    for (within, began, finished) in [(2, 0.4, 0.0), (3, 0.6, 0.0), (6, 0.6, 0.4)] {
+        let outcome = qsim_on(model, &format!("simulate --within {within} {flags}")).exits(0);
+        for (row, value) in [
+            ("station=desk metric=wait_probability", 0.8),
+            ("station=desk metric=wait_within", began),
+            ("station=desk metric=response_within", finished),
+            ("station=system metric=response_within", finished),
+            ("station=desk metric=wait_time_p10", 0.0),
+            ("station=desk metric=wait_time_p50", 2.0),
+        ] {
+            assert!((outcome.record(row).number("value") - value).abs() <= 5e-4 * value, "{row}");
+        }
+    }
+}
+
+#[test]
+fn an_interrupted_job_began_when_it_was_first_served() {
+    // The first job of each pair begins at once, and is then displaced for 4 seconds.
+    let model = "class.jobs = { arrivals = { dist = 'trace', values = [99, 1] }, enter = 'cpu' }
+        station.cpu = { discipline = 'lcfs_preemptive', service = { dist = 'det', mean = 4 }, route = 'exit' }";
+    let flags = "simulate --within 1 --replications 1 --events 100 --warmup 2 --format csv";
+    let outcome = qsim_on(model, flags).exits(0);
+    let value = |metric| outcome.record(&format!("station=cpu metric={metric}")).number("value");
+    assert_eq!(["wait_within", "wait_time", "wait_probability"].map(value), [1.0, 2.0, 0.5]);
+}
+
+#[test]
+fn waiting_at_many_servers_follows_erlangs_formula() {
+    // Ten erlangs of 180 s calls on 14 agents: C is 0.174132, and the wait of those who have one is
+    // exponential with the mean 45 s.
+    let model = "class.calls = { arrivals = 18, enter = 'agents' }
+        station.agents = { servers = 14, service = 180, route = 'exit' }";
+    let flags =
+        "simulate --within 20 --percentiles=95 --precision 0.03 --confidence 0.999 --format csv";
+    let outcome = qsim_on(model, flags).exits(0);
+    for (metric, value) in [
+        ("wait_probability", 0.174132),
+        ("wait_within", 0.888350),
+        ("wait_time_p95", 45.0 * (0.174132_f64 / 0.05).ln()),
+    ] {
+        outcome.record(&format!("station=agents metric={metric}")).covers(value, 0.0);
+    }
+}

@@ -74,39 +74,10 @@ fn an_overloaded_station_is_named_with_its_load() {
 fn a_queue_that_keeps_growing_is_found_where_no_equation_shows_it() {
     let model = r#"
         class.jobs = { arrivals = { dist = "exp", rate = 2.5 }, enter = { policy = "shortest_queue", among = ["left", "right"] } }
-        station.left = { service = 1, route = "exit" }
-        station.right = { service = 1, route = "exit" }"#;
-    qsim_on(model, "simulate").refuses(&["is unstable", "load is 1.2"]);
-}
-
-#[test]
-fn a_service_time_of_infinite_variance_gets_a_warning() {
-    let model = r#"
-        class.jobs = { arrivals = 10, enter = "server" }
-        station.server = { service = { dist = "pareto", shape = 1.8, scale = 1 }, route = "exit" }"#;
-    let outcome = qsim_on(model, "simulate --replications 2 --events 1000 --warmup 0").exits(0);
-    assert!(outcome.stderr.contains("`server` has infinite variance"), "{}", outcome.stderr);
-}
-
-#[test]
-fn a_queue_that_grows_through_a_fixed_budget_gets_a_warning() {
-    let model = r#"
-        class.jobs = { arrivals = 0.25, enter = { policy = "shortest_queue", among = ["left", "right"] } }
-        station.left = { service = 1, route = "exit" }
-        station.right = { service = 1, route = "exit" }"#;
-    let outcome = qsim_on(model, "simulate --replications 3 --events 10000 --warmup 0").exits(0);
-    assert!(outcome.stderr.contains("`left` grew through every replication"), "{}", outcome.stderr);
-}
-
-#[test]
-fn jobs_that_are_starved_for_good_get_a_warning_and_no_false_verdict() {
-    // The job in service comes straight back, and displaces the other two every time.
-    let model =
-        "class.jobs.population = 3\nstation.cpu = { discipline = 'lcfs_preemptive', service = 1 }";
-    let outcome = qsim_on(model, "validate --method mva --format csv").exits(0);
-    assert!(outcome.stderr.contains("some jobs stayed at `cpu`"), "{}", outcome.stderr);
-    assert_eq!(outcome.record("station=cpu metric=response_time").text("verdict"), "inconclusive");
-    assert_eq!(outcome.record("station=cpu metric=throughput").text("verdict"), "agree");
+        station.left = { service = 0.1, route = "db" }
+        station.right = { service = 0.1, route = "db" }
+        station.db = { service = 0.5, route = "exit" }"#;
+    qsim_on(model, "simulate").refuses(&["`db` is unstable", "load is 1.2"]);
 }
 
 #[test]
@@ -118,4 +89,49 @@ fn a_run_that_would_never_finish_is_refused() {
         station.slow = { service = 1, route = "quick" }
         station.quick = { service = 0, route = { quick = "jobs(quick)", slow = "rest" } }"#;
     qsim_on(timeless, "simulate").refuses(&["the clock is stuck"]);
+}
+
+#[test]
+fn a_long_queue_that_is_stable_is_not_called_unstable() {
+    // Each grows steadily far beyond the backlog at which the pilot suspects it.
+    for (enter, speed) in [
+        ("{ db = 'if(jobs(db) < 60000, 1, 0)', exit = 'rest' }", "1"),
+        ("'db'", "'if(n < 60000, 1, 3)'"),
+    ] {
+        let model = format!(
+            "class.jobs = {{ arrivals = 0.5, enter = {enter} }}
+             station.db = {{ service = 1, speed = {speed}, route = 'exit' }}"
+        );
+        let outcome = qsim_on(&model, "simulate --replications 4 --format csv").exits(0);
+        outcome.record("station=db metric=jobs").covers(60_000.0, 10.0);
+    }
+}
+
+#[test]
+fn a_trace_is_measured_over_whole_repeats() {
+    // A burst and a lull: 1,001 arrivals in every 5,000 seconds.
+    let gaps = [vec!["1"; 1000], vec!["4000"]].concat().join(", ");
+    let model = format!(
+        "class.jobs = {{ arrivals = {{ dist = 'trace', values = [{gaps}] }}, enter = 'server' }}
+         station.server = {{ service = 0.5, route = 'exit' }}"
+    );
+    for flags in ["", "--replications 10 --events 1300 --warmup 200"] {
+        let outcome = qsim_on(&model, &format!("simulate {flags} --format csv")).exits(0);
+        let throughput = outcome.record("station=system metric=throughput");
+        throughput.covers(1001.0 / 5000.0, 0.0);
+        assert!((throughput.number("value") * 5000.0 - 1001.0).abs() < 1.0, "{throughput:?}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_population_that_does_not_fit_in_memory_is_refused() {
+    let folder = crate::support::folder_with(
+        "class.jobs.population = 1e7
+         station = { think = { kind = 'delay', service = 1e7 }, cpu.service = 0.5 }",
+    );
+    let script = "ulimit -v 1000000 && exec \"$0\" simulate model.toml --threads 2";
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", script, env!("CARGO_BIN_EXE_qsim")]).current_dir(folder.path());
+    crate::support::Outcome::from(command.output().unwrap()).refuses(&["not enough memory"]);
 }

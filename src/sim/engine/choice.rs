@@ -1,31 +1,40 @@
-//! Choices of way that no table can hold: policies, formulas of several stations, and rerouting.
+//! Destinations that cannot be drawn ahead: those of policies, of routes that depend on the state,
+//! and of rerouting.
 
 use rand::{RngExt, seq::SliceRandom};
 
-use super::{Engine, Origin};
+use super::network::Network;
 use crate::{
     error::Result,
     model::{Policy, Route, Rule},
     sim::{
-        calendar::Calendar,
+        draws::Draws,
+        job::JobId,
         plan::Plan,
         random::{self, Stream},
-        router::Way,
+        router::Location,
     },
 };
 
+/// Whose route a job takes.
+#[derive(Clone, Copy)]
+pub(super) enum Origin {
+    StationClass(usize),
+    Source(usize),
+}
+
 pub(super) struct Chooser {
-    /// For each stop, then each source.
+    /// For each station class, then each source.
     balancers: Vec<Balancer>,
     probabilities: Vec<f64>,
-    candidates: Vec<(Way, f64)>,
+    candidates: Vec<(Location, f64)>,
 }
 
 /// The state of one route's policy; empty if it has none.
 #[derive(Default)]
 struct Balancer {
     /// Each copy, and its servers.
-    among: Vec<(Way, i64)>,
+    among: Vec<(Location, i64)>,
     turn: usize,
 }
 
@@ -41,6 +50,79 @@ impl Chooser {
             candidates: Vec::new(),
         }
     }
+
+    /// Where a served job goes: the destination that it carries, or else one chosen now.
+    #[inline(always)]
+    pub fn destination_of(&mut self, job: JobId, network: &mut Network<'_>) -> Result<Location> {
+        let record = &network.state.jobs[job];
+        if !record.destination.is_undecided() {
+            return Ok(record.destination);
+        }
+        self.choose(Origin::StationClass(record.location.station_class as usize), network)
+    }
+
+    /// Draws from a route that depends on the state: by its table, if it has one.
+    #[inline(always)]
+    pub fn choose(&mut self, origin: Origin, network: &mut Network<'_>) -> Result<Location> {
+        let route = draws_of(origin, network).route;
+        let (router, jobs) = (&network.plan.router, network.state.present(route.watched()));
+        let destination = router.choose(route, jobs, &mut draws_of(origin, network).route_stream);
+        if destination.is_undecided() { self.work_out(origin, network) } else { Ok(destination) }
+    }
+
+    #[inline(never)]
+    fn work_out(&mut self, origin: Origin, network: &mut Network<'_>) -> Result<Location> {
+        Ok(self.choose_among(origin, network, |_, _| true)?.expect("a route has a target"))
+    }
+
+    /// Draws from a route, among the destinations that are `allowed`.
+    pub fn choose_among(
+        &mut self,
+        origin: Origin,
+        network: &mut Network<'_>,
+        allowed: impl Fn(Location, &Network<'_>) -> bool,
+    ) -> Result<Option<Location>> {
+        let plan = network.plan;
+        let (route, balancer) = match origin {
+            Origin::StationClass(index) => {
+                (plan.route_of(index).expect("a job leaves a station by a route"), index)
+            }
+            Origin::Source(index) => {
+                (plan.sources[index].enter, plan.station_classes.len() + index)
+            }
+        };
+        let mut stream = draws_of(origin, network).route_stream.clone();
+        let allowed = |destination| allowed(destination, network);
+        let chosen = match route.rule {
+            Rule::Policy(policy) => {
+                let jobs = |destination| network.jobs_at(destination);
+                self.balancers[balancer].choose(policy, jobs, allowed, &mut stream)
+            }
+            // A task has no other branch to go to.
+            Rule::Fork => None,
+            _ => {
+                let jobs = |station| f64::from(network.present(station));
+                route.probabilities(&plan.model.stations, &jobs, &mut self.probabilities)?;
+                self.candidates.clear();
+                for (&target, probability) in route.targets.iter().zip(&self.probabilities) {
+                    let share = probability / plan.locations(target).len() as f64;
+                    let copies = plan.locations(target).filter(|&copy| allowed(copy));
+                    self.candidates.extend(copies.map(|copy| (copy, share)));
+                }
+                random::weighted(self.candidates.iter().copied(), &mut stream)
+            }
+        };
+        draws_of(origin, network).route_stream = stream;
+        Ok(chosen)
+    }
+}
+
+#[inline(always)]
+fn draws_of<'a, 'p>(origin: Origin, network: &'a mut Network<'p>) -> &'a mut Draws<'p> {
+    match origin {
+        Origin::StationClass(index) => &mut network.state.station_classes[index].draws,
+        Origin::Source(index) => &mut network.sources[index].draws,
+    }
 }
 
 impl Balancer {
@@ -49,8 +131,8 @@ impl Balancer {
             let station = target.station().map(|station| &plan.model.stations[station]);
             let servers =
                 station.and_then(|station| Some(station.total_servers()? / station.copies));
-            plan.ways(target).map(move |way| {
-                (way, servers.map_or(i64::from(u32::MAX), |servers| servers as i64))
+            plan.locations(target).map(move |location| {
+                (location, servers.map_or(i64::from(u32::MAX), |servers| servers as i64))
             })
         });
         Balancer { among: among.collect(), turn: 0 }
@@ -59,10 +141,10 @@ impl Balancer {
     fn choose(
         &mut self,
         policy: Policy,
-        jobs: impl Fn(Way) -> u32,
-        allowed: impl Fn(Way) -> bool,
+        jobs: impl Fn(Location) -> u32,
+        allowed: impl Fn(Location) -> bool,
         stream: &mut Stream,
-    ) -> Option<Way> {
+    ) -> Option<Location> {
         let count = self.among.len();
         match policy {
             Policy::RoundRobin => {
@@ -90,66 +172,13 @@ impl Balancer {
 }
 
 fn shortest<'a>(
-    copies: impl Iterator<Item = &'a (Way, i64)> + Clone,
-    jobs: impl Fn(Way) -> u32,
+    copies: impl Iterator<Item = &'a (Location, i64)> + Clone,
+    jobs: impl Fn(Location) -> u32,
     stream: &mut Stream,
-) -> Option<Way> {
-    let excess = |&(way, servers): &(Way, i64)| i64::from(jobs(way)) - servers;
+) -> Option<Location> {
+    let excess = |&(location, servers): &(Location, i64)| i64::from(jobs(location)) - servers;
     let least = copies.clone().map(excess).min()?;
     let mut tied = copies.filter(|copy| excess(copy) == least);
     let pick = stream.random_range(0..tied.clone().count());
     tied.nth(pick).map(|copy| copy.0)
-}
-
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    #[inline(never)]
-    pub(super) fn work_out_way(&mut self, origin: Origin) -> Result<Way> {
-        Ok(self.choose_among(origin, |_, _| true)?.expect("a route has a target"))
-    }
-
-    /// Draws from a route, among the ways that are `allowed`, given the jobs at the end of each.
-    pub(super) fn choose_among(
-        &mut self,
-        origin: Origin,
-        allowed: impl Fn(Way, u32) -> bool,
-    ) -> Result<Option<Way>> {
-        let plan = self.plan;
-        let (route, stream, balancer) = match origin {
-            Origin::Stop(stop) => {
-                let stop = stop as usize;
-                (
-                    plan.route_of(stop).expect("a station's stop has a route"),
-                    &mut self.floor.stops[stop].draws.route_stream,
-                    stop,
-                )
-            }
-            Origin::Source(source) => (
-                plan.sources[source].enter,
-                &mut self.sources[source].draws.route_stream,
-                plan.stops.len() + source,
-            ),
-        };
-        let jobs = |way: Way| self.nodes.get(way.node as usize).map_or(0, |node| node.jobs);
-        let allowed = |way| allowed(way, jobs(way));
-        let Chooser { balancers, probabilities, candidates } = &mut self.chooser;
-        match route.rule {
-            Rule::Policy(policy) => {
-                return Ok(balancers[balancer].choose(policy, jobs, allowed, stream));
-            }
-            // A task has no other branch to go to.
-            Rule::Fork => return Ok(None),
-            _ => route.probabilities(
-                &plan.model.stations,
-                &|station| f64::from(self.present[station]),
-                probabilities,
-            )?,
-        }
-        candidates.clear();
-        for (&target, probability) in route.targets.iter().zip(probabilities.iter()) {
-            let share = probability / plan.ways(target).len() as f64;
-            candidates
-                .extend(plan.ways(target).filter(|&way| allowed(way)).map(|way| (way, share)));
-        }
-        Ok(random::weighted(candidates.iter().copied(), stream))
-    }
 }

@@ -1,89 +1,65 @@
 //! Forks and joins. A job becomes the first of its tasks, and the last task to be joined becomes the job.
 
-use super::{Engine, traffic::Position};
-use crate::{
-    error::Result,
-    sim::{
-        calendar::Calendar,
-        floor::{JobId, NOBODY},
-    },
-};
+use super::network::Network;
+use crate::sim::job::{Details, Job, JobId, JobList, Jobs};
 
 /// The tasks of one job at one fork.
 #[derive(Clone, Copy)]
-struct Family {
+struct Fork {
     unfinished: usize,
-    /// Those that wait at a join, linked through `next`.
-    waiting: JobId,
-    /// The family of the job, if it is itself a task.
-    parent: Option<usize>,
+    /// Those that wait at the join.
+    waiting: JobList,
+    /// The fork that made the job, if it is itself a task.
+    parent: Option<u32>,
 }
 
+/// The forks in progress.
 #[derive(Default)]
-pub(super) struct Families {
-    entries: Vec<Family>,
-    unused: Vec<usize>,
+pub(super) struct Forks {
+    entries: Vec<Fork>,
+    unused: Vec<u32>,
 }
 
-impl Families {
-    fn add(&mut self, family: Family) -> usize {
+impl Forks {
+    /// Makes a job the first of so many tasks. Returns what the others are to be copies of.
+    pub fn split(&mut self, job: JobId, tasks: usize, jobs: &mut Jobs) -> (Job, Details) {
+        let parent = jobs.details(job).fork;
+        let fork = Fork { unfinished: tasks, waiting: JobList::default(), parent };
         let index = self.unused.pop().unwrap_or_else(|| {
-            self.entries.push(family);
-            self.entries.len() - 1
+            self.entries.push(fork);
+            self.entries.len() as u32 - 1
         });
-        self.entries[index] = family;
-        index
-    }
-}
-
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    pub(super) fn fork(&mut self, job: JobId) -> Result<()> {
-        let (record, mut traveller) = (self.floor.jobs[job], *self.traveller(job));
-        let Position::Node(node) = traveller.position else {
-            unreachable!("the job is at the fork")
-        };
-        let place = self.plan.stops[record.stop as usize].place;
-        let branches =
-            &self.plan.route_of(record.stop as usize).expect("a fork has branches").targets;
-        let family =
-            Family { unfinished: branches.len(), waiting: NOBODY, parent: traveller.family };
-        traveller.family = Some(self.traffic.families.add(family));
-        for (index, &branch) in branches.iter().enumerate() {
-            let mut task = job;
-            if index > 0 {
-                task = self.floor.jobs.create(record.born);
-                self.floor.jobs[task] = record;
-                self.observer.count_changes(place, self.present[place], self.floor.now);
-                self.nodes[node as usize].jobs += 1;
-                self.present[place] += 1;
-            }
-            self.traffic.register(task, traveller);
-            let way = self.any_copy(branch);
-            self.send(task, way, None)?;
-        }
-        Ok(())
+        self.entries[index as usize] = fork;
+        jobs.details(job).fork = Some(index);
+        (jobs[job], *jobs.details(job))
     }
 
-    /// Holds a task at the join. Returns true if it is the last, and goes on as the job.
-    pub(super) fn join(&mut self, task: JobId) -> bool {
+    /// Adds a further task at the fork.
+    pub fn add_task((record, details): (Job, Details), network: &mut Network<'_>) -> JobId {
+        let state = &mut network.state;
+        let task = state.jobs.create(record.born);
+        (state.jobs[task], *state.jobs.details(task)) = (record, details);
+        let station_class = record.location.station_class as usize;
+        network.observer.jobs_will_change(station_class, network.plan, state);
+        state.station_classes[station_class].present += 1;
+        network.nodes[record.location.node as usize].jobs += 1;
+        task
+    }
+
+    /// Holds a task at the join. If it is the last, it is the job again, and the others are returned.
+    pub fn join(&mut self, task: JobId, network: &mut Network<'_>) -> Option<JobList> {
+        let jobs = &mut network.state.jobs;
         let index =
-            self.traveller(task).family.expect("the model's checks let only tasks reach a join");
-        let family = &mut self.traffic.families.entries[index];
-        family.unfinished -= 1;
-        if family.unfinished > 0 {
-            self.floor.jobs[task].next = std::mem::replace(&mut family.waiting, task);
-            self.hold(task);
-            return false;
+            jobs.details(task).fork.expect("the model's checks let only tasks reach a join");
+        let fork = &mut self.entries[index as usize];
+        fork.unfinished -= 1;
+        if fork.unfinished > 0 {
+            fork.waiting.push(task, jobs);
+            network.hold(task);
+            return None;
         }
-        let Family { mut waiting, parent, .. } = *family;
-        self.traffic.families.unused.push(index);
-        self.traveller(task).family = parent;
-        while waiting != NOBODY {
-            let sibling = waiting;
-            waiting = self.floor.jobs[sibling].next;
-            self.depart(sibling);
-            self.floor.jobs.destroy(sibling);
-        }
-        true
+        self.unused.push(index);
+        jobs.details(task).fork = fork.parent;
+        Some(fork.waiting)
     }
 }

@@ -1,143 +1,185 @@
-//! The measurements that are made only on request: percentiles, distributions and the event log.
+//! The measurements that are made only on request: percentiles, shares within a time, and the
+//! distribution of the jobs at each station.
 
-use super::{Engine, traffic::Position};
 use crate::{
-    metric::{Extras, Scope},
-    sim::{calendar::Calendar, floor::JobId, plan::Plan},
+    metric::Extras,
+    sim::{job::JobId, plan::Plan, state::State, station::interrupts},
     stats::Sketch,
 };
 
-/// One line of the event log.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Event {
-    pub time: f64,
-    pub kind: EventKind,
-    /// Jobs are numbered from 1 as they appear. The tasks of a fork share their job's number.
-    pub job: u64,
-    pub class: usize,
-    pub scope: Scope,
-    /// From 0; `None` away from a station.
-    pub copy: Option<u32>,
+/// The sketches of a run share this many bins for each doubling, which is about 15 MB in all.
+const BINS_PER_OCTAVE: usize = 1 << 16;
+/// With 2^11 bins for each doubling, a percentile is within 0.025% of the sample's own.
+const FINEST_BITS: u32 = 11;
+const COARSEST_BITS: u32 = 4;
+
+/// The times of one kind, such as the waits of one class at one station.
+#[derive(Clone, Default)]
+pub(in crate::sim) struct Times {
+    /// If percentiles were asked for.
+    pub sketch: Option<Sketch>,
+    /// How many were within the time that was asked about.
+    pub within: u64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum EventKind {
-    Arrive,
-    Depart,
-    Block,
-    Lose,
-    Abandon,
-    Exit,
+/// One number of jobs at one station.
+#[derive(Debug, Clone, Copy, Default)]
+pub(in crate::sim) struct Level {
+    pub time: f64,
+    /// How often the number rose past this one, and how often it fell back to it or below.
+    pub rises: u64,
+    pub falls: u64,
 }
 
 /// Each list is empty unless it was asked for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::sim) struct Observations {
-    /// The stays at each stop, and the response times of each chain.
-    pub stays: Vec<Sketch>,
-    pub responses: Vec<Sketch>,
-    /// For each station, the time spent with 0, 1 and so on jobs.
-    pub occupancy: Vec<Vec<f64>>,
-    pub events: Vec<Event>,
+    /// By station class.
+    pub stays: Vec<Times>,
+    pub waits: Vec<Times>,
+    /// By chain.
+    pub responses: Vec<Times>,
+    /// For each station, with 0, 1 and so on jobs.
+    pub levels: Vec<Vec<Level>>,
+    /// The time for [`Times::within`].
+    pub within: Option<f64>,
 }
 
+#[derive(Default)]
 pub(super) struct Observer {
+    active: bool,
     seen: Observations,
-    /// When the number of jobs at each station last changed.
-    changed: Vec<f64>,
-    logged: bool,
+    blank: Observations,
+    /// For each station class, whether its service can be interrupted.
+    interrupted: Vec<bool>,
+    /// For each station, when its number of jobs last changed, and the number before that.
+    changes: Vec<(f64, Option<usize>)>,
+}
+
+impl Times {
+    pub fn merge(&mut self, other: Times) {
+        self.within += other.within;
+        match (&mut self.sketch, other.sketch) {
+            (Some(own), Some(other)) => own.merge(&other),
+            (None, other) => self.sketch = other,
+            (Some(_), None) => {}
+        }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, time: f64) {
+        if let Some(sketch) = &mut self.sketch {
+            sketch.add(time);
+        }
+    }
 }
 
 impl Observer {
-    pub fn new(plan: &Plan<'_>, extras: &Extras, logged: bool) -> Self {
-        let sketches =
-            |count| vec![Sketch::default(); if extras.percentiles.is_empty() { 0 } else { count }];
-        let stations = if extras.distributions { plan.model.stations.len() } else { 0 };
-        let seen = Observations {
-            stays: sketches(plan.stops.len()),
-            responses: sketches(plan.model.chains.len()),
-            occupancy: vec![Vec::new(); stations],
-            events: Vec::new(),
+    pub fn new(plan: &Plan<'_>, extras: &Extras, now: f64) -> Self {
+        let model = plan.model;
+        let stations = || plan.station_classes.iter().map(|each| model.stations.get(each.place));
+        let times = |sketches: usize, wanted: bool| {
+            let bits =
+                (BINS_PER_OCTAVE / sketches).max(1).ilog2().clamp(COARSEST_BITS, FINEST_BITS);
+            let sketch = (wanted && !extras.percentiles.is_empty()).then(|| Sketch::new(bits));
+            Times { sketch, within: 0 }
         };
-        Observer { seen, changed: vec![0.0; stations], logged }
+        let mut blank = Observations { within: extras.within, ..Observations::default() };
+        if !extras.percentiles.is_empty() || extras.within.is_some() {
+            let sketches = 2 * plan.station_classes.len().max(1);
+            blank.stays = stations().map(|_| times(sketches, true)).collect();
+            blank.waits = stations()
+                .map(|station| times(sketches, station.is_some_and(|at| at.has_wait_time())))
+                .collect();
+            blank.responses = vec![times(model.chains.len(), true); model.chains.len()];
+        }
+        if extras.distributions {
+            blank.levels = vec![Vec::new(); model.stations.len()];
+        }
+        let interrupted = stations().zip(&plan.station_classes).map(|(station, each)| {
+            let interrupts = station.and_then(|at| at.queue()).map(|at| interrupts(at.discipline));
+            interrupts == Some(true) && plan.prototypes[each.place].is_some()
+        });
+        Observer {
+            active: !blank.stays.is_empty() || extras.distributions,
+            interrupted: interrupted.collect(),
+            changes: vec![(now, None); blank.levels.len()],
+            seen: blank.clone(),
+            blank,
+        }
     }
 
+    #[inline(always)]
     pub fn is_active(&self) -> bool {
-        self.logged || !self.seen.stays.is_empty() || !self.changed.is_empty()
+        self.active
     }
 
-    pub fn served(&mut self, stop: u32, stay: f64) {
-        if let Some(sketch) = self.seen.stays.get_mut(stop as usize) {
-            sketch.add(stay);
+    /// A time is the difference of two instants, and so has the rounding error of the later.
+    #[inline(always)]
+    fn is_within(time: f64, limit: f64, now: f64) -> bool {
+        time <= limit + 4.0 * f64::EPSILON * now
+    }
+
+    /// Called just before a served job leaves a node or an admission queue.
+    #[inline(always)]
+    pub fn departure(&mut self, job: JobId, waited: f64, plan: &Plan<'_>, state: &mut State<'_>) {
+        let (now, record) = (state.now, &state.jobs[job]);
+        let (index, stay) = (record.location.station_class as usize, now - record.arrived);
+        self.jobs_will_change(index, plan, state);
+        let (Some(stays), Some(waits)) =
+            (self.seen.stays.get_mut(index), self.seen.waits.get_mut(index))
+        else {
+            return;
+        };
+        stays.add(stay);
+        waits.add(waited);
+        if let Some(limit) = self.seen.within {
+            let first_wait = self.interrupted[index].then(|| state.jobs.details(job).first_wait);
+            stays.within += u64::from(Observer::is_within(stay, limit, now));
+            let until_service = first_wait.flatten().unwrap_or(waited);
+            waits.within += u64::from(Observer::is_within(until_service, limit, now));
         }
     }
 
-    pub fn completed(&mut self, chain: usize, response: f64) {
-        if let Some(sketch) = self.seen.responses.get_mut(chain) {
-            sketch.add(response);
+    #[inline]
+    pub fn completion(&mut self, job: JobId, chain: usize, response: f64, state: &mut State<'_>) {
+        let Some(responses) = self.seen.responses.get_mut(chain) else { return };
+        responses.add(response);
+        if let Some(limit) = self.seen.within {
+            let born = state.jobs[job].born;
+            let abandoned = state.jobs.details(job).abandoned_cycle == Some(born);
+            let in_time = Observer::is_within(response, limit, state.now);
+            responses.within += u64::from(in_time && !abandoned);
         }
     }
 
-    pub fn forget_responses(&mut self) {
-        self.seen.responses.fill(Sketch::default());
+    /// Called just before the number of jobs in a station class changes.
+    #[inline(always)]
+    pub fn jobs_will_change(&mut self, station_class: usize, plan: &Plan<'_>, state: &State<'_>) {
+        if !self.changes.is_empty() {
+            self.count_level(state.station_classes[station_class].place as usize, plan, state);
+        }
     }
 
-    /// Called before the number of `jobs` at a place changes.
-    pub fn count_changes(&mut self, place: usize, jobs: u32, now: f64) {
-        if let Some(changed) = self.changed.get_mut(place)
-            && now > *changed
-        {
-            let times = &mut self.seen.occupancy[place];
-            times.resize(times.len().max(jobs as usize + 1), 0.0);
-            times[jobs as usize] += now - std::mem::replace(changed, now);
+    /// A number of jobs that lasts no time is not counted.
+    fn count_level(&mut self, place: usize, plan: &Plan<'_>, state: &State<'_>) {
+        let Some((changed, before)) = self.changes.get_mut(place) else { return };
+        if state.now > *changed {
+            let jobs = state.present(plan.classes_at(place)) as usize;
+            let (levels, before) = (&mut self.seen.levels[place], before.replace(jobs));
+            let before = before.unwrap_or(jobs);
+            if levels.len() <= jobs.max(before) {
+                levels.resize(jobs.max(before) + 1, Level::default());
+            }
+            levels[jobs].time += state.now - std::mem::replace(changed, state.now);
+            (before..jobs).for_each(|passed| levels[passed].rises += 1);
+            (jobs..before).for_each(|passed| levels[passed].falls += 1);
         }
     }
 
     /// Hands over what was seen, and starts afresh.
-    pub fn take(&mut self, present: &[u32], now: f64) -> Observations {
-        for (place, &jobs) in present.iter().enumerate() {
-            self.count_changes(place, jobs, now);
-        }
-        let fresh = Observations {
-            stays: vec![Sketch::default(); self.seen.stays.len()],
-            responses: vec![Sketch::default(); self.seen.responses.len()],
-            occupancy: vec![Vec::new(); self.seen.occupancy.len()],
-            events: Vec::new(),
-        };
-        std::mem::replace(&mut self.seen, fresh)
-    }
-}
-
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    /// Logs what happens to a job where it is.
-    #[inline(always)]
-    pub(super) fn note(&mut self, job: JobId, kind: EventKind) {
-        if self.observer.logged {
-            self.log(job, kind);
-        }
-    }
-
-    #[cold]
-    fn log(&mut self, job: JobId, kind: EventKind) {
-        let (plan, traveller) = (self.plan, *self.traveller(job));
-        let (scope, copy) = match traveller.position {
-            Position::Outside => (Scope::System, None),
-            Position::AdmissionQueue => {
-                (plan.scope(plan.stops[self.floor.jobs[job].stop as usize].place), None)
-            }
-            Position::Node(node) => {
-                let station = plan.station_of(node);
-                (Scope::Station(station), Some(node - plan.nodes_of(station).start))
-            }
-        };
-        let event = Event {
-            time: self.floor.now,
-            kind,
-            job: traveller.serial,
-            class: traveller.class,
-            scope,
-            copy,
-        };
-        self.observer.seen.events.push(event);
+    pub fn take(&mut self, plan: &Plan<'_>, state: &State<'_>) -> Observations {
+        (0..self.changes.len()).for_each(|station| self.count_level(station, plan, state));
+        std::mem::replace(&mut self.seen, self.blank.clone())
     }
 }

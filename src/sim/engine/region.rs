@@ -1,104 +1,116 @@
 //! Memory regions and their admission queues.
 
-use std::collections::VecDeque;
-
-use super::{
-    Engine, EventKind,
-    traffic::{Position, Vacancy},
-};
+use super::network::Network;
 use crate::{
-    error::Result,
-    model::Region,
-    sim::{calendar::Calendar, floor::JobId, router::Way},
+    model::Model,
+    sim::{
+        job::{JobId, JobList},
+        router::Location,
+        state::State,
+    },
 };
 
-pub(super) struct Memory {
+pub(super) struct Regions {
+    regions: Vec<Region>,
+    /// The place of the first region.
+    first_place: usize,
+}
+
+struct Region {
     /// A little over the model's limit, so that sizes such as 0.1 add up to it in spite of rounding.
     limit: f64,
     inside: usize,
     /// By the class that each job had when it was admitted: the memory in use, and since when.
     used: Vec<(f64, f64)>,
-    waiting: VecDeque<JobId>,
+    waiting: JobList,
 }
 
-impl Memory {
-    pub fn new(region: &Region, classes: usize) -> Self {
-        Memory {
+impl Regions {
+    pub fn new(model: &Model) -> Self {
+        let regions = model.regions.iter().map(|region| Region {
             limit: region.limit * (1.0 + 1e-9),
             inside: 0,
-            used: vec![(0.0, 0.0); classes],
-            waiting: VecDeque::new(),
+            used: vec![(0.0, 0.0); model.classes.len()],
+            waiting: JobList::default(),
+        });
+        Regions { regions: regions.collect(), first_place: model.stations.len() }
+    }
+
+    /// The region whose memory a job holds.
+    #[inline]
+    pub fn holding(&self, job: JobId, state: &mut State<'_>) -> Option<usize> {
+        if self.regions.is_empty() {
+            return None;
         }
+        let queue = state.jobs.details(job).admitted_by?;
+        Some(state.station_classes[queue as usize].place as usize - self.first_place)
     }
 
-    fn fits(&self, size: f64) -> bool {
-        self.inside == 0 || self.used.iter().map(|used| used.0).sum::<f64>() + size <= self.limit
-    }
-}
-
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    pub(super) fn region_holding(&self, job: JobId) -> Option<usize> {
-        self.traffic.travellers[job as usize].admitted_by.map(|stop| self.region_of_stop(stop))
-    }
-
-    fn region_of_stop(&self, stop: u32) -> usize {
-        self.plan.stops[stop as usize].place - self.plan.model.stations.len()
-    }
-
-    pub(super) fn queue_for_admission(&mut self, job: JobId, way: Way, region: usize) {
-        let (place, class) =
-            (self.plan.model.stations.len() + region, self.plan.stops[way.stop as usize].class);
-        let stop = self
-            .plan
-            .stop(place, class)
+    /// Puts a job in the admission queue of the region that its destination is in.
+    pub fn enqueue(&mut self, job: JobId, region: usize, network: &mut Network<'_>) {
+        let state = &mut network.state;
+        let class = state.station_classes[state.jobs[job].destination.station_class as usize].class;
+        let station_class = (network.plan)
+            .station_class(self.first_place + region, class as usize)
             .expect("a class that comes to a station comes to its region");
-        let size = self.floor.stops[stop as usize].draws.draw().0;
-        let traveller = self.traveller(job);
-        (traveller.position, traveller.way, traveller.size, traveller.class) =
-            (Position::AdmissionQueue, way, size, class);
-        (self.floor.jobs[job].stop, self.floor.jobs[job].arrived) = (stop, self.floor.now);
-        self.present[place] += 1;
-        self.note(job, EventKind::Arrive);
-        self.traffic.memories[region].waiting.push_back(job);
-        self.traffic.vacancies.push_back(Vacancy::Region(region));
+        let queue = &mut state.station_classes[station_class as usize];
+        queue.present += 1;
+        state.jobs.details(job).size = queue.draws.draw().0;
+        let record = &mut state.jobs[job];
+        record.location = Location { node: Location::ADMISSION_QUEUE, station_class };
+        record.arrived = state.now;
+        self.regions[region].waiting.push(job, &mut state.jobs);
     }
 
-    /// Lets in jobs from the head of the admission queue, while they fit.
-    pub(super) fn admit(&mut self, region: usize) -> Result<()> {
-        while let Some(&job) = self.traffic.memories[region].waiting.front() {
-            let (traveller, stop) = (*self.traveller(job), self.floor.jobs[job].stop);
-            let memory = &mut self.traffic.memories[region];
-            if !memory.fits(traveller.size) {
-                break;
-            }
-            memory.waiting.pop_front();
-            memory.inside += 1;
-            self.use_memory(stop, traveller.size);
-            self.traveller(job).admitted_by = Some(stop);
-            self.send(job, traveller.way, None)?;
+    /// Gives its memory to the job at the head of the admission queue, if it fits.
+    pub fn admit(&mut self, region: usize, state: &mut State<'_>) -> Option<JobId> {
+        let Region { limit, inside, used, waiting } = &mut self.regions[region];
+        if waiting.is_empty() {
+            return None;
         }
-        Ok(())
+        let size = state.jobs.details(waiting.first()).size;
+        if *inside > 0 && used.iter().map(|used| used.0).sum::<f64>() + size > *limit {
+            return None;
+        }
+        *inside += 1;
+        let job = waiting.pop(&state.jobs)?;
+        let queue = state.jobs[job].location.station_class;
+        state.jobs.details(job).admitted_by = Some(queue);
+        self.change_use(queue as usize, size, state);
+        Some(job)
     }
 
-    pub(super) fn free_memory(&mut self, job: JobId) {
-        let Some(stop) = self.traveller(job).admitted_by.take() else { return };
-        let (region, size) = (self.region_of_stop(stop), self.traveller(job).size);
-        self.use_memory(stop, -size);
-        let memory = &mut self.traffic.memories[region];
-        memory.inside -= 1;
-        if memory.inside == 0 {
+    /// Takes back any memory that a job holds. Returns its region.
+    #[inline]
+    pub fn free(&mut self, job: JobId, state: &mut State<'_>) -> Option<usize> {
+        let index = self.holding(job, state)?;
+        let details = state.jobs.details(job);
+        let (queue, size) = (details.admitted_by.take()?, details.size);
+        self.change_use(queue as usize, -size, state);
+        let region = &mut self.regions[index];
+        region.inside -= 1;
+        if region.inside == 0 {
             // Rounding must not pile up over a long run.
-            memory.used.iter_mut().for_each(|used| used.0 = 0.0);
+            region.used.iter_mut().for_each(|used| used.0 = 0.0);
         }
-        self.traffic.vacancies.push_back(Vacancy::Region(region));
+        Some(index)
     }
 
-    /// Credits a region's stop with its use of memory up to now, and changes that use.
-    pub(super) fn use_memory(&mut self, stop: u32, change: f64) {
-        let region = self.region_of_stop(stop);
-        let (stop, now) = (&mut self.floor.stops[stop as usize], self.floor.now);
-        let (used, since) = &mut self.traffic.memories[region].used[stop.class as usize];
-        stop.tally.busy += *used * (now - *since);
+    /// Credits all use of memory up to now.
+    pub fn settle(&mut self, state: &mut State<'_>) {
+        for queue in 0..state.station_classes.len() {
+            if state.station_classes[queue].place as usize >= self.first_place {
+                self.change_use(queue, 0.0, state);
+            }
+        }
+    }
+
+    /// Credits one class's use of a region's memory up to now, and changes that use.
+    fn change_use(&mut self, queue: usize, change: f64, state: &mut State<'_>) {
+        let (queue, now) = (&mut state.station_classes[queue], state.now);
+        let region = &mut self.regions[queue.place as usize - self.first_place];
+        let (used, since) = &mut region.used[queue.class as usize];
+        queue.tally.busy += *used * (now - *since);
         (*used, *since) = (*used + change, now);
     }
 }

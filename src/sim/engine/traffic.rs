@@ -1,295 +1,331 @@
-//! The general way of moving a job, in which it may be lost, blocked or held outside a region.
+//! The moves that are not direct: those in which a job may be lost, blocked, held outside a region,
+//! split or joined.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
 use rand::RngExt;
 
-use super::{Engine, EventKind, Origin, blocking::Gate, fork::Families, region::Memory};
+use super::{
+    blocking::Blocking,
+    choice::{Chooser, Origin},
+    fork::Forks,
+    log::{Event, EventKind},
+    network::Network,
+    region::Regions,
+};
 use crate::{
-    error::Result,
+    error::{Error, Result},
     model::{StationKind, Target, WhenFull},
-    sim::{calendar::Calendar, floor::JobId, plan::Plan, router::Way},
+    sim::{
+        calendar::ANY_SIZE,
+        job::{Details, JobId},
+        router::Location,
+    },
 };
 
 pub(super) struct Traffic {
-    /// By job.
-    pub travellers: Vec<Traveller>,
-    /// By node.
-    pub gates: Vec<Gate>,
-    /// By region.
-    pub memories: Vec<Memory>,
-    pub families: Families,
+    pub chooser: Chooser,
+    blocking: Blocking,
+    regions: Regions,
+    forks: Forks,
     /// Room that has come free at this instant, and is yet to be offered.
-    pub vacancies: VecDeque<Vacancy>,
-    pub jobs_made: u64,
+    vacancies: VecDeque<Vacancy>,
+    /// The nodes that take back every job that they serve.
+    keeping: Range<u32>,
+    has_rules: bool,
+    log: Option<Vec<Event>>,
+    introduced: u64,
 }
 
-pub(super) enum Vacancy {
+enum Vacancy {
     Node(u32),
     Region(usize),
 }
 
-/// What only the general engine knows of a job.
-#[derive(Clone, Copy)]
-pub(super) struct Traveller {
-    /// Its number in the event log.
-    pub serial: u64,
-    pub class: usize,
-    pub position: Position,
-    /// Where it is waiting to go.
-    pub way: Way,
-    /// Its size, and the stop of the region that let it in.
-    pub size: f64,
-    pub admitted_by: Option<u32>,
-    pub family: Option<usize>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Position {
-    /// Just arrived, or just abandoned.
-    Outside,
-    Node(u32),
-    AdmissionQueue,
-}
-
 impl Traffic {
-    pub fn new(plan: &Plan<'_>) -> Self {
-        let model = plan.model;
-        let gates = (0..model.stations.len())
-            .flat_map(|station| vec![Gate::new(model, station); model.stations[station].copies]);
-        Traffic {
-            travellers: Vec::new(),
-            gates: gates.collect(),
-            memories: model
-                .regions
-                .iter()
-                .map(|region| Memory::new(region, model.classes.len()))
-                .collect(),
-            families: Families::default(),
+    pub fn new(network: &mut Network<'_>, logged: bool) -> Self {
+        let mut traffic = Traffic {
+            chooser: Chooser::new(network.plan),
+            blocking: Blocking::new(network.plan),
+            regions: Regions::new(network.plan.model),
+            forks: Forks::default(),
             vacancies: VecDeque::new(),
-            jobs_made: 0,
-        }
-    }
-
-    pub fn introduce(&mut self, job: JobId, class: usize) {
-        self.jobs_made += 1;
-        let traveller = Traveller {
-            serial: self.jobs_made,
-            class,
-            position: Position::Outside,
-            way: Way::EXIT,
-            size: 0.0,
-            admitted_by: None,
-            family: None,
+            keeping: 0..0,
+            has_rules: false,
+            log: logged.then(Vec::new),
+            introduced: 0,
         };
-        self.register(job, traveller);
+        traffic.keep_jobs_at(0..0, network);
+        traffic
     }
 
-    pub fn register(&mut self, job: JobId, traveller: Traveller) {
-        if self.travellers.len() <= job as usize {
-            self.travellers.resize(job as usize + 1, traveller);
+    /// Also tells every node which of its moves are direct.
+    pub fn keep_jobs_at(&mut self, nodes: Range<u32>, network: &mut Network<'_>) {
+        for (index, station) in network.plan.model.stations.iter().enumerate() {
+            let forks = matches!(station.kind, StationKind::Fork | StationKind::Join);
+            for node in network.plan.nodes_of(index) {
+                network.nodes[node as usize].direct_below = match station.capacity() {
+                    _ if forks || self.log.is_some() || nodes.contains(&node) => 0,
+                    // Jobs are blocked on a node only while it is full.
+                    Some(capacity) => capacity.jobs as u32,
+                    None => u32::MAX,
+                };
+            }
         }
-        self.travellers[job as usize] = traveller;
+        network.exit_is_direct = self.log.is_none();
+        self.keeping = nodes;
+        self.has_rules =
+            network.nodes.iter().any(|node| node.direct_below < u32::MAX || node.region.is_some());
     }
 
-    /// The region that a way leads into, if a job that is in the region `from` must ask to enter it.
-    fn border(&self, from: Option<usize>, way: Way) -> Option<usize> {
-        self.gates.get(way.node as usize)?.region.filter(|&region| Some(region) != from)
-    }
-}
-
-impl<C: Calendar, const GENERAL: bool> Engine<'_, C, GENERAL> {
-    pub(super) fn traveller(&mut self, job: JobId) -> &mut Traveller {
-        &mut self.traffic.travellers[job as usize]
+    /// False if every move is direct.
+    pub fn has_rules(&self) -> bool {
+        self.has_rules
     }
 
-    pub(super) fn place_at_start(&mut self, job: JobId, way: Way, class: usize) -> Result<()> {
-        self.traffic.introduce(job, class);
-        self.send(job, way, None)?;
-        self.fill_vacancies()
+    pub fn is_full(&self, node: u32, network: &Network<'_>) -> bool {
+        self.blocking.is_full(node, network)
     }
 
-    pub(super) fn admit_from_outside(&mut self, job: JobId, way: Way, source: usize) -> Result<()> {
-        self.traffic.introduce(job, self.plan.sources[source].class);
-        self.send(job, way, Some(Origin::Source(source)))?;
-        self.fill_vacancies()
+    pub fn standstill(&self, network: &Network<'_>) -> Error {
+        self.blocking.standstill(network)
+    }
+
+    /// Credits the use of memory up to now.
+    pub fn settle(&mut self, network: &mut Network<'_>) {
+        self.regions.settle(&mut network.state);
+    }
+
+    pub fn take_log(&mut self) -> Vec<Event> {
+        self.log.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Sends a new job to its first destination. A closed job has no `source`.
+    #[inline(never)]
+    pub fn introduce(
+        &mut self,
+        job: JobId,
+        class: usize,
+        destination: Location,
+        source: Option<usize>,
+        network: &mut Network<'_>,
+    ) -> Result<()> {
+        self.introduced += 1;
+        let details = network.state.jobs.details(job);
+        (details.number, details.first_class) = (self.introduced, class as u32);
+        self.send(job, destination, source.map(Origin::Source), network)?;
+        self.fill_vacancies(network)
     }
 
     /// Sends on a job whose service has ended.
-    pub(super) fn forward(&mut self, job: JobId) -> Result<()> {
-        let stop = self.floor.jobs[job].stop;
-        match self.plan.model.stations[self.plan.stops[stop as usize].place].kind {
-            StationKind::Fork => self.fork(job)?,
-            StationKind::Join if !self.join(job) => {}
+    #[inline(never)]
+    pub fn forward(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
+        let here = network.state.jobs[job].location;
+        let station = network.state.station_class_of(job).place as usize;
+        match network.plan.model.stations[station].kind {
+            StationKind::Fork => self.fork(job, network)?,
+            StationKind::Join if !self.join(job, network) => {}
+            _ if self.keeping.contains(&here.node) => self.pass(job, here, network),
             _ => {
-                let way = self.way_of(job)?;
-                self.send(job, way, Some(Origin::Stop(stop)))?;
+                let destination = self.chooser.destination_of(job, network)?;
+                return self.forward_to(job, destination, network);
             }
         }
-        self.fill_vacancies()
+        self.fill_vacancies(network)
     }
 
-    pub(super) fn abandon(&mut self, job: JobId) -> Result<()> {
-        let Position::Node(node) = self.traveller(job).position else {
-            unreachable!("only a queue has patience")
-        };
-        let (plan, record) = (self.plan, self.floor.jobs[job]);
-        let planned = &plan.stops[record.stop as usize];
-        self.note(job, EventKind::Abandon);
-        let tally = &mut self.floor.stops[record.stop as usize].tally;
-        tally.abandoned += 1;
-        tally.other_stay += self.floor.now - record.arrived;
-        self.chains[planned.chain].abandoned += 1;
-        self.observer.count_changes(planned.place, self.present[planned.place], self.floor.now);
-        self.present[planned.place] -= 1;
-        self.nodes[node as usize].jobs -= 1;
-        self.reset_clock(node as usize);
-        self.vacate(node);
-        self.traveller(job).position = Position::Outside;
-        self.free_memory(job);
-        let chain = &plan.model.chains[planned.chain];
+    /// Sends a job whose service has ended to the destination that it drew.
+    #[inline(never)]
+    pub fn forward_to(
+        &mut self,
+        job: JobId,
+        destination: Location,
+        network: &mut Network<'_>,
+    ) -> Result<()> {
+        let origin = Origin::StationClass(network.state.jobs[job].location.station_class as usize);
+        self.send(job, destination, Some(origin), network)?;
+        self.fill_vacancies(network)
+    }
+
+    #[inline(never)]
+    pub fn abandon(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
+        let (plan, record) = (network.plan, network.state.jobs[job]);
+        let here = &plan.station_classes[record.location.station_class as usize];
+        self.note(EventKind::Abandon, job, network);
+        network.withdraw(job);
+        network.state.station_class_of(job).tally.abandoned += 1;
+        network.chains[here.chain].abandoned += 1;
+        self.vacate(record.location.node);
+        self.free_memory(job, network);
+        let chain = &plan.model.chains[here.chain];
         match chain.closed {
-            None => self.floor.jobs.destroy(job),
+            None => network.state.jobs.destroy(job),
             Some(closed) => {
-                let class = if plan.stop(closed.reference, planned.class).is_some() {
-                    planned.class
-                } else {
-                    chain.classes[0]
-                };
-                let way = self.any_copy(Target::Station { station: closed.reference, class });
-                self.send(job, way, None)?;
+                network.state.jobs.details(job).abandoned_cycle = Some(record.born);
+                let comes = plan.station_class(closed.reference, here.class).is_some();
+                let class = if comes { here.class } else { chain.classes[0] };
+                let reference = Target::Station { station: closed.reference, class };
+                self.send(job, any_copy(reference, network), None, network)?;
             }
         }
-        self.fill_vacancies()
+        self.fill_vacancies(network)
     }
 
-    /// Leaves a served job where it is. Its station's clock has rung, and no departure will set it.
-    pub(super) fn hold(&mut self, job: JobId) {
-        if let Position::Node(node) = self.traveller(job).position {
-            self.reset_clock(node as usize);
-        }
-    }
-
-    pub(super) fn any_copy(&mut self, target: Target) -> Way {
-        let mut ways = self.plan.ways(target);
-        let copy = self.floor.stream.random_range(0..ways.len());
-        ways.nth(copy).expect("the copy is in range")
-    }
-
-    /// Moves a job along a way if it can go. `origin` is the route to draw from again, if it may.
-    pub(super) fn send(&mut self, job: JobId, way: Way, origin: Option<Origin>) -> Result<()> {
-        let (position, region) = (self.traveller(job).position, self.region_holding(job));
-        if let Some(entered) = self.traffic.border(region, way) {
-            self.depart(job);
-            self.free_memory(job);
-            self.queue_for_admission(job, way, entered);
-            return Ok(());
-        }
-        let gate = self.traffic.gates.get(way.node as usize);
-        let jobs = self.nodes.get(way.node as usize).map_or(0, |node| node.jobs);
-        let refusal = gate
-            .filter(|_| position != Position::Node(way.node))
-            .and_then(|gate| gate.refusal(jobs));
-        match refusal {
-            None => self.pass(job, way),
-            Some(WhenFull::Drop) => self.lose(job, way),
-            Some(rule) => {
-                if let (WhenFull::Reroute, Some(origin)) = (rule, origin)
-                    && let Some(other) = self.reroute(origin, position, region)?
-                {
-                    return self.send(job, other, None);
-                }
-                if position == Position::Outside {
-                    self.lose(job, way)
-                } else {
-                    self.block(job, way)?
-                }
-            }
+    fn fork(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
+        let station_class = network.state.jobs[job].location.station_class as usize;
+        let branches = &network.plan.route_of(station_class).expect("a fork has branches").targets;
+        let first = self.forks.split(job, branches.len(), &mut network.state.jobs);
+        for (index, &branch) in branches.iter().enumerate() {
+            let task = if index == 0 { job } else { Forks::add_task(first, network) };
+            self.send(task, any_copy(branch, network), None, network)?;
         }
         Ok(())
     }
 
-    fn reroute(
-        &mut self,
-        origin: Origin,
-        position: Position,
-        region: Option<usize>,
-    ) -> Result<Option<Way>> {
-        let gates = std::mem::take(&mut self.traffic.gates);
-        let has_room = |way: Way, jobs| {
-            gates.get(way.node as usize).is_none_or(|gate| {
-                let asks_admission = gate.region.is_some() && gate.region != region;
-                asks_admission
-                    || position == Position::Node(way.node)
-                    || gate.refusal(jobs).is_none()
-            })
-        };
-        let way = self.choose_among(origin, has_room);
-        self.traffic.gates = gates;
-        way
+    /// Returns true if the task is the last, and goes on as the job.
+    fn join(&mut self, task: JobId, network: &mut Network<'_>) -> bool {
+        let Some(mut others) = self.forks.join(task, network) else { return false };
+        while let Some(other) = others.pop(&network.state.jobs) {
+            self.depart(other, network);
+            *network.state.jobs.details(other) = Details::default();
+            network.state.jobs.destroy(other);
+        }
+        true
     }
 
-    /// Moves a job along a way that has room for it.
-    pub(super) fn pass(&mut self, job: JobId, way: Way) {
-        self.depart(job);
-        let class = self.traveller(job).class;
-        let Some(gate) = self.traffic.gates.get(way.node as usize) else {
-            self.free_memory(job);
-            self.note(job, EventKind::Exit);
-            return self.enter(job, way, self.plan.model.chain_of(class));
+    /// Moves a job to a destination if it can go. `origin` is the route to draw from again, if it may.
+    fn send(
+        &mut self,
+        job: JobId,
+        destination: Location,
+        origin: Option<Origin>,
+        network: &mut Network<'_>,
+    ) -> Result<()> {
+        network.state.jobs[job].destination = destination;
+        let from = network.state.jobs[job].location.node;
+        let region = self.regions.holding(job, &mut network.state);
+        let entered = |to: Location, network: &Network<'_>| {
+            network.region_of(to).filter(|&other| Some(other) != region)
         };
-        if gate.region.is_none() {
-            self.free_memory(job);
+        if let Some(entered) = entered(destination, network) {
+            self.depart(job, network);
+            self.free_memory(job, network);
+            self.regions.enqueue(job, entered, network);
+            self.note(EventKind::Arrive, job, network);
+            self.vacancies.push_back(Vacancy::Region(entered));
+            return Ok(());
         }
-        let stop = &self.plan.stops[way.stop as usize];
-        self.observer.count_changes(stop.place, self.present[stop.place], self.floor.now);
-        let traveller = self.traveller(job);
-        (traveller.position, traveller.class) = (Position::Node(way.node), stop.class);
-        self.enter(job, way, stop.chain);
-        self.note(job, EventKind::Arrive);
+        let refusal = |to: Location, network: &Network<'_>| {
+            self.blocking.refusal(to.node, network).filter(|_| to.node != from)
+        };
+        let Some(rule) = refusal(destination, network) else {
+            self.pass(job, destination, network);
+            return Ok(());
+        };
+        if let (WhenFull::Reroute, Some(origin)) = (rule, origin)
+            && let Some(other) = self.chooser.choose_among(origin, network, |to, network| {
+                entered(to, network).is_some() || refusal(to, network).is_none()
+            })?
+        {
+            return self.send(job, other, None, network);
+        }
+        if rule == WhenFull::Drop || from == Location::IN_TRANSIT {
+            self.lose(job, destination, network);
+            return Ok(());
+        }
+        self.note(EventKind::Block, job, network);
+        self.blocking.block(job, network)
+    }
+
+    /// Moves a job to a destination that has room for it.
+    fn pass(&mut self, job: JobId, destination: Location, network: &mut Network<'_>) {
+        self.depart(job, network);
+        if network.region_of(destination).is_none() {
+            self.free_memory(job, network);
+        }
+        if (destination.node as usize) < network.nodes.len() {
+            let chain = network.state.station_classes[destination.station_class as usize].chain;
+            network.enter::<ANY_SIZE, true>(job, destination, chain as usize);
+            return self.note(EventKind::Arrive, job, network);
+        }
+        let kind = if destination == Location::EXIT { EventKind::Exit } else { EventKind::Lose };
+        self.note(kind, job, network);
+        let chain = network.plan.model.chain_of(network.state.class_of(job));
+        network.enter::<ANY_SIZE, true>(job, destination, chain);
     }
 
     /// Takes a job out of wherever it is.
-    pub(super) fn depart(&mut self, job: JobId) {
-        let position = self.traveller(job).position;
-        if position == Position::Outside {
+    fn depart(&mut self, job: JobId, network: &mut Network<'_>) {
+        let node = network.state.jobs[job].location.node;
+        if node == Location::IN_TRANSIT {
             return;
         }
-        self.note(job, EventKind::Depart);
-        let record = self.floor.jobs[job];
-        let (stop, stay) =
-            (&self.plan.stops[record.stop as usize], self.floor.now - record.arrived);
-        self.observer.count_changes(stop.place, self.present[stop.place], self.floor.now);
-        self.observer.served(record.stop, stay);
-        if let Position::Node(node) = position {
-            self.leave(job, node as usize);
-            self.vacate(node);
+        self.note(EventKind::Depart, job, network);
+        if node == Location::ADMISSION_QUEUE {
+            network.leave_admission_queue(job);
         } else {
-            let tally = &mut self.floor.stops[record.stop as usize].tally;
-            tally.served += 1;
-            tally.stay += stay;
-            self.present[stop.place] -= 1;
+            network.leave::<ANY_SIZE, true>(job, node as usize);
+            self.vacate(node);
         }
-        self.traveller(job).position = Position::Outside;
+        network.state.jobs[job].location.node = Location::IN_TRANSIT;
     }
 
-    fn lose(&mut self, job: JobId, way: Way) {
-        self.depart(job);
-        self.free_memory(job);
-        self.floor.stops[way.stop as usize].tally.lost += 1;
-        self.chains[self.plan.stops[way.stop as usize].chain].lost += 1;
-        self.traveller(job).position = Position::Node(way.node);
-        self.note(job, EventKind::Lose);
-        self.floor.jobs.destroy(job);
+    fn lose(&mut self, job: JobId, at: Location, network: &mut Network<'_>) {
+        self.depart(job, network);
+        self.free_memory(job, network);
+        let refusing = &mut network.state.station_classes[at.station_class as usize];
+        refusing.tally.lost += 1;
+        network.chains[refusing.chain as usize].lost += 1;
+        if let Some(log) = &mut self.log {
+            log.push(Event::new(EventKind::Lose, job, at, network.plan, &mut network.state));
+        }
+        network.state.jobs.destroy(job);
     }
 
-    fn fill_vacancies(&mut self) -> Result<()> {
-        while let Some(vacancy) = self.traffic.vacancies.pop_front() {
+    /// Notes that a job has left a node, if any wait for its room.
+    fn vacate(&mut self, node: u32) {
+        if self.blocking.has_waiting(node) {
+            self.vacancies.push_back(Vacancy::Node(node));
+        }
+    }
+
+    fn free_memory(&mut self, job: JobId, network: &mut Network<'_>) {
+        if let Some(region) = self.regions.free(job, &mut network.state) {
+            self.vacancies.push_back(Vacancy::Region(region));
+        }
+    }
+
+    /// Lets in the jobs that wait for the room that has come free, and for the room that they free.
+    fn fill_vacancies(&mut self, network: &mut Network<'_>) -> Result<()> {
+        while let Some(vacancy) = self.vacancies.pop_front() {
             match vacancy {
-                Vacancy::Node(node) => self.unblock(node),
-                Vacancy::Region(region) => self.admit(region)?,
+                Vacancy::Node(node) => {
+                    while let Some(job) = self.blocking.unblock(node, network) {
+                        self.pass(job, network.state.jobs[job].destination, network);
+                    }
+                }
+                Vacancy::Region(region) => {
+                    while let Some(job) = self.regions.admit(region, &mut network.state) {
+                        self.send(job, network.state.jobs[job].destination, None, network)?;
+                    }
+                }
             }
         }
         Ok(())
     }
+
+    /// Logs what happens to a job where it is.
+    #[inline(always)]
+    fn note(&mut self, kind: EventKind, job: JobId, network: &mut Network<'_>) {
+        if let Some(log) = &mut self.log {
+            let at = network.state.jobs[job].location;
+            log.push(Event::new(kind, job, at, network.plan, &mut network.state));
+        }
+    }
+}
+
+fn any_copy(target: Target, network: &mut Network<'_>) -> Location {
+    let mut copies = network.plan.locations(target);
+    let copy = network.state.stream.random_range(0..copies.len());
+    copies.nth(copy).expect("the copy is in range")
 }

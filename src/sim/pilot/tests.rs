@@ -1,7 +1,10 @@
 use approx::assert_relative_eq;
 
 use super::*;
-use crate::{metric::Extras, sim::random::Seed};
+use crate::sim::{
+    engine::{Engine, Until},
+    random::Seed,
+};
 
 const OPEN: &str =
     "class.a = { arrivals = 2, enter = 'q' }\nstation.q = { service = 1, route = 'exit' }";
@@ -82,17 +85,18 @@ fn the_run_must_hold_enough_cycles_and_rounds_of_its_arrivals() {
 }
 
 #[test]
-fn only_a_long_queue_that_grew_steadily_and_has_no_limit_is_unstable() {
-    let is_unstable = |keys: &str, at_end: u32, power: i32| {
-        let model = Model::from_text(&OPEN.replace("service = 1", keys));
+fn only_a_long_queue_that_grew_steadily_and_has_no_limit_is_suspected() {
+    let is_suspected = |keys: &str, at_end: u32, power: i32| {
+        let model =
+            Model::from_text(&OPEN.replace("service = 1", &format!("speed = [1, 2], {keys}")));
         let jobs = |index| f64::from(at_end) * (index as f64 / BATCHES as f64).powi(power);
-        check_growth(&Plan::new(&model), &batches(500.0, &steady, &jobs), &[at_end]).is_err()
+        growing_queue(&Plan::new(&model), &batches(500.0, &steady, &jobs), &[at_end]).is_some()
     };
-    assert!(is_unstable("service = 1", 21_000, 1));
-    assert!(!is_unstable("service = 1", 19_000, 1));
-    assert!(!is_unstable("service = 1", 21_000, 0));
-    for keys in ["servers = 200", "capacity = 50000", "patience = 1e6", "kind = 'delay'"] {
-        assert!(!is_unstable(&format!("service = 1, {keys}"), 21_000, 1), "{keys}");
+    assert!(is_suspected("service = 1", 21_000, 1));
+    assert!(!is_suspected("service = 1", 19_000, 1));
+    assert!(!is_suspected("service = 1", 21_000, 0));
+    for keys in ["servers = 200", "capacity = 50000", "patience = 1e6"] {
+        assert!(!is_suspected(&format!("service = 1, {keys}"), 21_000, 1), "{keys}");
     }
 }
 
@@ -101,9 +105,16 @@ fn a_run_that_does_not_settle_doubles_for_as_long_as_its_budget_allows() {
     let model = Model::from_text(&OPEN.replace('2', "1.0001"));
     let plan = Plan::new(&model);
     for (budget, events) in [(12_800, 12_800), (511_999, 256_000), (512_000, 512_000)] {
-        let mut engine = engine::start(&plan, Seed::new(1), &Extras::default(), false).unwrap();
-        let advance = |events| engine.advance(events).map(|()| engine.take_window());
-        let found = run(&plan, &ControlPlan::default(), budget, advance).unwrap();
+        let mut engine = Engine::new(&plan, Seed::new(1)).unwrap();
+        let advance = |events| engine.run(Until::completions(events)).map(|_| engine.take_window());
+        let found = run(
+            &plan,
+            &ControlPlan::default(),
+            Lengths { batch: 1000, budget },
+            advance,
+            |_, _| Ok(false),
+        )
+        .unwrap();
         assert_eq!((found.settled, found.events), (false, events));
     }
 }

@@ -1,26 +1,29 @@
 //! A server for every job: terminals, think time.
 
-use super::{Outcome, Station};
-use crate::sim::{
-    agenda::Agenda,
-    floor::{Floor, JobId},
-};
+use super::interface::{Outcome, Station};
+use crate::sim::{job::JobId, priority_queue::PriorityQueue, state::State};
 
 #[derive(Clone, Default)]
-pub(super) struct Delay(Agenda);
+pub(super) struct Delay(PriorityQueue);
 
 impl Station for Delay {
-    fn arrive(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        self.0.add(floor.now + floor.jobs[job].work, job);
+    #[inline(always)]
+    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
+        let record = &mut state.jobs[job];
+        record.position = self.0.schedule(state.now + record.work, job);
     }
 
-    fn ring(&mut self, _: &mut Floor<'_>) -> Outcome {
-        Outcome::Served(self.0.take().1)
+    fn handle_event(&mut self, _: &mut State<'_>) -> Outcome {
+        Outcome::Served(self.0.pop())
+    }
+
+    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
+        self.0.remove(state.jobs[job].position);
     }
 
     fn next_event(&self) -> f64 {
         self.0.earliest()
     }
 
-    fn settle(&mut self, _: &mut Floor<'_>) {}
+    fn settle(&mut self, _: &mut State<'_>) {}
 }

@@ -1,83 +1,80 @@
 //! Partitions that each hold one job, after Agrawala and Larsen.
 
-use std::{collections::VecDeque, sync::Arc};
+use std::sync::Arc;
 
-use super::{Outcome, Station};
-use crate::{
-    model::Partition,
-    sim::{
-        agenda::Agenda,
-        floor::{Floor, JobId, NOBODY},
-        random,
-        sampler::Sampler,
-    },
+use super::interface::{Outcome, Station};
+use crate::sim::{
+    job::{JobId, JobList},
+    priority_queue::PriorityQueue,
+    random,
+    state::{RecordedSampler, State},
 };
 
 #[derive(Clone)]
 pub(super) struct Partitions {
     /// The service time and the weight of each.
-    partitions: Arc<[(Sampler, f64)]>,
-    occupants: Vec<JobId>,
-    waiting: VecDeque<JobId>,
-    serving: Agenda,
+    partitions: Arc<[(RecordedSampler, f64)]>,
+    occupied: Vec<bool>,
+    waiting: JobList,
+    /// The `position` of each of these jobs is its partition.
+    serving: PriorityQueue,
 }
 
 impl Partitions {
-    pub fn new(partitions: &[Partition]) -> Self {
-        Partitions {
-            partitions: partitions
-                .iter()
-                .map(|partition| (Sampler::new(&partition.service), partition.weight))
-                .collect(),
-            occupants: vec![NOBODY; partitions.len()],
-            waiting: VecDeque::new(),
-            serving: Agenda::default(),
-        }
+    pub fn new(partitions: Arc<[(RecordedSampler, f64)]>) -> Self {
+        let (occupied, waiting) = (vec![false; partitions.len()], JobList::default());
+        Partitions { partitions, occupied, waiting, serving: PriorityQueue::default() }
     }
 
-    fn place(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        let free = (0..self.occupants.len()).filter(|&index| self.occupants[index] == NOBODY);
-        match random::weighted(
-            free.map(|index| (index, self.partitions[index].1)),
-            &mut floor.stream,
-        ) {
-            Some(index) => {
-                self.occupants[index] = job;
-                floor.begin_service(job);
-                self.serving
-                    .add(floor.now + self.partitions[index].0.sample(&mut floor.stream), job);
-            }
-            None => self.waiting.push_back(job),
-        }
+    fn free(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let free = (0..self.occupied.len()).filter(|&index| !self.occupied[index]);
+        free.map(|index| (index, self.partitions[index].1))
     }
 }
 
 impl Station for Partitions {
-    fn arrive(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        self.place(job, floor);
+    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
+        let Some(index) = random::weighted(self.free(), &mut state.stream) else {
+            return self.waiting.push(job, &mut state.jobs);
+        };
+        (self.occupied[index], state.jobs[job].position) = (true, index as u32);
+        state.begin_service(job);
+        let finish = state.now + state.draw(&self.partitions[index].0);
+        state.jobs.details(job).handle = Some(self.serving.schedule(finish, job));
     }
 
-    fn ring(&mut self, floor: &mut Floor<'_>) -> Outcome {
-        let (_, job) = self.serving.take();
-        floor.credit_service(job, 1.0);
+    fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
+        let job = self.serving.pop();
+        state.jobs.details(job).handle = None;
+        state.credit_service(job, 1.0);
         Outcome::Served(job)
     }
 
-    fn release(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        self.occupants
-            .iter_mut()
-            .filter(|occupant| **occupant == job)
-            .for_each(|occupant| *occupant = NOBODY);
-        if let Some(next) = self.waiting.pop_front() {
-            self.place(next, floor);
+    fn release(&mut self, job: JobId, state: &mut State<'_>) {
+        self.occupied[state.jobs[job].position as usize] = false;
+        if let Some(next) = self.waiting.pop(&state.jobs) {
+            self.arrive(next, state);
         }
+    }
+
+    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
+        let Some(handle) = state.jobs.details(job).handle.take() else {
+            return self.waiting.remove(job, &mut state.jobs);
+        };
+        self.serving.remove(handle);
+        state.credit_service(job, 1.0);
+        self.release(job, state);
     }
 
     fn next_event(&self) -> f64 {
         self.serving.earliest()
     }
 
-    fn settle(&mut self, floor: &mut Floor<'_>) {
-        self.serving.iter().for_each(|(_, job)| floor.credit_service(job, 1.0));
+    fn is_busy(&self, _: f64) -> bool {
+        self.free().all(|(_, weight)| weight == 0.0)
+    }
+
+    fn settle(&mut self, state: &mut State<'_>) {
+        self.serving.jobs().for_each(|job| state.credit_service(job, 1.0));
     }
 }

@@ -3,96 +3,127 @@
 use std::sync::Arc;
 
 use super::{
-    Outcome, Station,
-    deadlines::Deadlines,
-    waiting_room::{Rank, WaitingRoom},
-    work_clock::{Slowness, WorkClock},
+    interface::{Outcome, Station},
+    virtual_time::{TimePerWork, VirtualTime},
+    waiting_room::WaitingRoom,
 };
 use crate::{
     model::{Discipline, Model, Queue},
     sim::{
         NEVER,
-        agenda::Agenda,
-        floor::{Floor, JobId},
+        job::JobId,
+        priority_queue::{PriorityQueue, Rank},
+        state::State,
     },
 };
 
-struct Rules {
-    discipline: Discipline,
-    slowness: Slowness,
-    /// For each class, how many classes have a higher priority.
-    outranked_by: Vec<u64>,
-}
-
+/// `PLAIN` is [`is_plain`]: the code for what such a queue lacks is then compiled out.
 #[derive(Clone)]
-pub(super) struct Servers {
-    rules: Arc<Rules>,
-    /// Neither at work nor held by a job that has not left.
-    free: usize,
+struct Servers<const PLAIN: bool> {
+    servers: usize,
+    /// The servers that are at work, or held by a job that has not left.
+    occupied: usize,
     present: usize,
     arrivals: u64,
-    waiting: WaitingRoom,
-    /// By the reading of `clock` at which each finishes.
-    serving: Agenda,
-    clock: WorkClock,
-    deadlines: Deadlines,
     next_finish: f64,
+    /// By the virtual time at which each finishes.
+    serving: PriorityQueue,
+    waiting: WaitingRoom,
+    order: Order,
+    time_per_work: TimePerWork,
+    clock: VirtualTime,
+    /// When the waiting jobs will abandon.
+    deadlines: PriorityQueue,
+    /// The jobs in service under a discipline that preempts, the last in rank first.
+    preemptible: PriorityQueue,
 }
 
-impl Rules {
-    fn rank(&self, job: JobId, work_left: f64, floor: &Floor<'_>) -> Rank {
-        let order = floor.jobs[job].order;
-        match self.discipline {
-            Discipline::Lcfs | Discipline::PreemptiveLcfs => (0, !order),
+/// The order in which jobs are served.
+#[derive(Clone)]
+struct Order {
+    discipline: Discipline,
+    /// For each class, how many classes have a higher priority.
+    outranked_by: Arc<[f64]>,
+}
+
+/// Whether the speed is 1, no service is interrupted, and no job abandons.
+pub(super) fn is_plain(queue: &Queue, discipline: Discipline) -> bool {
+    !interrupts(discipline)
+        && queue.speed.constant() == Some(1.0)
+        && queue.patience.iter().all(Option::is_none)
+}
+
+pub(super) fn new(queue: &Queue, discipline: Discipline, model: &Model) -> Box<dyn Station> {
+    if is_plain(queue, discipline) {
+        Box::new(Servers::<true>::new(queue, discipline, model))
+    } else {
+        Box::new(Servers::<false>::new(queue, discipline, model))
+    }
+}
+
+fn preempts(discipline: Discipline) -> bool {
+    use Discipline::{PreemptiveLcfs, PreemptivePriority, ShortestRemainingTime};
+    matches!(discipline, PreemptiveLcfs | PreemptivePriority | ShortestRemainingTime)
+}
+
+/// Whether a job may have to wait again after its service has begun.
+pub(in crate::sim) fn interrupts(discipline: Discipline) -> bool {
+    preempts(discipline) || matches!(discipline, Discipline::RoundRobin { .. })
+}
+
+impl Order {
+    /// Of the job that was the `arrival`th to come, with so much `work` left.
+    fn rank(&self, job: JobId, arrival: u64, work: f64, state: &mut State<'_>) -> Rank {
+        let (key, order) = match self.discipline {
+            Discipline::Lcfs | Discipline::PreemptiveLcfs => (0.0, Rank::LAST - arrival),
             Discipline::Priority | Discipline::PreemptivePriority => {
-                (self.outranked_by[floor.class_of(job)], order)
+                (self.outranked_by[state.station_class_of(job).class as usize], arrival)
             }
-            Discipline::ShortestJobFirst | Discipline::ShortestRemainingTime => {
-                (work_left.to_bits(), order)
-            }
-            _ => (0, order),
-        }
-    }
-
-    fn preempts(&self) -> bool {
-        matches!(
-            self.discipline,
-            Discipline::PreemptiveLcfs
-                | Discipline::PreemptivePriority
-                | Discipline::ShortestRemainingTime
-        )
+            Discipline::ShortestJobFirst | Discipline::ShortestRemainingTime => (work, arrival),
+            _ => (0.0, arrival),
+        };
+        Rank { key, order }
     }
 }
 
-impl Servers {
-    pub fn new(queue: &Queue, model: &Model) -> Self {
+impl<const PLAIN: bool> Servers<PLAIN> {
+    fn new(queue: &Queue, discipline: Discipline, model: &Model) -> Self {
         let higher = |priority: f64| {
-            model.classes.iter().filter(|other| other.priority > priority).count() as u64
+            model.classes.iter().filter(|other| other.priority > priority).count() as f64
         };
         let outranked_by = model.classes.iter().map(|class| higher(class.priority)).collect();
         Servers {
-            rules: Arc::new(Rules {
-                discipline: queue.discipline,
-                slowness: Slowness::new(&queue.speed),
-                outranked_by,
-            }),
-            free: queue.servers,
+            servers: queue.servers,
+            occupied: 0,
             present: 0,
             arrivals: 0,
-            waiting: WaitingRoom::new(queue.discipline),
-            serving: Agenda::default(),
-            clock: WorkClock::START,
-            deadlines: Deadlines::default(),
             next_finish: NEVER,
+            serving: PriorityQueue::default(),
+            waiting: WaitingRoom::new(discipline),
+            order: Order { discipline, outranked_by },
+            time_per_work: TimePerWork::new(&queue.speed),
+            clock: VirtualTime::START,
+            deadlines: PriorityQueue::default(),
+            preemptible: PriorityQueue::default(),
         }
     }
 
-    fn start(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        self.free -= 1;
-        self.deadlines.cancel(job);
-        floor.begin_service(job);
-        let record = &mut floor.jobs[job];
-        let (slice, overhead) = match self.rules.discipline {
+    #[inline(always)]
+    fn start(&mut self, job: JobId, state: &mut State<'_>) {
+        self.occupied += 1;
+        state.begin_service(job);
+        let finish = if PLAIN {
+            state.now + std::mem::take(&mut state.jobs[job].work)
+        } else {
+            self.start_slice(job, state)
+        };
+        state.jobs[job].position = self.serving.schedule(finish, job);
+    }
+
+    /// Returns the virtual time at which the job's service, or its quantum, will end.
+    fn start_slice(&mut self, job: JobId, state: &mut State<'_>) -> f64 {
+        let record = &mut state.jobs[job];
+        let (slice, overhead) = match self.order.discipline {
             // Rounding must not leave a crumb of work for another quantum.
             Discipline::RoundRobin { quantum, overhead }
                 if record.work > quantum * (1.0 + 1e-9) =>
@@ -103,111 +134,183 @@ impl Servers {
             _ => (record.work, 0.0),
         };
         record.work -= slice;
-        self.serving.add(self.clock.read(floor.now) + overhead + slice, job);
-    }
-
-    fn wait(&mut self, job: JobId, floor: &Floor<'_>) {
-        self.waiting.add(job, || self.rules.rank(job, floor.jobs[job].work, floor));
-    }
-
-    fn free_server(&mut self, floor: &mut Floor<'_>) {
-        self.free += 1;
-        if let Some(job) = self.waiting.take(&mut floor.stream) {
-            self.start(job, floor);
+        let (finish, waited) = (self.clock.read(state.now) + overhead + slice, record.waited);
+        let details = state.jobs.details(job);
+        details.first_wait.get_or_insert(waited);
+        if let Some(deadline) = details.handle.take() {
+            self.deadlines.remove(deadline);
         }
-    }
-
-    /// Frees the server of the job that ranks last, if the newcomer outranks it.
-    fn displace_for(&mut self, newcomer: JobId, floor: &mut Floor<'_>) {
-        let reading = self.clock.read(floor.now);
-        // A job that finishes at this very instant is left to do so.
-        let unfinished = self.serving.iter().filter(|&(finish, _)| finish > reading);
-        let last = unfinished
-            .map(|(finish, job)| (self.rules.rank(job, finish - reading, floor), job, finish))
-            .max_by_key(|entry| entry.0);
-        if let Some((rank, job, finish)) = last
-            && self.rules.rank(newcomer, floor.jobs[newcomer].work, floor) < rank
-        {
-            self.serving.remove(job);
-            floor.credit_service(job, 1.0);
-            floor.jobs[job].work = finish - reading;
-            self.wait(job, floor);
-            self.free += 1;
+        if preempts(self.order.discipline) {
+            // All jobs in service work at one speed, so the last to finish has the most work left.
+            let arrival = details.order;
+            let rank = self.order.rank(job, arrival, finish, state).reversed();
+            state.jobs.details(job).handle = Some(self.preemptible.insert(rank, job));
         }
+        finish
     }
 
-    fn set_deadline(&mut self, job: JobId, floor: &mut Floor<'_>) {
-        let record = &floor.jobs[job];
-        if let Some((patience, stream)) = &mut floor.stops[record.stop as usize].patience {
-            self.deadlines.set(job, floor.now + patience.sample(stream), record.order);
+    /// Ends the service of a job, which keeps its server.
+    #[inline(always)]
+    fn stop(&mut self, job: JobId, state: &mut State<'_>) {
+        state.credit_service(job, 1.0);
+        if !PLAIN && let Some(handle) = state.jobs.details(job).handle.take() {
+            self.preemptible.remove(handle);
         }
     }
 
     #[inline(always)]
-    fn reschedule(&mut self, floor: &mut Floor<'_>) {
-        // At unit speed the clock is left to show real time exactly, so that ties stay ties.
-        if !matches!(self.rules.slowness, Slowness::Constant(1.0)) {
-            self.clock.set_slowness(floor.now, self.rules.slowness.at(self.present, floor));
-        }
-        self.next_finish = self.clock.when(self.serving.earliest(), floor.now);
+    fn wait(&mut self, job: JobId, state: &mut State<'_>) {
+        self.waiting.add(job, state, |state| {
+            let arrival = if PLAIN { self.arrivals } else { state.jobs.details(job).order };
+            self.order.rank(job, arrival, state.jobs[job].work, state)
+        });
     }
 
-    fn finish(&mut self, floor: &mut Floor<'_>) -> Outcome {
-        let (finish, job) = self.serving.take();
-        if self.rules.slowness.varies() {
-            self.clock.set(floor.now, finish);
+    /// Returns whether there was both a free server and a job for it.
+    #[inline(always)]
+    fn start_next(&mut self, state: &mut State<'_>) -> bool {
+        let next = if self.occupied < self.servers { self.waiting.take(state) } else { None };
+        next.map(|job| self.start(job, state)).is_some()
+    }
+
+    /// Frees the server of the job that ranks last, if the newcomer outranks it.
+    fn displace_for(&mut self, newcomer: JobId, state: &mut State<'_>) {
+        let reading = self.clock.read(state.now);
+        while let Some(job) = self.preemptible.first() {
+            let work = self.serving.key(state.jobs[job].position) - reading;
+            if work <= 0.0 {
+                // A job that finishes at this very instant is left to do so.
+                self.stop(job, state);
+                continue;
+            }
+            let (arrival, new_work) = (state.jobs.details(job).order, state.jobs[newcomer].work);
+            let rank = self.order.rank(job, arrival, work, state);
+            if self.order.rank(newcomer, self.arrivals, new_work, state) < rank {
+                self.serving.remove(state.jobs[job].position);
+                self.stop(job, state);
+                state.jobs[job].work = work;
+                self.wait(job, state);
+                self.occupied -= 1;
+            }
+            return;
         }
-        floor.credit_service(job, 1.0);
-        if floor.jobs[job].work == 0.0 {
+    }
+
+    fn set_deadline(&mut self, job: JobId, state: &mut State<'_>) {
+        let station_class = state.jobs[job].location.station_class as usize;
+        if let Some((patience, stream)) = &mut state.station_classes[station_class].patience {
+            let deadline = state.now + patience.draw(stream, &mut state.moments);
+            state.jobs.details(job).handle = Some(self.deadlines.schedule(deadline, job));
+        }
+    }
+
+    #[inline(always)]
+    fn reschedule(&mut self, state: &mut State<'_>) {
+        if PLAIN {
+            return;
+        }
+        // At unit speed virtual time is left to be real time exactly, so that ties stay ties.
+        if !self.time_per_work.is_one() {
+            self.clock.set_time_per_work(state.now, self.time_per_work.at(self.present, state));
+        }
+        self.next_finish = self.clock.when(self.serving.earliest(), state.now);
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, state: &mut State<'_>) -> Outcome {
+        if !PLAIN && self.time_per_work.varies() {
+            self.clock.set(state.now, self.serving.earliest());
+        }
+        let job = self.serving.pop();
+        self.stop(job, state);
+        if PLAIN || state.jobs[job].work == 0.0 {
             return Outcome::Served(job);
         }
-        self.wait(job, floor);
-        self.free_server(floor);
+        self.wait(job, state);
+        self.occupied -= 1;
+        self.start_next(state);
         Outcome::Continuing
     }
 }
 
-impl Station for Servers {
-    fn arrive(&mut self, job: JobId, floor: &mut Floor<'_>) {
+impl<const PLAIN: bool> Station for Servers<PLAIN> {
+    #[inline(always)]
+    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         self.present += 1;
         self.arrivals += 1;
-        floor.jobs[job].order = self.arrivals;
-        if self.free == 0 && self.rules.preempts() {
-            self.displace_for(job, floor);
+        if !PLAIN {
+            let details = state.jobs.details(job);
+            (details.order, details.first_wait) = (self.arrivals, None);
+            if self.occupied == self.servers {
+                self.displace_for(job, state);
+            }
         }
-        if self.free > 0 {
-            self.start(job, floor);
+        if self.occupied < self.servers {
+            self.start(job, state);
         } else {
-            self.wait(job, floor);
-            self.set_deadline(job, floor);
+            self.wait(job, state);
+            if !PLAIN {
+                self.set_deadline(job, state);
+            }
         }
-        self.reschedule(floor);
+        self.reschedule(state);
     }
 
-    fn ring(&mut self, floor: &mut Floor<'_>) -> Outcome {
+    fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
         // A service that ends goes before a patience that ends at the same instant.
-        let outcome = if let Some(job) = self.deadlines.take_before(self.next_finish) {
-            self.waiting.remove(job);
-            self.present -= 1;
-            Outcome::Abandoned(job)
-        } else {
-            self.finish(floor)
-        };
-        self.reschedule(floor);
+        if !PLAIN && self.deadlines.earliest() < self.next_finish {
+            return Outcome::Impatient(self.deadlines.first().expect("a deadline is a job's"));
+        }
+        let outcome = self.finish(state);
+        self.reschedule(state);
         outcome
     }
 
-    fn release(&mut self, _: JobId, floor: &mut Floor<'_>) {
+    #[inline(always)]
+    fn release(&mut self, _: JobId, state: &mut State<'_>) {
         self.present -= 1;
-        self.free_server(floor);
-        self.reschedule(floor);
+        self.occupied -= 1;
+        self.start_next(state);
+        self.reschedule(state);
     }
 
+    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
+        let position = state.jobs[job].position;
+        if self.serving.holds(position, job) {
+            self.serving.remove(position);
+            self.stop(job, state);
+            return self.release(job, state);
+        }
+        self.waiting.remove(job, state);
+        if let Some(deadline) = state.jobs.details(job).handle.take() {
+            self.deadlines.remove(deadline);
+        }
+        self.present -= 1;
+        self.reschedule(state);
+    }
+
+    #[inline(always)]
     fn next_event(&self) -> f64 {
-        self.next_finish.min(self.deadlines.earliest())
+        if PLAIN {
+            self.serving.earliest()
+        } else {
+            self.next_finish.min(self.deadlines.earliest())
+        }
     }
 
-    fn settle(&mut self, floor: &mut Floor<'_>) {
-        self.serving.iter().for_each(|(_, job)| floor.credit_service(job, 1.0));
+    #[inline(always)]
+    fn is_busy(&self, _: f64) -> bool {
+        self.occupied >= self.servers
+    }
+
+    fn settle(&mut self, state: &mut State<'_>) {
+        self.serving.jobs().for_each(|job| state.credit_service(job, 1.0));
+    }
+
+    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
+        self.servers = servers;
+        while self.start_next(state) {}
+        self.reschedule(state);
+        true
     }
 }

@@ -1,90 +1,120 @@
 //! Processor sharing, by virtual time: an event costs the logarithm of the number of jobs.
 
 use super::{
-    Outcome, Station,
-    work_clock::{Slowness, WorkClock},
+    interface::{Outcome, Station},
+    virtual_time::{TimePerWork, VirtualTime},
 };
 use crate::{
     model::Queue,
-    sim::{
-        NEVER,
-        agenda::Agenda,
-        floor::{Floor, JobId},
-    },
+    sim::{NEVER, job::JobId, priority_queue::PriorityQueue, state::State},
 };
 
+/// `UNIT_SPEED` says that the speed is always 1. Work and server time are then the same thing.
 #[derive(Clone)]
-pub(super) struct Sharing {
+struct Sharing<const UNIT_SPEED: bool> {
     /// The inverse of the number of servers.
     per_server: f64,
-    slowness: Slowness,
+    next_event: f64,
+    /// By the virtual time at which each finishes.
+    serving: PriorityQueue,
+    clock: VirtualTime,
+    /// Like `clock`, but of server time rather than work. A job's `since` is a reading of it.
+    server_time: VirtualTime,
+    time_per_work: TimePerWork,
     /// Blocked jobs too.
     present: usize,
-    serving: Agenda,
-    clock: WorkClock,
-    /// Like `clock`, but of server time rather than work. A job's `since` is a reading of it.
-    occupied: WorkClock,
-    next_event: f64,
 }
 
-impl Sharing {
-    pub fn new(queue: &Queue) -> Self {
-        let (clock, occupied) = (WorkClock::START, WorkClock::START);
+pub(super) fn new(queue: &Queue) -> Box<dyn Station> {
+    if queue.speed.constant() == Some(1.0) {
+        Box::new(Sharing::<true>::new(queue))
+    } else {
+        Box::new(Sharing::<false>::new(queue))
+    }
+}
 
+impl<const UNIT_SPEED: bool> Sharing<UNIT_SPEED> {
+    fn new(queue: &Queue) -> Self {
         Sharing {
             per_server: 1.0 / queue.servers as f64,
-            slowness: Slowness::new(&queue.speed),
-            present: 0,
-            serving: Agenda::default(),
-            clock,
-            occupied,
             next_event: NEVER,
+            serving: PriorityQueue::default(),
+            clock: VirtualTime::START,
+            server_time: VirtualTime::START,
+            time_per_work: TimePerWork::new(&queue.speed),
+            present: 0,
         }
     }
 
     #[inline(always)]
-    fn reschedule(&mut self, floor: &mut Floor<'_>) {
-        let crowding = (f64::from(self.serving.len() as u32) * self.per_server).max(1.0);
-        self.occupied.set_slowness(floor.now, crowding);
-        self.clock.set_slowness(floor.now, crowding * self.slowness.at(self.present, floor));
-        self.next_event = self.clock.when(self.serving.earliest(), floor.now);
+    fn reschedule(&mut self, state: &mut State<'_>) {
+        let jobs_per_server = f64::from(self.serving.len()) * self.per_server;
+        let mut time_per_work = if jobs_per_server > 1.0 { jobs_per_server } else { 1.0 };
+        if !UNIT_SPEED {
+            self.server_time.set_time_per_work(state.now, time_per_work);
+            time_per_work *= self.time_per_work.at(self.present, state);
+        }
+        self.clock.set_time_per_work(state.now, time_per_work);
+        self.next_event = self.clock.when(self.serving.earliest(), state.now);
     }
 
-    fn credit(&self, job: JobId, floor: &mut Floor<'_>) {
-        let (job, occupied) = (&mut floor.jobs[job], self.occupied.read(floor.now));
-        floor.stops[job.stop as usize].tally.busy += occupied - job.since;
-        job.since = occupied;
+    #[inline(always)]
+    fn server_time(&self, now: f64) -> f64 {
+        if UNIT_SPEED { self.clock.read(now) } else { self.server_time.read(now) }
+    }
+
+    #[inline(always)]
+    fn credit(&self, job: JobId, state: &mut State<'_>) {
+        let reading = self.server_time(state.now);
+        let since = std::mem::replace(&mut state.jobs[job].since, reading);
+        state.station_class_of(job).tally.busy += reading - since;
     }
 }
 
-impl Station for Sharing {
-    fn arrive(&mut self, job: JobId, floor: &mut Floor<'_>) {
+impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
+    #[inline(always)]
+    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         self.present += 1;
-        floor.jobs[job].since = self.occupied.read(floor.now);
-        self.serving.add(self.clock.read(floor.now) + floor.jobs[job].work, job);
-        self.reschedule(floor);
+        let (now, record) = (state.now, &mut state.jobs[job]);
+        record.since = self.server_time(now);
+        record.position = self.serving.schedule(self.clock.read(now) + record.work, job);
+        self.reschedule(state);
     }
 
-    fn ring(&mut self, floor: &mut Floor<'_>) -> Outcome {
-        let (finish, job) = self.serving.take();
-        self.clock.set(floor.now, finish);
-        self.credit(job, floor);
-        self.reschedule(floor);
+    fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
+        self.clock.set(state.now, self.serving.earliest());
+        let job = self.serving.pop();
+        self.credit(job, state);
+        self.reschedule(state);
         Outcome::Served(job)
     }
 
-    fn release(&mut self, _: JobId, floor: &mut Floor<'_>) {
+    #[inline(always)]
+    fn release(&mut self, _: JobId, state: &mut State<'_>) {
         self.present -= 1;
-        if self.slowness.varies() {
-            self.reschedule(floor);
+        if !UNIT_SPEED && self.time_per_work.varies() {
+            self.reschedule(state);
         }
+    }
+
+    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
+        self.serving.remove(state.jobs[job].position);
+        self.credit(job, state);
+        self.present -= 1;
+        self.reschedule(state);
     }
 
     fn next_event(&self) -> f64 {
         self.next_event
     }
 
-    fn settle(&mut self, floor: &mut Floor<'_>) {
-        self.serving.iter().for_each(|(_, job)| self.credit(job, floor));
+    fn settle(&mut self, state: &mut State<'_>) {
+        self.serving.jobs().for_each(|job| self.credit(job, state));
+    }
+
+    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
+        self.per_server = 1.0 / servers as f64;
+        self.reschedule(state);
+        true
     }
 }

@@ -1,64 +1,77 @@
 //! The jobs that wait at a queue, and which of them is next.
 
-use std::{
-    cmp::Reverse,
-    collections::{BinaryHeap, VecDeque},
-};
-
 use rand::RngExt;
 
 use crate::{
     model::Discipline,
-    sim::{floor::JobId, random::Stream},
+    sim::{
+        job::{JobId, JobList},
+        priority_queue::{PriorityQueue, Rank},
+        state::State,
+    },
 };
 
-/// A job's standing under a discipline that sorts: the least goes first.
-pub(super) type Rank = (u64, u64);
-
+/// Each job's `position` says where it is in here, so any can be removed without a search.
 #[derive(Clone)]
 pub(super) enum WaitingRoom {
-    Line(VecDeque<JobId>),
-    Lottery(Vec<JobId>),
-    Ranked(BinaryHeap<Reverse<(Rank, JobId)>>),
+    Fifo(JobList),
+    Random(Vec<JobId>),
+    Ranked(PriorityQueue),
 }
 
 impl WaitingRoom {
     pub fn new(discipline: Discipline) -> Self {
         match discipline {
-            Discipline::Fcfs | Discipline::RoundRobin { .. } => WaitingRoom::Line(VecDeque::new()),
-            Discipline::Random => WaitingRoom::Lottery(Vec::new()),
-            _ => WaitingRoom::Ranked(BinaryHeap::new()),
-        }
-    }
-
-    pub fn add(&mut self, job: JobId, rank: impl FnOnce() -> Rank) {
-        match self {
-            WaitingRoom::Line(line) => line.push_back(job),
-            WaitingRoom::Lottery(jobs) => jobs.push(job),
-            WaitingRoom::Ranked(heap) => heap.push(Reverse((rank(), job))),
-        }
-    }
-
-    pub fn take(&mut self, stream: &mut Stream) -> Option<JobId> {
-        match self {
-            WaitingRoom::Line(line) => line.pop_front(),
-            WaitingRoom::Lottery(jobs) if jobs.is_empty() => None,
-            WaitingRoom::Lottery(jobs) => {
-                Some(jobs.swap_remove(stream.random_range(0..jobs.len())))
+            Discipline::Fcfs | Discipline::RoundRobin { .. } => {
+                WaitingRoom::Fifo(JobList::default())
             }
-            WaitingRoom::Ranked(heap) => heap.pop().map(|Reverse((_, job))| job),
+            Discipline::Random => WaitingRoom::Random(Vec::new()),
+            _ => WaitingRoom::Ranked(PriorityQueue::default()),
         }
     }
 
-    pub fn remove(&mut self, job: JobId) {
+    #[inline(always)]
+    pub fn add(
+        &mut self,
+        job: JobId,
+        state: &mut State<'_>,
+        rank: impl FnOnce(&mut State<'_>) -> Rank,
+    ) {
         match self {
-            WaitingRoom::Line(line) => {
-                if let Some(position) = line.iter().position(|&other| other == job) {
-                    line.remove(position);
+            WaitingRoom::Fifo(list) => list.push(job, &mut state.jobs),
+            WaitingRoom::Random(jobs) => {
+                state.jobs[job].position = jobs.len() as u32;
+                jobs.push(job);
+            }
+            WaitingRoom::Ranked(queue) => state.jobs[job].position = queue.insert(rank(state), job),
+        }
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, state: &mut State<'_>) -> Option<JobId> {
+        let job = match self {
+            WaitingRoom::Fifo(list) => return list.pop(&state.jobs),
+            WaitingRoom::Ranked(queue) => queue.first()?,
+            WaitingRoom::Random(jobs) if jobs.is_empty() => return None,
+            WaitingRoom::Random(jobs) => jobs[state.stream.random_range(0..jobs.len())],
+        };
+        self.remove(job, state);
+        Some(job)
+    }
+
+    pub fn remove(&mut self, job: JobId, state: &mut State<'_>) {
+        let position = state.jobs[job].position;
+        match self {
+            WaitingRoom::Fifo(list) => list.remove(job, &mut state.jobs),
+            WaitingRoom::Random(jobs) => {
+                jobs.swap_remove(position as usize);
+                if let Some(&moved) = jobs.get(position as usize) {
+                    state.jobs[moved].position = position;
                 }
             }
-            WaitingRoom::Lottery(jobs) => jobs.retain(|&other| other != job),
-            WaitingRoom::Ranked(heap) => heap.retain(|&Reverse((_, other))| other != job),
+            WaitingRoom::Ranked(queue) => {
+                queue.remove(position);
+            }
         }
     }
 }

@@ -1,0 +1,156 @@
+//! The reasons for which a simulation's numbers cannot be vouched for, in words.
+
+use super::{
+    design::Design,
+    measures::Symptom,
+    plan::{Plan, Purpose},
+    sample::{Estimates, Sample},
+    settings::Settings,
+};
+use crate::{
+    metric::{Doubt, Key, Metric, Scope},
+    model::Model,
+};
+
+const RESPONSE: Key = Key::system(Metric::ResponseTime);
+/// Episodes that a run expects fewer of than this may well be missing from it.
+const FEW_EPISODES: f64 = 5.0;
+
+/// The doubts, and the warnings about rows that matter less. `precise` is whether a precision was
+/// asked for and reached.
+pub(super) fn find(
+    plan: &Plan<'_>,
+    design: &Design,
+    sample: &Sample,
+    precise: bool,
+    settings: &Settings,
+) -> (Vec<Doubt>, Vec<String>) {
+    let (model, estimates) = (plan.model, sample.estimates(settings.confidence));
+    let mut reasons = regimes(plan, design, &estimates);
+    reasons.extend(long_tails(plan, design, &estimates, precise));
+    if !design.settled {
+        reasons.push(format!(
+            "the model had not settled after a pilot run of {} events, so the results may be biased by its start",
+            design.effort.pilot
+        ));
+    }
+    let mut doubts: Vec<Doubt> = reasons.into_iter().map(Doubt::of_all).collect();
+    for &(scope, symptom) in &sample.symptoms {
+        let name = model.scope_name(scope);
+        doubts.push(match symptom {
+            Symptom::Growing => Doubt::of_all(format!(
+                "the queue at `{name}` grew through every replication: the warm-up is too short, or it has no steady state"
+            )),
+            Symptom::Starving => Doubt {
+                reason: format!("some jobs stayed at `{name}` through a whole replication, each time; the response times leave them out"),
+                keys: Some(sample.keys().filter(|&key| sample.is_censored(key)).collect()),
+            },
+        });
+    }
+    let is_asked = |key: &Key| {
+        (key.scope, key.class) == (Scope::System, None)
+            || settings.limits.iter().chain(&settings.asserted).any(|limit| limit.key == *key)
+    };
+    let (asked, minor): (Vec<Key>, Vec<Key>) =
+        sample.keys().filter(|&key| estimates.is_withheld(key)).partition(is_asked);
+    if !asked.is_empty() {
+        doubts.push(Doubt { reason: withheld(model, &asked), keys: Some(asked) });
+    }
+    // A run that only decides limits shows no other rows.
+    let warns = !minor.is_empty() && settings.limits.is_empty();
+    (doubts, warns.then(|| withheld(model, &minor)).into_iter().collect())
+}
+
+fn withheld(model: &Model, keys: &[Key]) -> String {
+    let class = keys[0].class.map(|class| format!(":{}", model.classes[class].name));
+    let first = format!("`{}{}`", model.scope_name(keys[0].scope), class.unwrap_or_default());
+    let others = match keys.len() - 1 {
+        0 => String::new(),
+        1 => " and one other percentile".to_owned(),
+        count => format!(" and {count} other percentiles"),
+    };
+    format!(
+        "no interval is given for {} of {first}{others}: the run made too few independent visits to the tail",
+        keys[0].metric
+    )
+}
+
+fn regimes(plan: &Plan<'_>, design: &Design, estimates: &Estimates<'_>) -> Vec<String> {
+    let found = &design.regimes;
+    if let Some(fault) = &found.fault {
+        return vec![format!("the model may have no steady state: {fault}")];
+    }
+    if let Some(second) = &found.second {
+        return vec![format!(
+            "the system has two regimes, one with more than {} jobs at `{}` and one with no more, and seldom passes between them; each is reported, and the long-run mean lies in between",
+            second.border,
+            plan.name_of(second.station),
+        )];
+    }
+    let width = estimates.noise(RESPONSE).unwrap_or(f64::INFINITY);
+    let unseen = found.excursions.iter().find_map(|(station, excursions)| {
+        let is_rare =
+            |stays: [f64; 2]| estimates.sample.elapsed() < FEW_EPISODES * (stays[0] + stays[1]);
+        let mut rare = excursions.iter().filter(|one| is_rare(one.stays));
+        rare.find(|one| one.share > 1.5 * width).map(|one| (station, one))
+    });
+    let reason = unseen.map(|(&station, excursion)| {
+        format!(
+            "the system has a second regime beyond {} jobs at `{}`, which is too rare for this run and may move the means by about {}",
+            excursion.border,
+            plan.name_of(station),
+            percent(excursion.share),
+        )
+    });
+    reason.into_iter().collect()
+}
+
+fn long_tails(
+    plan: &Plan<'_>,
+    design: &Design,
+    estimates: &Estimates<'_>,
+    precise: bool,
+) -> Vec<String> {
+    let wild = plan.random_times.iter().filter(|time| time.has_infinite_variance());
+    let mut reasons: Vec<String> = wild
+        .map(|time| {
+            let times = describe(plan, time.purpose);
+            format!("{times} has infinite variance, so the intervals cannot be trusted and a mean wait may be infinite")
+        })
+        .collect();
+    reasons.dedup();
+    if precise || !reasons.is_empty() {
+        return reasons;
+    }
+    let least = (2.0 * estimates.noise(RESPONSE).unwrap_or(f64::INFINITY)).max(0.01);
+    let short = estimates.sample.shortfalls.iter().filter(|one| one.on_system() > least);
+    reasons.extend(short.map(|one| {
+        format!(
+            "{} has rare long values that this run drew too seldom, so the results may be off by {} or more",
+            describe(plan, one.purpose),
+            percent(one.on_system()),
+        )
+    }));
+    if let Some(purpose) = design.out_of_reach.filter(|_| reasons.is_empty()) {
+        reasons.push(format!(
+            "{} has rare long values that govern the results, and no run within the budget would draw enough of them",
+            describe(plan, purpose),
+        ));
+    }
+    reasons
+}
+
+fn describe(plan: &Plan<'_>, purpose: Purpose) -> String {
+    match purpose {
+        Purpose::Service { station } => format!("the service time at `{}`", plan.name_of(station)),
+        Purpose::Patience { station } => format!("the patience at `{}`", plan.name_of(station)),
+        Purpose::Gap { class } => {
+            format!("the time between arrivals of class `{}`", plan.model.classes[class].name)
+        }
+        Purpose::Size => "the size of a job".to_owned(),
+    }
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.*}%", usize::from(share < 0.1), 100.0 * share)
+}

@@ -1,0 +1,50 @@
+//! The log of a run's events.
+
+use crate::{
+    metric::Scope,
+    sim::{job::JobId, plan::Plan, router::Location, state::State},
+};
+
+/// One line of the log.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Event {
+    pub time: f64,
+    pub kind: EventKind,
+    /// Jobs are numbered from 1 as they appear. The tasks of a fork share their job's number.
+    pub job: u64,
+    pub class: usize,
+    pub scope: Scope,
+    /// From 0; `None` away from a station.
+    pub copy: Option<u32>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum EventKind {
+    Arrive,
+    Depart,
+    Block,
+    Lose,
+    Abandon,
+    Exit,
+}
+
+impl Event {
+    /// What happens now to a job at a location.
+    #[cold]
+    pub(super) fn new(
+        kind: EventKind,
+        job: JobId,
+        at: Location,
+        plan: &Plan<'_>,
+        state: &mut State<'_>,
+    ) -> Self {
+        let scope = || plan.scope(plan.station_classes[at.station_class as usize].place);
+        let (scope, copy) = match at.node {
+            Location::IN_TRANSIT => (Scope::System, None),
+            Location::ADMISSION_QUEUE => (scope(), None),
+            node => (scope(), Some(node - plan.nodes_of(plan.station_of(node)).start)),
+        };
+        let (job, class) = (state.jobs.details(job).number, state.class_of(job));
+        Event { time: state.now, kind, job, class, scope, copy }
+    }
+}

@@ -1,0 +1,246 @@
+//! The nodes and sources of a run, and the two halves of every move: leaving and entering.
+
+use super::observer::Observer;
+use crate::sim::{
+    calendar::{ANY_SIZE, Calendar},
+    draws::Draws,
+    job::JobId,
+    plan::Plan,
+    router::Location,
+    state::{Role, State},
+    station::{SingleServer, Station},
+};
+
+pub(super) struct Network<'p> {
+    pub plan: &'p Plan<'p>,
+    pub state: State<'p>,
+    /// A slot for each node, then one for each source.
+    pub calendar: Calendar,
+    pub nodes: Vec<Node>,
+    pub sources: Vec<Source<'p>>,
+    pub chains: Vec<ChainTally>,
+    pub observer: Observer,
+    /// False if even a move out of the system has a rule to follow.
+    pub exit_is_direct: bool,
+}
+
+/// A region's index from 1, so that an optional one is compared as one number.
+pub(super) type RegionNumber = std::num::NonZeroU32;
+
+/// One copy of a station: `station` if there is one, or else `single`.
+#[repr(align(64))]
+pub(super) struct Node {
+    pub single: SingleServer,
+    pub station: Option<Box<dyn Station>>,
+    pub jobs: u32,
+    /// With fewer jobs than this, a move into or out of the node needs no rule but its region's.
+    pub direct_below: u32,
+    pub region: Option<RegionNumber>,
+}
+
+/// The arrivals of one open class.
+pub(super) struct Source<'p> {
+    pub chain: usize,
+    pub arrivals: u64,
+    pub draws: Draws<'p>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(in crate::sim) struct ChainTally {
+    /// Cycles or exits, and their summed response times.
+    pub completions: u64,
+    pub response: f64,
+    /// Dropped or rejected.
+    pub lost: u64,
+    pub abandoned: u64,
+}
+
+impl Network<'_> {
+    pub fn present(&self, place: usize) -> u32 {
+        self.state.present(self.plan.classes_at(place))
+    }
+
+    /// The jobs at a destination; none outside the system.
+    #[inline(always)]
+    pub fn jobs_at(&self, destination: Location) -> u32 {
+        self.nodes.get(destination.node as usize).map_or(0, |node| node.jobs)
+    }
+
+    /// The index of the region that a destination is in.
+    pub fn region_of(&self, destination: Location) -> Option<usize> {
+        Some(self.nodes.get(destination.node as usize)?.region?.get() as usize - 1)
+    }
+
+    /// Whether a job that is in this region can go directly to a destination.
+    #[inline(always)]
+    pub fn is_open_to(&self, region: Option<RegionNumber>, destination: Location) -> bool {
+        match self.nodes.get(destination.node as usize) {
+            Some(node) => node.jobs < node.direct_below && node.region == region,
+            None => region.is_none() && self.exit_is_direct,
+        }
+    }
+
+    /// Takes a served job out of its node and counts its visit. Returns its chain.
+    #[inline(always)]
+    pub fn leave<const SIZE: usize, const OBSERVED: bool>(
+        &mut self,
+        job: JobId,
+        slot: usize,
+    ) -> usize {
+        let (node, state) = (&mut self.nodes[slot], &mut self.state);
+        let (now, record) = (state.now, &state.jobs[job]);
+        let (index, arrived) = (record.location.station_class as usize, record.arrived);
+        node.jobs -= 1;
+        let (waited, busy, next_event) = match &mut node.station {
+            None => {
+                let began = node.single.release(record, now, &state.jobs);
+                (began - arrived, now - began, node.single.next_event())
+            }
+            // Such a station credits its service by itself.
+            Some(station) => (record.waited, 0.0, station.release_and_schedule(job, state)),
+        };
+        self.calendar.set::<SIZE>(slot, next_event);
+        if OBSERVED && self.observer.is_active() {
+            self.observer.departure(job, waited, self.plan, state);
+        }
+        let here = &mut state.station_classes[index];
+        here.present -= 1;
+        here.tally.served += 1;
+        here.tally.stay += now - arrived;
+        here.tally.wait += waited;
+        here.tally.busy += busy;
+        let (role, chain) = (here.role, here.chain as usize);
+        if role != Role::Ordinary {
+            if role == Role::Reference {
+                self.complete::<OBSERVED>(job, chain);
+            }
+            self.state.jobs[job].born = now;
+        }
+        chain
+    }
+
+    /// Counts the visit of a job that has been let into a region.
+    pub fn leave_admission_queue(&mut self, job: JobId) {
+        if self.observer.is_active() {
+            self.observer.departure(job, 0.0, self.plan, &mut self.state);
+        }
+        let stay = self.state.now - self.state.jobs[job].arrived;
+        let here = self.state.station_class_of(job);
+        here.present -= 1;
+        here.tally.served += 1;
+        here.tally.stay += stay;
+    }
+
+    /// Puts a job of `chain` into a node, or out of the system.
+    #[inline(always)]
+    pub fn enter<const SIZE: usize, const OBSERVED: bool>(
+        &mut self,
+        job: JobId,
+        destination: Location,
+        chain: usize,
+    ) {
+        let slot = destination.node as usize;
+        let Some(node) = self.nodes.get_mut(slot) else {
+            if destination.node == Location::EXIT.node {
+                self.complete::<OBSERVED>(job, chain);
+            } else {
+                self.chains[chain].lost += 1;
+            }
+            return self.state.jobs.destroy(job);
+        };
+        let (state, index) = (&mut self.state, destination.station_class as usize);
+        if OBSERVED {
+            self.observer.jobs_will_change(index, self.plan, state);
+        }
+        let (here, now) = (&mut state.station_classes[index], state.now);
+        let (work, onward) = here.draws.draw();
+        here.present += 1;
+        node.jobs += 1;
+        let record = &mut state.jobs[job];
+        (record.location, record.destination) = (destination, onward);
+        (record.arrived, record.work) = (now, work);
+        match &mut node.station {
+            None => {
+                here.tally.queued += u64::from(node.single.arrive(job, work, now, &mut state.jobs));
+                self.calendar.bring_forward::<SIZE>(slot, node.single.next_event());
+            }
+            Some(station) => {
+                (record.since, record.waited) = (now, 0.0);
+                let (queued, next_event) = station.arrive_and_schedule(job, state);
+                self.calendar.update::<SIZE>(slot, next_event);
+                let here = &mut state.station_classes[index];
+                here.tally.queued += u64::from(queued);
+                if here.role == Role::IdleReference {
+                    self.complete::<OBSERVED>(job, chain);
+                }
+            }
+        }
+    }
+
+    /// Counts the end of a job's cycle, or its exit.
+    #[inline(always)]
+    fn complete<const OBSERVED: bool>(&mut self, job: JobId, chain: usize) {
+        let response = self.state.now - self.state.jobs[job].born;
+        let tally = &mut self.chains[chain];
+        tally.completions += 1;
+        tally.response += response;
+        if OBSERVED && self.observer.is_active() {
+            self.observer.completion(job, chain, response, &mut self.state);
+        }
+    }
+
+    /// Takes a job that is waiting or in service out of its node. Its visit does not count as served.
+    pub fn withdraw(&mut self, job: JobId) {
+        let state = &mut self.state;
+        let (now, Location { node: slot, station_class }) = (state.now, state.jobs[job].location);
+        self.observer.jobs_will_change(station_class as usize, self.plan, state);
+        let node = &mut self.nodes[slot as usize];
+        node.jobs -= 1;
+        let mut busy = 0.0;
+        match &mut node.station {
+            None => busy = node.single.withdraw(job, now, &mut state.jobs),
+            Some(station) => station.withdraw(job, state),
+        }
+        let here = &mut state.station_classes[station_class as usize];
+        here.present -= 1;
+        here.tally.busy += busy;
+        here.tally.other_stay += now - state.jobs[job].arrived;
+        state.jobs[job].location.node = Location::IN_TRANSIT;
+        self.reset_clock(slot as usize);
+    }
+
+    /// Leaves a served job in its node, where it keeps any server that it has.
+    pub fn hold(&mut self, job: JobId) {
+        let slot = self.state.jobs[job].location.node as usize;
+        let Some(node) = self.nodes.get_mut(slot) else { return };
+        if node.station.is_none() {
+            node.single.hold(self.state.now, &mut self.state.jobs);
+        }
+        self.reset_clock(slot);
+    }
+
+    /// Comes just before a held job leaves. A single server will count all its time as service.
+    pub fn end_hold(&mut self, job: JobId) {
+        let (now, record) = (self.state.now, self.state.jobs[job]);
+        let node = self.nodes.get(record.location.node as usize);
+        if node.is_some_and(|node| node.station.is_none()) {
+            self.state.station_class_of(job).tally.busy -= now - record.since;
+        }
+    }
+
+    pub fn set_servers(&mut self, slot: u32, servers: usize) -> bool {
+        let station = self.nodes[slot as usize].station.as_mut();
+        let changed = station.is_some_and(|station| station.set_servers(servers, &mut self.state));
+        self.reset_clock(slot as usize);
+        changed
+    }
+
+    pub fn next_event(&self, slot: usize) -> f64 {
+        let node = &self.nodes[slot];
+        node.station.as_ref().map_or(node.single.next_event(), |station| station.next_event())
+    }
+
+    pub fn reset_clock(&mut self, slot: usize) {
+        self.calendar.set::<ANY_SIZE>(slot, self.next_event(slot));
+    }
+}

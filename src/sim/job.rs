@@ -1,0 +1,208 @@
+//! The jobs of a run, and lists of them.
+
+use std::{
+    hint::select_unpredictable,
+    ops::{Index, IndexMut},
+};
+
+use super::{NEVER, router::Location};
+
+pub(super) type JobId = u32;
+
+/// The end of a list of jobs. It is a real entry whose work never ends, so that a list needs no
+/// branch for being empty.
+pub(super) const NO_JOB: JobId = 0;
+
+/// What every event needs to know of a job, in one cache line.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Job {
+    /// When it entered the system, or began its cycle.
+    pub born: f64,
+    /// When it came to where it is.
+    pub arrived: f64,
+    /// The service that it still needs there.
+    pub work: f64,
+    /// When its present spell of waiting, of service or of being blocked began.
+    pub since: f64,
+    /// The length of its past spells of waiting.
+    pub waited: f64,
+    pub location: Location,
+    /// Where it goes next, unless that is [`Location::UNDECIDED`].
+    pub destination: Location,
+    /// The job behind it in a list.
+    pub next: JobId,
+    /// How its station finds it without a search: the job ahead of it in a list, or else its handle
+    /// or index.
+    pub position: u32,
+}
+
+/// What only some features need to know of a job.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Details {
+    /// Its number in the event log.
+    pub number: u64,
+    /// The class in which it entered the system.
+    pub first_class: u32,
+    /// Its size, and the admission queue that let it into a region.
+    pub size: f64,
+    pub admitted_by: Option<u32>,
+    /// The fork that made it, if it is a task.
+    pub fork: Option<u32>,
+    /// Its place in the order of arrival at its station.
+    pub order: u64,
+    /// Its handle among its station's deadlines while it waits, and among the jobs that could be
+    /// preempted while it is served.
+    pub handle: Option<u32>,
+    /// Whether it holds a server.
+    pub in_service: bool,
+    /// How long it waited before its service first began, where service can be interrupted.
+    pub first_wait: Option<f64>,
+    /// The start of the last cycle that it ended by abandoning.
+    pub abandoned_cycle: Option<f64>,
+}
+
+/// All the jobs. Entries are used again, so memory follows the jobs present.
+pub(super) struct Jobs {
+    entries: Vec<Job>,
+    /// It is only as long as some feature has needed.
+    details: Vec<Details>,
+    unused: JobId,
+}
+
+impl Jobs {
+    const BLANK: Job = Job {
+        born: 0.0,
+        arrived: 0.0,
+        work: NEVER,
+        since: 0.0,
+        waited: 0.0,
+        location: Location::NOWHERE,
+        destination: Location::UNDECIDED,
+        next: NO_JOB,
+        position: 0,
+    };
+
+    pub fn with_capacity(jobs: usize) -> Self {
+        let mut entries = Vec::with_capacity(jobs + 1);
+        entries.push(Jobs::BLANK);
+        Jobs { entries, details: Vec::new(), unused: NO_JOB }
+    }
+
+    /// A new job, which is [`Location::NOWHERE`].
+    #[inline(always)]
+    pub fn create(&mut self, born: f64) -> JobId {
+        if self.unused == NO_JOB {
+            self.grow();
+        }
+        let job = self.unused;
+        let record = &mut self.entries[job as usize];
+        (self.unused, record.born) = (record.next, born);
+        job
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.unused = self.entries.len() as JobId;
+        self.entries.push(Jobs::BLANK);
+    }
+
+    /// The job must be in no region and no fork, since the next to use its entry keeps its details.
+    #[inline(always)]
+    pub fn destroy(&mut self, job: JobId) {
+        let record = &mut self.entries[job as usize];
+        (record.location, record.next) = (Location::NOWHERE, self.unused);
+        self.unused = job;
+    }
+
+    #[inline]
+    pub fn details(&mut self, job: JobId) -> &mut Details {
+        if self.details.len() <= job as usize {
+            self.details.resize(self.entries.len(), Details::default());
+        }
+        &mut self.details[job as usize]
+    }
+
+    /// The most that were ever present at once.
+    pub fn peak(&self) -> usize {
+        self.entries.len() - 1
+    }
+
+    pub fn present(&self) -> impl Iterator<Item = &Job> {
+        self.entries.iter().filter(|job| job.location != Location::NOWHERE)
+    }
+}
+
+impl Index<JobId> for Jobs {
+    type Output = Job;
+
+    #[inline(always)]
+    fn index(&self, job: JobId) -> &Job {
+        &self.entries[job as usize]
+    }
+}
+
+impl IndexMut<JobId> for Jobs {
+    #[inline(always)]
+    fn index_mut(&mut self, job: JobId) -> &mut Job {
+        &mut self.entries[job as usize]
+    }
+}
+
+/// Jobs in order of arrival, linked both ways so that any can be removed at once. The `position` of
+/// the first is not kept up to date.
+#[derive(Clone, Copy, Default)]
+pub(super) struct JobList {
+    first: JobId,
+    last: JobId,
+}
+
+impl JobList {
+    /// [`NO_JOB`] if the list is empty.
+    #[inline(always)]
+    pub fn first(&self) -> JobId {
+        self.first
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.last == NO_JOB
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, job: JobId, jobs: &mut Jobs) {
+        let (last, record) = (self.last, &mut jobs[job]);
+        (record.next, record.position) = (NO_JOB, last);
+        jobs[last].next = job;
+        self.first = select_unpredictable(last == NO_JOB, job, self.first);
+        self.last = job;
+    }
+
+    /// Removes the first job, whose `next` is given.
+    #[inline(always)]
+    pub fn advance(&mut self, next: JobId) {
+        self.first = next;
+        self.last = select_unpredictable(next == NO_JOB, NO_JOB, self.last);
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self, jobs: &Jobs) -> Option<JobId> {
+        let job = self.first;
+        (job != NO_JOB).then(|| {
+            self.advance(jobs[job].next);
+            job
+        })
+    }
+
+    pub fn remove(&mut self, job: JobId, jobs: &mut Jobs) {
+        let Job { position: ahead, next: behind, .. } = jobs[job];
+        if job == self.first {
+            return self.advance(behind);
+        }
+        jobs[ahead].next = behind;
+        jobs[behind].position = ahead;
+        if job == self.last {
+            self.last = ahead;
+        }
+    }
+}

@@ -1,0 +1,320 @@
+//! What a run has missed by not drawing the rare, long times of its distributions.
+//!
+//! The moments of every distribution are known. Where those of a run's draws fall short, the time
+//! that jobs would have spent in the missing draws, and behind them, is estimated. That widens the
+//! intervals, and so lengthens the run. It never moves an estimate.
+
+use std::collections::BTreeMap;
+
+use statrs::function::gamma::ln_gamma;
+
+use super::{
+    engine::Window,
+    plan::{Plan, Purpose},
+    state::{Role, Tally},
+    station::interrupts,
+};
+use crate::{
+    metric::{Key, Metric, Scope},
+    model::{Discipline, Distribution, Station, Target},
+    stats::Moments,
+};
+
+/// A moment is checked if its square is less than the moment of twice its order by these factors.
+/// Otherwise its error is ordinary noise, which the intervals show. An exponential has 2 and 6.
+const LONG_TAIL: [f64; 2] = [11.0, 100.0];
+/// A station class is also checked if it expects fewer visits than this, and a tiny share of all.
+const FEW_VISITS: f64 = 100.0;
+const TINY_SHARE: f64 = 1e-3;
+
+/// What one or more windows drew and measured.
+#[derive(Default)]
+pub(super) struct Totals {
+    elapsed: f64,
+    station_classes: Vec<Tally>,
+    arrivals: Vec<u64>,
+    used: Vec<Moments>,
+}
+
+/// How far the results may be out because of the draws for one purpose.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shortfall {
+    pub purpose: Purpose,
+    /// Relative to the system's response time, which is too low, and its throughput, too high.
+    response: f64,
+    throughput: f64,
+    /// The time missing from each visit to the station, and the same relative to its response time.
+    per_visit: f64,
+    at_station: f64,
+}
+
+/// The first two moments of each of the plan's random times, and whether each has to be checked.
+pub(super) struct RareDraws(Vec<[(f64, bool); 2]>);
+
+impl Totals {
+    pub fn of(Window { elapsed, station_classes, arrivals, used, .. }: Window) -> Self {
+        Totals { elapsed, station_classes, arrivals, used }
+    }
+
+    pub fn add(&mut self, other: Totals) {
+        fn add<T: Copy + Default + std::ops::Add<Output = T>>(sums: &mut Vec<T>, more: Vec<T>) {
+            sums.resize(more.len(), T::default());
+            sums.iter_mut().zip(more).for_each(|(sum, more)| *sum = *sum + more);
+        }
+        self.elapsed += other.elapsed;
+        add(&mut self.station_classes, other.station_classes);
+        add(&mut self.arrivals, other.arrivals);
+        add(&mut self.used, other.used);
+    }
+
+    /// The draws of each random time. For a station class that is seldom visited, it is the number
+    /// that the constant probabilities of the routes give, if that is more.
+    fn expected_draws(&self, plan: &Plan<'_>) -> Vec<f64> {
+        let mut draws: Vec<f64> = self.used.iter().map(|used| used.count).collect();
+        let served = || self.station_classes.iter().map(|tally| tally.served as f64);
+        let few = FEW_VISITS.min(TINY_SHARE * served().sum::<f64>());
+        let arrivals = self.arrivals.iter().map(|&arrivals| arrivals as f64);
+        let mut leaving: Vec<f64> = served().chain(arrivals).collect();
+        // Each pass follows a rare branch one station further.
+        for _ in 0..if served().any(|served| served < few) { 4 } else { 0 } {
+            let mut coming = vec![0.0; plan.station_classes.len()];
+            for (route, leaving) in plan.routes().zip(&leaving) {
+                for (index, &target) in route.iter().flat_map(|route| &route.targets).enumerate() {
+                    if let Target::Station { station, class } = target
+                        && plan.model.stations[station].capacity().is_none()
+                        && let Some(to) = plan.station_class(station, class)
+                    {
+                        let share = route.and_then(|route| route.constant_probability(index));
+                        coming[to as usize] += leaving * share.unwrap_or(0.0);
+                    }
+                }
+            }
+            for (index, &coming) in coming.iter().enumerate().filter(|entry| *entry.1 < few) {
+                draws[index] = draws[index].max(coming);
+                leaving[index] = leaving[index].max(coming);
+            }
+        }
+        draws
+    }
+}
+
+impl RareDraws {
+    pub fn new(plan: &Plan<'_>) -> Self {
+        let known = plan.random_times.iter().map(|time| {
+            let (mean, variance) = (time.distribution.mean(), time.distribution.variance());
+            let second = variance + mean * mean;
+            let is_pareto = matches!(time.distribution, Distribution::Pareto { .. });
+            let fourth = norm(time.distribution, 4.0).powi(2) / second;
+            [
+                (mean, is_pareto || second > LONG_TAIL[0] * mean * mean),
+                (second, second.is_finite() && fourth * fourth > LONG_TAIL[1]),
+            ]
+        });
+        RareDraws(known.collect())
+    }
+
+    pub fn has_long_tail(&self) -> bool {
+        self.0.iter().flatten().any(|moment| moment.1)
+    }
+
+    /// What the draws so far lack.
+    pub fn shortfalls(&self, plan: &Plan<'_>, totals: &Totals) -> Vec<Shortfall> {
+        let expected = totals.expected_draws(plan);
+        self.effects(plan, totals, |index| {
+            let (used, draws) = (totals.used[index], expected[index]);
+            let [first, second] = self.0[index];
+            let is_rare = draws > used.count;
+            (first.1 || second.1 || is_rare).then(|| {
+                let squares = if second.0.is_finite() { second.0 * draws } else { used.squares };
+                [first.0 * draws - used.sum, squares - used.squares]
+            })
+        })
+    }
+
+    /// What a run that is `longer` times as long as this one could still lack.
+    pub fn forecast(&self, plan: &Plan<'_>, totals: &Totals, longer: f64) -> Vec<Shortfall> {
+        self.effects(plan, totals, |index| {
+            let (draws, [first, second]) = (totals.used[index].count, self.0[index]);
+            let error =
+                |order| mean_error(plan.random_times[index].distribution, order, draws * longer);
+            ((first.1 || second.1) && draws > 0.0).then(|| [draws * error(1.0), draws * error(2.0)])
+        })
+    }
+
+    /// `missing` gives what a random time's draws lack in their sum and in the sum of their squares.
+    fn effects(
+        &self,
+        plan: &Plan<'_>,
+        totals: &Totals,
+        missing: impl Fn(usize) -> Option<[f64; 2]>,
+    ) -> Vec<Shortfall> {
+        let mut lacking: BTreeMap<Purpose, [f64; 2]> = BTreeMap::new();
+        for (index, time) in plan.random_times.iter().enumerate() {
+            if let Some([sum, squares]) = missing(index) {
+                let total = lacking.entry(time.purpose).or_default();
+                *total = [total[0] + sum, total[1] + squares];
+            }
+        }
+        let job_time = |counts: &dyn Fn(usize) -> bool| -> f64 {
+            let tallies = totals.station_classes.iter().enumerate().filter(|entry| counts(entry.0));
+            tallies.map(|(_, tally)| tally.stay + tally.other_stay).sum()
+        };
+        let is_idle = |index: usize| plan.station_classes[index].role == Role::IdleReference;
+        let (inside, in_all) = (job_time(&|index| !is_idle(index)), job_time(&|_| true));
+        let shortfalls = lacking.into_iter().filter_map(|(purpose, [sum, squares])| {
+            let none = Shortfall {
+                purpose,
+                response: 0.0,
+                throughput: 0.0,
+                per_visit: 0.0,
+                at_station: 0.0,
+            };
+            let (sum, squares) = (sum.max(0.0), squares.max(0.0));
+            let station = match purpose {
+                Purpose::Service { station } | Purpose::Patience { station } => station,
+                Purpose::Gap { .. } => {
+                    return Some(Shortfall { throughput: sum / (totals.elapsed + sum), ..none });
+                }
+                // A size is never above its region's limit.
+                Purpose::Size => return None,
+            };
+            let tallies = &totals.station_classes[plan.classes_at(station)];
+            let tally = tallies.iter().fold(Tally::default(), |total, &one| total + one);
+            let time = match purpose {
+                Purpose::Service { .. } => missing_time(plan, totals, station, tally, sum, squares),
+                _ => missing_wait(&plan.model.stations[station], tally, sum),
+            };
+            let is_closed = !plan.model.has_open_chain();
+            Some(Shortfall {
+                response: if plan.classes_at(station).all(is_idle) { 0.0 } else { time / inside },
+                throughput: if is_closed { time / (in_all + time) } else { 0.0 },
+                per_visit: time / tally.served.max(1) as f64,
+                at_station: if tally.stay > 0.0 { time / tally.stay } else { 0.0 },
+                ..none
+            })
+        });
+        shortfalls
+            .filter(|shortfall| shortfall.on_system() > 0.0 || shortfall.per_visit > 0.0)
+            .collect()
+    }
+}
+
+impl Shortfall {
+    /// The larger of the relative errors in the system's response time and throughput.
+    pub fn on_system(&self) -> f64 {
+        self.response.max(self.throughput)
+    }
+
+    /// What is to be added to a result to make up for it.
+    pub fn correction(&self, key: Key, value: f64) -> f64 {
+        let is_own = matches!(self.purpose, Purpose::Service { station } | Purpose::Patience { station }
+            if key.scope == Scope::Station(station));
+        match key.metric {
+            Metric::ResponseTime | Metric::WaitTime if is_own => self.per_visit,
+            Metric::Jobs if is_own => value * self.at_station,
+            Metric::ResponseTime | Metric::Jobs
+                if key.scope == Scope::System && self.response > 0.0 =>
+            {
+                value * self.response
+            }
+            Metric::Throughput | Metric::Utilization | Metric::Jobs => -value * self.throughput,
+            _ => 0.0,
+        }
+    }
+}
+
+/// The time that jobs would have spent at a station in service times that lack `sum` and `squares`.
+fn missing_time(
+    plan: &Plan<'_>,
+    totals: &Totals,
+    index: usize,
+    tally: Tally,
+    sum: f64,
+    squares: f64,
+) -> f64 {
+    let (model, station) = (plan.model, &plan.model.stations[index]);
+    let Some(servers) = station.total_servers() else { return sum };
+    let queue = station.queue();
+    let speed = queue.and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
+    let rate = tally.served as f64 / totals.elapsed / station.copies as f64;
+    // The jobs that one long service can hold up.
+    let population = (!model.has_open_chain()).then(|| model.population() as f64);
+    let room = station.capacity().map(|capacity| capacity.jobs as f64);
+    let patient = queue.filter(|_| station.has_patience()).map(|queue| {
+        let means = queue.patience.iter().flatten().map(Distribution::mean);
+        rate * means.fold(0.0, f64::max)
+    });
+    let held_up = [population, room, patient].into_iter().flatten().reduce(f64::min);
+    let passes_long_jobs = queue.is_some_and(|queue| {
+        queue.discipline != Discipline::PreemptivePriority
+            && (interrupts(queue.discipline) || queue.discipline == Discipline::ProcessorSharing)
+    });
+    let behind = if passes_long_jobs {
+        // The mean response time is S / (1 - load), whose slope in S is the square of the slowdown.
+        sum / speed * ((tally.stay / tally.busy).powi(2) - 1.0).max(0.0)
+    } else {
+        // The mean wait is in proportion to the second moment. With one server, a service of length S
+        // also holds up rate × S jobs for S / 2 each, however seldom others wait.
+        let times = plan.random_times.iter().zip(&totals.used);
+        let own = times.filter(|(time, _)| time.purpose == Purpose::Service { station: index });
+        let drawn: f64 = own.map(|(_, used)| used.squares).sum();
+        let alone = if servers == station.copies { rate / (2.0 * speed * speed) } else { 0.0 };
+        squares * alone.max(tally.wait / drawn)
+    };
+    sum / speed + held_up.map_or(behind, |jobs| behind.min(jobs * sum / speed))
+}
+
+/// The wait that very patient jobs would have added. In FCFS order they are soon served.
+fn missing_wait(station: &Station, tally: Tally, patience: f64) -> f64 {
+    let in_order = station.queue().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
+    let abandoning = tally.abandoned as f64 / (tally.served + tally.abandoned).max(1) as f64;
+    if in_order { 0.0 } else { patience * abandoning }
+}
+
+/// About the most by which the mean of so many draws of X^`order` misses its own.
+///
+/// For any r from 1 to 2, the error of a mean of n draws of Y is of the size of (E Y^r / n^(r-1))^(1/r),
+/// by the inequality of von Bahr and Esseen. At 2 that is the usual standard error.
+fn mean_error(distribution: &Distribution, order: f64, draws: f64) -> f64 {
+    let sizes = (1..=20).map(|step| 1.0 + f64::from(step) / 20.0);
+    let sizes =
+        sizes.map(|r| norm(distribution, order * r).powf(order) * draws.powf(1.0 / r - 1.0));
+    2.0 * sizes.fold(f64::INFINITY, f64::min)
+}
+
+/// The root of that order of E X^`order`. For a sum or a Coxian it is an upper bound.
+fn norm(distribution: &Distribution, order: f64) -> f64 {
+    let of_gamma = |shape: f64| ((ln_gamma(shape + order) - ln_gamma(shape)) / order).exp();
+    let of_mixture = |parts: &mut dyn Iterator<Item = (f64, f64)>| {
+        let mean = distribution.mean().max(f64::MIN_POSITIVE);
+        let moment: f64 = parts.map(|(norm, share)| share * (norm / mean).powf(order)).sum();
+        mean * moment.powf(1.0 / order)
+    };
+    match *distribution {
+        Distribution::Exponential { mean } => mean * of_gamma(1.0),
+        Distribution::Constant(max) | Distribution::Uniform { max, .. } => max,
+        Distribution::Erlang { stages, mean } => mean / stages as f64 * of_gamma(stages as f64),
+        Distribution::Gamma { shape, scale } => scale * of_gamma(shape),
+        Distribution::Lognormal { mu, sigma } => (mu + order * sigma * sigma / 2.0).exp(),
+        Distribution::Weibull { shape, scale } => {
+            scale * (ln_gamma(1.0 + order / shape) / order).exp()
+        }
+        Distribution::Pareto { shape, scale } if order < shape => {
+            scale * (shape / (shape - order)).powf(1.0 / order)
+        }
+        Distribution::Pareto { .. } => f64::INFINITY,
+        Distribution::Discrete(ref atoms) => of_mixture(&mut atoms.iter().copied()),
+        Distribution::Hyperexponential(ref phases) => {
+            of_gamma(1.0) * of_mixture(&mut phases.iter().map(|one| (one.mean, one.probability)))
+        }
+        Distribution::Coxian(ref phases) => {
+            let mut endings = phases.iter().scan((0.0, 1.0), |(mean, reached), phase| {
+                let ends = *reached * (1.0 - phase.probability);
+                (*mean, *reached) = (*mean + phase.mean, *reached * phase.probability);
+                Some((*mean, ends))
+            });
+            of_gamma(1.0) * of_mixture(&mut endings)
+        }
+        Distribution::Sum(ref parts) => parts.iter().map(|part| norm(part, order)).sum(),
+    }
+}

@@ -1,0 +1,353 @@
+//! Whether a model has a second regime, which runs from its usual start would seldom or never see.
+//!
+//! Where speeds or routes depend on the state, short runs begin with a crowd at each station in turn,
+//! and go on until they meet the runs from the usual start. If one does not, there are two regimes.
+//! If all do, what they saw on the way shows whether rare, long episodes matter. None of their
+//! measurements go into the results.
+
+mod landscape;
+
+use std::ops::Range;
+
+pub(super) use landscape::Excursion;
+use landscape::Landscape;
+
+use super::{
+    crowd::{self, Crowd},
+    engine::{Engine, Until},
+    plan::Plan,
+    random::Seed,
+    state::Role,
+};
+use crate::{
+    error::{Error, Result},
+    metric::Extras,
+    model::{Station, StationKind, WhenFull},
+    progress::Progress,
+};
+
+const MOST_STATIONS: usize = 8;
+/// From the usual start.
+const USUAL_RUNS: u64 = 4;
+/// From a crowd at each station, while they take fewer events than one run may.
+const CROWDED_RUNS: u64 = 16;
+/// A regime that lasts for fewer events than this is forgotten within a warm-up.
+const SHORT_STAY: f64 = 20_000.0;
+/// In an open model the crowd is made ten times larger in turn, from the first to beyond the second.
+const OPEN_CROWDS: (u32, u32) = (256, 20_000);
+
+#[derive(Default)]
+pub(super) struct Regimes {
+    pub second: Option<SecondRegime>,
+    /// What went wrong in a run that started crowded.
+    pub fault: Option<String>,
+    /// For each station that was followed, its excursions far from the usual.
+    pub excursions: Vec<(usize, Vec<Excursion>)>,
+    /// The events that the usual start takes to reach the regime that lasts.
+    pub warmup: u64,
+    pub events: u64,
+}
+
+pub(super) struct SecondRegime {
+    /// What leads to it.
+    pub crowd: Crowd,
+    /// The regimes lie on either side of this number of jobs at this station.
+    pub station: usize,
+    pub border: u32,
+    /// Whether the usual start is on the side with more jobs.
+    pub usually_above: bool,
+    /// About how many events the usual regime lasts, and the second.
+    pub stays: [f64; 2],
+}
+
+/// A station whose number of jobs changes how the model behaves.
+struct Followed {
+    station: usize,
+    /// Its mean number of jobs in the runs from the usual start.
+    usual: f64,
+    landscape: Landscape,
+    /// The crowd that took it furthest from there, and how far.
+    furthest: Option<(f64, Crowd)>,
+}
+
+struct Search<'a> {
+    plan: &'a Plan<'a>,
+    seed: Seed,
+    progress: &'a Progress,
+    followed: Vec<Followed>,
+    /// The most events of one run.
+    limit: u64,
+    runs: u64,
+    found: Regimes,
+}
+
+/// Episodes that add less than `negligible` to the jobs in the system are no second regime. Fails if
+/// a crowd grows for ever.
+pub(super) fn find(
+    plan: &Plan<'_>,
+    seed: Seed,
+    negligible: f64,
+    progress: &Progress,
+) -> Result<Regimes> {
+    let (model, stations) = (plan.model, influential_stations(plan));
+    if stations.is_empty() {
+        return Ok(Regimes::default());
+    }
+    let follow = |&station| Followed {
+        station,
+        usual: 0.0,
+        landscape: Landscape::default(),
+        furthest: None,
+    };
+    let length = (SHORT_STAY as u64).max(8 * model.population() as u64);
+    let mut search = Search {
+        plan,
+        seed: seed.named("regimes"),
+        progress,
+        followed: stations.iter().map(follow).collect(),
+        limit: (100 * length).min(10 * length + 10_000_000),
+        runs: 0,
+        found: Regimes::default(),
+    };
+    let (jobs_inside, events_per_time) = search.start_as_usual(length)?;
+    // In a closed model, a crowd at any other station empties those that are followed.
+    let others = (0..model.stations.len())
+        .filter(|other| model.population() > 0 && !stations.contains(other));
+    let can_be_crowded = |&station: &usize| {
+        !matches!(model.stations[station].kind, StationKind::Fork | StationKind::Join)
+            && plan
+                .classes_at(station)
+                .any(|at| plan.station_classes[at].role != Role::IdleReference)
+    };
+    for station in stations.iter().copied().chain(others).filter(can_be_crowded).take(MOST_STATIONS)
+    {
+        search.start_crowded(station)?;
+        if search.found.second.is_some() || search.found.fault.is_some() {
+            return Ok(search.found);
+        }
+    }
+    let Search { followed, mut found, .. } = search;
+    for Followed { station, usual, landscape, furthest } in followed {
+        let excursions = landscape.excursions(usual, jobs_inside);
+        for excursion in excursions.iter().filter(|one| one.is_regime && one.share > negligible) {
+            let stays = excursion.stays.map(|time| time * events_per_time);
+            match &furthest {
+                Some((_, crowd)) if stays[0] > SHORT_STAY && found.second.is_none() => {
+                    let (crowd, border) = (crowd.clone(), excursion.border);
+                    let usually_above = usual > f64::from(border);
+                    found.second =
+                        Some(SecondRegime { crowd, station, border, usually_above, stays });
+                }
+                _ => found.warmup = found.warmup.max((10.0 * stays[0].min(SHORT_STAY)) as u64),
+            }
+        }
+        found.excursions.push((station, excursions));
+    }
+    Ok(found)
+}
+
+/// The stations whose number of jobs sets a speed, a route or the efficiency of a batch.
+fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
+    let depends_on_its_jobs = |station: &Station| match &station.kind {
+        StationKind::Queue(queue) => {
+            queue.speed.constant().is_none()
+                || queue.capacity.is_some_and(|room| room.when_full == WhenFull::Reroute)
+        }
+        StationKind::Batch(service) => (1..service.len()).any(|size| {
+            service[size].mean() * size as f64 > service[size - 1].mean() * (size + 1) as f64
+        }),
+        _ => false,
+    };
+    let (stations, watched) = (&plan.model.stations, plan.model.watched_stations());
+    let influential = (0..stations.len())
+        .filter(|index| depends_on_its_jobs(&stations[*index]) || watched.contains(index));
+    influential.take(MOST_STATIONS).collect()
+}
+
+impl<'a> Search<'a> {
+    fn new_run(&mut self) -> Result<Engine<'a>> {
+        self.runs += 1;
+        Engine::new(self.plan, self.seed.branch(self.runs))
+    }
+
+    fn observe(engine: &mut Engine<'_>) {
+        engine.take_window();
+        engine.observe(&Extras { distributions: true, ..Extras::default() });
+    }
+
+    /// Returns the mean jobs in the system, and the completions in a unit of time.
+    fn start_as_usual(&mut self, length: u64) -> Result<(f64, f64)> {
+        let (mut job_time, mut elapsed) = (0.0, 0.0);
+        for _ in 0..USUAL_RUNS {
+            let mut engine = self.new_run()?;
+            Search::observe(&mut engine);
+            self.found.events += engine.run(Until::completions(length))?;
+            self.progress.check()?;
+            let window = engine.take_window();
+            for one in &mut self.followed {
+                one.landscape.add(&window.seen.levels[one.station], usize::MAX);
+                one.usual = one.landscape.mean_seen();
+            }
+            let classes = self.plan.station_classes.iter().zip(&window.station_classes);
+            let inside = classes.filter(|(each, _)| each.role != Role::IdleReference);
+            job_time += inside.map(|(_, tally)| tally.stay + tally.other_stay).sum::<f64>();
+            elapsed += window.elapsed;
+        }
+        Ok((job_time / elapsed, (USUAL_RUNS * length) as f64 / elapsed))
+    }
+
+    fn start_crowded(&mut self, station: usize) -> Result<()> {
+        let model = self.plan.model;
+        let usual = self.followed.iter().find(|one| one.station == station).map(|one| one.usual);
+        let mut size = model.population() as u32;
+        if model.has_open_chain()
+            && let Some(usual) = usual
+        {
+            size += OPEN_CROWDS.0 + 4 * usual as u32;
+        }
+        let (began, mut crowd) = (self.found.events, Crowd::new(self.plan, station, size));
+        // The first runs find how large a crowd can be had, and whether a large one disperses.
+        let mut trial = crowd.clone();
+        loop {
+            let before = self.found.events;
+            let Some(reached) = self.run_from(&trial)? else { return Ok(()) };
+            crowd.jobs = crowd.jobs.min(reached);
+            let is_cheap = 20 * (self.found.events - before) < self.limit;
+            if !model.has_open_chain()
+                || reached < trial.jobs
+                || reached > OPEN_CROWDS.1
+                || !is_cheap
+            {
+                break;
+            }
+            trial.jobs *= 10;
+        }
+        for run in 1..CROWDED_RUNS {
+            // One copy may collapse where all of them would not.
+            let Range { start, end } = crowd.nodes;
+            let nodes =
+                if run % 4 == 1 && !model.has_open_chain() { start..start + 1 } else { start..end };
+            if (run > 1 && self.found.events - began > self.limit)
+                || self.run_from(&Crowd { nodes, ..crowd.clone() })?.is_none()
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// One run from a crowd. Returns the size that the crowd reached, if the run met the usual ones.
+    fn run_from(&mut self, crowd: &Crowd) -> Result<Option<u32>> {
+        let mut engine = self.new_run()?;
+        match crowd.gather(&mut engine, self.progress) {
+            Ok(events) => self.found.events += events,
+            // A formula need not hold for a crowd that never comes by itself.
+            Err(Error::Input(_) | Error::Deadlock { .. }) => {
+                let jobs = engine.present(crowd.place).min(crowd.jobs) / 2;
+                return if jobs > 1 {
+                    self.run_from(&Crowd { jobs, ..crowd.clone() })
+                } else {
+                    Ok(None)
+                };
+            }
+            Err(error) => return Err(error),
+        }
+        let reached = engine.present(crowd.place);
+        for one in &mut self.followed {
+            let distance = (f64::from(engine.present(one.station)) - one.usual).abs();
+            if one.furthest.as_ref().is_none_or(|furthest| distance > furthest.0) {
+                one.furthest = Some((distance, Crowd { jobs: reached, ..crowd.clone() }));
+            }
+        }
+        Search::observe(&mut engine);
+        let usual: Vec<_> = self.followed.iter().map(|one| (one.station, one.usual)).collect();
+        let apart = match self.run_until_met(&mut engine, usual) {
+            Err(error @ (Error::Input(_) | Error::Deadlock { .. })) => {
+                let cause = match &error {
+                    Error::Input(faults) => faults[0].message().to_owned(),
+                    _ => error.to_string(),
+                };
+                let name = self.plan.name_of(crowd.place);
+                self.found.fault =
+                    Some(format!("with {reached} jobs at `{name}` at the start, {cause}"));
+                return Ok(None);
+            }
+            result => result?,
+        };
+        let levels = engine.take_window().seen.levels;
+        // A crowd that could not be gathered has a backlog behind it, which keeps it there for a while.
+        for one in self.followed.iter_mut().filter(|_| reached >= crowd.jobs || apart.is_some()) {
+            // For the same reason, the wave that another station's crowd sends is left out.
+            let is_own = one.station == crowd.place || apart == Some(one.station);
+            one.landscape
+                .add(&levels[one.station], if is_own { usize::MAX } else { one.usual as usize });
+        }
+        let Some(station) = apart else { return Ok(Some(reached)) };
+        self.follow_apart(station, engine, Crowd { jobs: reached, ..crowd.clone() })?;
+        Ok(None)
+    }
+
+    /// Runs until each of these stations has had its number of jobs, or one on the far side of it.
+    /// Returns one that has not, if the events run out first.
+    fn run_until_met(
+        &mut self,
+        engine: &mut Engine<'_>,
+        numbers: Vec<(usize, f64)>,
+    ) -> Result<Option<usize>> {
+        let side = |engine: &Engine<'_>, &(station, number): &(usize, f64)| {
+            engine.present(station).cmp(&(number as u32))
+        };
+        let mut apart: Vec<_> = numbers.into_iter().map(|one| (one, side(engine, &one))).collect();
+        let runaway = self.plan.model.population() as u32 + 10 * OPEN_CROWDS.1;
+        let mut events = 0;
+        loop {
+            apart.retain(|(one, first)| first.is_ne() && side(engine, one) == *first);
+            let runs_away = |one: &(usize, f64)| engine.present(one.0) > runaway;
+            match apart.first() {
+                Some((one, _)) if events < self.limit && !runs_away(one) => {}
+                first => return Ok(first.map(|(one, _)| one.0)),
+            }
+            let step = 16 + events / 64;
+            engine.run(Until::events(step))?;
+            self.progress.check()?;
+            events += step;
+            self.found.events += step;
+        }
+    }
+
+    /// Finds why a station has stayed away from its usual number of jobs in a run from a crowd.
+    fn follow_apart(&mut self, station: usize, mut engine: Engine<'_>, crowd: Crowd) -> Result<()> {
+        let (plan, before) = (self.plan, f64::from(engine.present(station)));
+        let fullest = (0..plan.places()).max_by_key(|&place| engine.present(place)).unwrap_or(0);
+        if plan.may_grow_for_ever(fullest)
+            && let Some(load) = crowd::overload(plan, fullest, 0, self.seed, self.progress)?
+        {
+            return Err(Error::unstable(plan.name_of(fullest), load));
+        }
+        engine.run(Until::events(self.limit / 8))?;
+        let mut lately = Landscape::default();
+        lately.add(&engine.take_window().seen.levels[station], usize::MAX);
+        let (now, level) = (f64::from(engine.present(station)), lately.mean_seen());
+        drop(engine);
+        let index = self.followed.iter().position(|one| one.station == station).unwrap_or(0);
+        let usual = self.followed[index].usual;
+        // A very large crowd may be still on its way.
+        if level > 1000.0 && before - now > 0.02 * (before - usual) + 4.0 * level.sqrt() {
+            return Ok(());
+        }
+        // Or else the runs from the usual start were still on theirs.
+        let (mut engine, began) = (self.new_run()?, self.found.events);
+        Search::observe(&mut engine);
+        let met = self.run_until_met(&mut engine, vec![(station, level)])?.is_none();
+        let (events, followed) = (self.found.events - began, &mut self.followed[index]);
+        if met {
+            followed.landscape.add(&engine.take_window().seen.levels[station], usize::MAX);
+            self.found.warmup = self.found.warmup.max(3 * events);
+        } else {
+            let (border, usually_above) = (usual.midpoint(level) as u32, usual > level);
+            let stays = [self.limit as f64; 2];
+            self.found.second = Some(SecondRegime { crowd, station, border, usually_above, stays });
+        }
+        Ok(())
+    }
+}
