@@ -92,6 +92,12 @@ impl TwoParameters {
             (Statistic::Stddev, Statistic::Mean) => with_moments(other, (one / other).powi(2))?,
             (Statistic::Scv, Statistic::Stddev) if one == 0.0 || other == 0.0 => return Err(open()),
             (Statistic::Scv, Statistic::Stddev) => with_moments(other / one.sqrt(), one)?,
+            // The gamma's distribution function takes time in proportion to 1 / √scv.
+            (Statistic::Scv, _) if 0.0 < one && one < 1e-10 => {
+                return Err(
+                    fields.fault_at(&SCV, "beside a percentile, the scv is 0 or at least 1e-10")
+                );
+            }
             (Statistic::Scv, quantile) => {
                 let of_unit_mean = quantile.of(&with_moments(1.0, one)?);
                 if of_unit_mean < 1e-100 {

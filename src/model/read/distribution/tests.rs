@@ -105,6 +105,7 @@ fn statistics_that_no_member_has_are_refused() {
         ("'hyperexp', mean = 2, stddev = 1", "1 or more"),
         ("'pareto', p50 = 1, p99 = 60", "at most 50.0 times"),
         ("'gamma', scv = 1e9, p50 = 1", "too large"),
+        ("'gamma', scv = 1e-50, p50 = 1", "at least 1e-10"),
         ("'gamma', scv = 0, stddev = 1", "do not single out"),
         ("'gamma', p99 = 1", "give any two of"),
         ("'gamma', mean = 1, p50 = 1, p99 = 2", "give only two of"),
