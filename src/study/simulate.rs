@@ -73,7 +73,8 @@ impl Simulate {
     }
 
     fn answer(&self, case: &Case, limits: &[Limit], settings: &Settings) -> Result<CaseAnswer> {
-        let settings = settings.clone(); // ASSERTED
+        let asserted = limits.iter().map(Limit::threshold).collect();
+        let settings = Settings { asserted, ..settings.clone() };
         let simulation = Experiment::new(&case.model, &case.name, &settings)?.run()?;
         let answer = Answer::of_simulation(&case.model, &simulation, settings.confidence);
         let mut answer = CaseAnswer::new(case, answer, limits);
