@@ -47,6 +47,8 @@ pub(crate) enum Metric {
     Utilization,
     Throughput,
     Jobs,
+    /// At the end of an interval of time.
+    JobsAtEnd,
     ResponseTime,
     WaitTime,
     WaitProbability,
@@ -60,13 +62,20 @@ pub(crate) enum Metric {
     ResponseWithin,
     /// The probability of exactly this many jobs at the station.
     JobsProbability(usize),
+    /// The mean number on duty, at all the copies of a station.
+    Servers,
+    /// The share of runs in which [`Extras::chance`] holds over an interval of time.
+    Chance,
 }
 
 impl Metric {
-    const NAMED: [(Metric, &str); 10] = [
+    const NAMED: [(Metric, &str); 13] = [
         (Metric::Utilization, "utilization"),
         (Metric::Throughput, "throughput"),
         (Metric::Jobs, "jobs"),
+        (Metric::JobsAtEnd, "jobs_at_end"),
+        (Metric::Servers, "servers"),
+        (Metric::Chance, "chance"),
         (Metric::ResponseTime, "response_time"),
         (Metric::WaitTime, "wait_time"),
         (Metric::WaitProbability, "wait_probability"),
@@ -79,12 +88,13 @@ impl Metric {
     pub fn dimension(self) -> Dimension {
         match self {
             Metric::Throughput => Dimension::Rate,
-            Metric::Jobs => Dimension::Number,
+            Metric::Jobs | Metric::JobsAtEnd | Metric::Servers => Dimension::Number,
             Metric::ResponseTime
             | Metric::WaitTime
             | Metric::ResponsePercentile(_)
             | Metric::WaitPercentile(_) => Dimension::Time,
             Metric::Utilization
+            | Metric::Chance
             | Metric::WaitProbability
             | Metric::WaitWithin
             | Metric::ResponseWithin
@@ -177,6 +187,31 @@ pub(crate) struct Extras {
     pub within: Option<f64>,
     /// The distribution of the number of jobs at each station.
     pub distributions: bool,
+    /// Asks for results over time, instead of in the steady state.
+    pub horizon: Option<Horizon>,
+    /// Over time: limits that a run keeps in an interval if it keeps them all.
+    pub chance: Vec<Threshold>,
+}
+
+/// The time from 0 to `until`, cut into intervals. The last may be shorter than the others.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Horizon {
+    pub until: f64,
+    pub every: f64,
+}
+
+impl Horizon {
+    pub fn intervals(self) -> usize {
+        // Rounding must not add an interval of next to no length.
+        (self.until / self.every - 1e-9).ceil().max(1.0) as usize
+    }
+
+    /// The start and the end of an interval.
+    pub fn span(self, index: usize) -> (f64, f64) {
+        let is_last = index + 1 == self.intervals();
+        let end = if is_last { self.until } else { (index + 1) as f64 * self.every };
+        (index as f64 * self.every, end)
+    }
 }
 
 impl Extras {
@@ -222,4 +257,10 @@ pub(crate) struct Threshold {
     pub bound: f64,
     /// Whether the result should be below the bound, and not above it.
     pub upper: bool,
+}
+
+impl Threshold {
+    pub fn allows(self, value: f64) -> bool {
+        if self.upper { value < self.bound } else { value > self.bound }
+    }
 }

@@ -28,6 +28,7 @@ mod state;
 mod station;
 mod stopping;
 mod tournament;
+pub(crate) mod transient;
 
 pub(crate) use engine::{Event, EventKind};
 pub(crate) use experiment::{Experiment, Simulation};

@@ -13,6 +13,8 @@ const SLACK: f64 = 1e-6;
 pub(crate) struct Solution {
     /// What the simulator can measure too. A method leaves out what it cannot say.
     pub values: Values,
+    /// With a horizon, the values of each interval, in place of `values`.
+    pub intervals: Vec<Values>,
     /// The method's own quantities: iterations, roots, bounds.
     pub details: Vec<Detail>,
     /// For an approximation, the model that `values` are exact for, if there is one. It has the
