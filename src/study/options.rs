@@ -62,8 +62,8 @@ pub struct SimulationOptions {
     pub warmup: Option<u64>,
     /// One simulation gives up on the precision after so many events.
     pub max_events: u64,
-    /// Corrects the means for luck in the sampled times and routes. A validation and a comparison
-    /// never do.
+    /// Corrects the means for luck in the sampled times and routes. A comparison never does, and a
+    /// validation does only where it checks nothing exact.
     pub control_variates: bool,
 }
 
@@ -89,7 +89,6 @@ impl SimulationOptions {
     pub(crate) const MOST_REPLICATIONS: u64 = 1_000_000;
     pub(crate) const MOST_EVENTS: u64 = 1_000_000_000_000;
 
-    /// Control variates would correct a faulty sampler or route towards the model, and hide it.
     pub(super) fn for_validation() -> Self {
         SimulationOptions {
             confidence: 0.99,

@@ -128,6 +128,9 @@ impl Subject {
                     .any(|trial| trial.simulation == index && trial.check != Check::Approximation);
                 let settings = Settings {
                     resolution: exacting.then_some(RESOLUTION),
+                    // They would correct a faulty sampler or route towards the model, and so hide it
+                    // from an exact check. An approximation is only to be held against the truth.
+                    control_variates: !exacting,
                     extras: self.extras.clone(),
                     ..settings.clone()
                 };

@@ -53,7 +53,6 @@ impl Validation {
         // Bonferroni's inequality: it holds however the rows depend on each other.
         let each = Settings {
             confidence: 1.0 - (1.0 - settings.confidence) / intervals as f64,
-            control_variates: false,
             ..settings.clone()
         };
         let (strict, tolerance) = (tolerance.is_some(), tolerance.unwrap_or(DEFAULT_TOLERANCE));
