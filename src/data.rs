@@ -6,6 +6,7 @@ mod date;
 mod number;
 mod row;
 mod separator;
+mod series;
 mod sheet;
 
 use std::path::Path;
@@ -14,6 +15,7 @@ use cells::{Cell, Cells};
 pub use date::DateOrder;
 use number::Amount;
 pub use number::Decimal;
+pub(crate) use series::read as read_series;
 
 use crate::{
     error::{Error, Result},

@@ -11,9 +11,13 @@ mod markov;
 mod quantity;
 mod read;
 mod route;
+mod schedule;
+mod servers;
 mod stability;
 mod station;
 mod structure;
+mod timeline;
+mod varying;
 
 use std::collections::BTreeSet;
 
@@ -26,10 +30,13 @@ pub(crate) use markov::stationary;
 pub(crate) use quantity::Quantity;
 pub(crate) use read::schema;
 pub(crate) use route::{Policy, Route, Rule, Target};
+pub(crate) use schedule::{Schedule, Schedules, Shape};
+pub(crate) use servers::{Autoscale, Failures, Interrupted, Setup, Staffing};
 pub(crate) use station::{
     Capacity, Discipline, Disk, DiskOrder, Drum, Partition, Queue, Speed, Station, StationKind,
     WhenFull,
 };
+pub(crate) use varying::Varying;
 
 pub(crate) use crate::unit::TimeUnit;
 use crate::{error::Place, metric::Scope};
@@ -70,6 +77,19 @@ pub(crate) struct Class {
     /// Higher goes first, where the discipline cares.
     pub priority: f64,
     pub origin: Origin,
+    pub schedule: Option<ClassSchedule>,
+}
+
+/// How the jobs of a class come over time.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum ClassSchedule {
+    /// Poisson arrivals at this rate. The class's `arrivals` are Poisson at its mean if it repeats,
+    /// and otherwise at its peak.
+    Rate(Varying),
+    /// The class's `Origin::Population` is the greatest that this gets.
+    Population(Varying),
+    /// The class's trace ends after its last gap.
+    TraceOnce,
 }
 
 /// Where the jobs of a class come from, besides switching from another class.
@@ -201,6 +221,15 @@ impl Model {
 }
 
 impl Class {
+    /// The jobs that it adds to a closed chain at a time.
+    pub fn population_at(&self, time: f64) -> usize {
+        match (&self.schedule, &self.origin) {
+            (Some(ClassSchedule::Population(jobs)), _) => jobs.count(time),
+            (_, Origin::Population(jobs)) => *jobs,
+            _ => 0,
+        }
+    }
+
     pub fn arrivals(&self) -> Option<&Arrivals> {
         match &self.origin {
             Origin::Arrivals { arrivals, .. } => Some(arrivals),

@@ -4,8 +4,9 @@
 //! kind does not compile until someone has decided whether it is a feature.
 
 use super::{
-    Arrivals, Capacity, Chain, Class, Closed, Discipline, Disk, DiskOrder, Distribution, Drum,
-    Model, Origin, Partition, Queue, Region, Route, Rule, Station, StationKind, Target, WhenFull,
+    Arrivals, Capacity, Chain, Class, ClassSchedule, Closed, Discipline, Disk, DiskOrder,
+    Distribution, Drum, Interrupted, Model, Origin, Partition, Queue, Region, Route, Rule,
+    Staffing, Station, StationKind, Target, WhenFull,
 };
 
 /// Something beyond FCFS servers of constant speed and delays, joined by fixed routes.
@@ -43,6 +44,23 @@ pub(crate) enum Feature {
     StateDependentRoute,
     Policy,
     Reject,
+    ScheduledArrivals,
+    ScheduledPopulation,
+    ScheduledServers,
+    ScheduledSpeed,
+    ScheduledRoute,
+    /// A schedule whose shape is linear, in a rate, a speed or a route.
+    Ramp,
+    TraceOnce,
+    Failures,
+    /// Of a job whose server goes; otherwise it resumes.
+    Restart,
+    /// A server that is to go finishes its job first.
+    Finish,
+    Setup,
+    /// Above 0.
+    KeepAlive,
+    Autoscale,
 }
 
 /// Each feature of a model, with the name of the first class, station or region that uses it.
@@ -69,6 +87,9 @@ impl Model {
             if size.iter().any(|size| !matches!(size, Distribution::Constant(_))) {
                 features.add(Feature::VaryingSize, name);
             }
+        }
+        if self.schedules().has_ramps() {
+            features.add(Feature::Ramp, "");
         }
         features
     }
@@ -99,7 +120,13 @@ impl<'m> Features<'m> {
         }
     }
 
-    fn add_class(&mut self, Class { name, place: _, priority: _, origin }: &'m Class) {
+    fn add_class(&mut self, Class { name, place: _, priority: _, origin, schedule }: &'m Class) {
+        match schedule {
+            Some(ClassSchedule::Rate(_)) => self.add(Feature::ScheduledArrivals, name),
+            Some(ClassSchedule::Population(_)) => self.add(Feature::ScheduledPopulation, name),
+            Some(ClassSchedule::TraceOnce) => self.add(Feature::TraceOnce, name),
+            None => {}
+        }
         let (arrivals, enter) = match origin {
             Origin::Arrivals { arrivals, enter } => (arrivals, enter),
             Origin::Population(_) | Origin::SwitchOnly => return,
@@ -137,7 +164,30 @@ impl<'m> Features<'m> {
     }
 
     fn add_queue(&mut self, model: &Model, station: &'m Station, queue: &Queue) {
-        let Queue { service: _, servers: _, discipline, speed, capacity, patience } = queue;
+        // The long run does not depend on `initial_jobs`, and every method for time starts from them.
+        let Queue {
+            service: _,
+            servers: _,
+            staffing,
+            failures,
+            interrupted,
+            setup,
+            discipline,
+            speed,
+            capacity,
+            patience,
+            initial_jobs: _,
+        } = queue;
+        let staffed = match staffing {
+            Staffing::Fixed => None,
+            Staffing::Scheduled(_) => Some(Feature::ScheduledServers),
+            Staffing::Autoscaled(_) => Some(Feature::Autoscale),
+        };
+        let on_interruption = match interrupted {
+            Interrupted::Resume => None,
+            Interrupted::Restart => Some(Feature::Restart),
+            Interrupted::Finish => Some(Feature::Finish),
+        };
         let order = match discipline {
             Discipline::Fcfs => None,
             Discipline::Lcfs => Some(Feature::Lcfs),
@@ -156,7 +206,13 @@ impl<'m> Features<'m> {
             }
         });
         let others = [
-            speed.constant().is_none().then_some(Feature::VaryingSpeed),
+            staffed,
+            failures.as_ref().map(|_| Feature::Failures),
+            on_interruption.filter(|_| staffed.is_some() || failures.is_some()),
+            setup.as_ref().map(|_| Feature::Setup),
+            setup.as_ref().filter(|setup| setup.keep_alive > 0.0).map(|_| Feature::KeepAlive),
+            speed.is_scheduled().then_some(Feature::ScheduledSpeed),
+            speed.depends_on_jobs().then_some(Feature::VaryingSpeed),
             can_fill.then_some(Feature::Capacity),
             patience.iter().any(Option::is_some).then_some(Feature::Patience),
         ];
@@ -169,7 +225,14 @@ impl<'m> Features<'m> {
         let Route { place: _, targets: _, rule } = route;
         match rule {
             Rule::Fixed(_) => {}
-            Rule::StateDependent(_) => self.add(Feature::StateDependentRoute, owner),
+            Rule::StateDependent(_) => {
+                if route.is_scheduled() {
+                    self.add(Feature::ScheduledRoute, owner);
+                }
+                if route.formulas().any(|formula| formula.has_variable()) {
+                    self.add(Feature::StateDependentRoute, owner);
+                }
+            }
             Rule::Policy(_) => self.add(Feature::Policy, owner),
             Rule::Fork => self.add(Feature::Fork, owner),
         }
@@ -216,6 +279,19 @@ impl Feature {
             Feature::StateDependentRoute => format!("the route of {name} depends on the state"),
             Feature::Policy => format!("the route of {name} follows a policy"),
             Feature::Reject => format!("the route of {name} rejects jobs"),
+            Feature::ScheduledArrivals => format!("the arrivals of class {name} follow a schedule"),
+            Feature::ScheduledPopulation => format!("the population of {name} follows a schedule"),
+            Feature::ScheduledServers => format!("the servers of {name} follow a schedule"),
+            Feature::ScheduledSpeed => format!("the speed of {name} follows a schedule"),
+            Feature::ScheduledRoute => format!("the route of {name} follows a schedule"),
+            Feature::Ramp => "a schedule is linear".to_owned(),
+            Feature::TraceOnce => format!("the trace of class {name} is replayed once"),
+            Feature::Failures => format!("the servers of {name} fail"),
+            Feature::Restart => format!("interrupted jobs restart at {name}"),
+            Feature::Finish => format!("the servers of {name} finish their jobs before they go"),
+            Feature::Setup => format!("the servers of {name} need setting up"),
+            Feature::KeepAlive => format!("idle servers of {name} are kept alive for a time"),
+            Feature::Autoscale => format!("{name} has an autoscaler"),
         }
     }
 }

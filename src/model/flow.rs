@@ -23,7 +23,7 @@ impl Model {
     /// For each station and class: visits per cycle in a closed chain, and arrivals per unit time in
     /// an open one, if no job is dropped or abandons.
     ///
-    /// A route that depends on the state counts as a uniform choice.
+    /// A route that depends on the state or on time counts as a uniform choice.
     pub(crate) fn visits(&self) -> Result<Vec<PerClass<f64>>> {
         self.flows(self.chains.iter(), &|_, route| self.branches(route))
     }
@@ -148,10 +148,21 @@ impl Model {
 }
 
 impl Route {
-    /// Sets `probabilities` to those of the targets when `jobs` gives the number at each station.
-    /// A policy or a fork counts as a uniform choice among copies or branches.
+    /// As [`Route::probabilities_at`] time 0.
     pub fn probabilities(
         &self,
+        stations: &[Station],
+        jobs: &impl Fn(usize) -> f64,
+        probabilities: &mut Vec<f64>,
+    ) -> Result<()> {
+        self.probabilities_at(0.0, stations, jobs, probabilities)
+    }
+
+    /// Sets `probabilities` to those of the targets when `jobs` gives the number at each station.
+    /// A policy or a fork counts as a uniform choice among copies or branches.
+    pub fn probabilities_at(
+        &self,
+        time: f64,
         stations: &[Station],
         jobs: &impl Fn(usize) -> f64,
         probabilities: &mut Vec<f64>,
@@ -160,11 +171,13 @@ impl Route {
         match &self.rule {
             Rule::Fixed(fixed) => probabilities.extend(fixed),
             Rule::StateDependent(shares) => {
-                return evaluate(shares, &self.place, jobs, probabilities).map_err(|error| {
+                return evaluate(shares, &self.place, time, jobs, probabilities).map_err(|error| {
                     let count = |station: usize| {
                         format!("jobs({}) = {}", stations[station].name, jobs(station))
                     };
-                    let counts: Vec<_> = self.watched_stations().into_iter().map(count).collect();
+                    let mut counts: Vec<_> =
+                        self.watched_stations().into_iter().map(count).collect();
+                    counts.extend(self.is_scheduled().then(|| format!("the time is {time}")));
                     error.during(&format!("when {}", counts.join(", ")))
                 });
             }

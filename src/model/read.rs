@@ -2,6 +2,7 @@
 
 mod class;
 mod distribution;
+mod initial;
 mod json;
 mod key;
 mod network;
@@ -11,10 +12,12 @@ mod observations;
 mod parameters;
 mod region;
 mod route;
+mod schedule;
 mod scope;
 mod station;
 mod toml;
 mod types;
+mod varying;
 mod visits;
 
 use std::{path::Path, sync::Arc};
@@ -37,6 +40,8 @@ const TIME_UNIT: Key<UnitName> =
         .default(TimeUnit::SECOND.symbol);
 const PARAMETERS: Key<Named<Number>> =
     Key::new("params", Named(ANY), "Numbers or expressions, by name");
+const SCHEDULES: Key<Named<Table>> =
+    Key::new("schedule", Named(Table(schedule::KEYS)), "Values that change with time, by name");
 const CLASSES: Key<Named<Table>> =
     Key::new("class", Named(Table(class::KEYS)), "The classes of jobs, by name");
 const STATIONS: Key<Named<Custom>> =
@@ -51,6 +56,7 @@ const TOP_KEYS: Keys<'_> = &[
     &TITLE,
     &TIME_UNIT,
     &PARAMETERS,
+    &SCHEDULES,
     &CLASSES,
     &STATIONS,
     &REGIONS,
@@ -116,9 +122,19 @@ pub(super) fn case(
     let own = own.map(|case| Fields::new(&case.node, CASE_KEYS)).transpose()?;
     let time_unit = time_unit(root)?;
     let of_case = own.map_or(Ok(&[][..]), |own| own.entries(&PARAMETERS))?;
-    let parameters = Parameters::new(time_unit, top.entries(&PARAMETERS)?, of_case, settings)?;
+    let parameters = |schedules: &[_]| {
+        Parameters::new(time_unit, top.entries(&PARAMETERS)?, of_case, settings, schedules)
+    };
+    // Schedules and parameters may use each other, so the parameters are evaluated twice: first with
+    // stand-ins for the schedules, which settles all those that a schedule may use.
+    let schedules = top.entries(&SCHEDULES)?;
+    let stand_ins: Vec<_> = schedules.iter().map(|entry| (entry, schedule::stand_in())).collect();
+    let first = parameters(&stand_ins)?;
     let (stations, classes) = (top.entries(&STATIONS)?, top.entries(&CLASSES)?);
-    let scope = Scope::new(root, (stations, classes), parameters, folder)?;
+    let mut scope = Scope::new(root, (stations, classes), first, folder)?;
+    let read = |entry| Ok((entry, schedule::read(scope.context(), entry)?));
+    let schedules = all_or_faults(schedules.iter().map(read))?;
+    scope.finish(parameters(&schedules)?);
     let mut model = network::read(&scope, stations, classes, top.entries(&REGIONS)?)?;
     // Figures at the top of the file stand for every case that has none of its own.
     let figures = |key| own.and_then(|own| own.node(key)).or(top.node(key));

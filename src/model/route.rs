@@ -30,7 +30,7 @@ pub(crate) struct Route {
 pub(crate) enum Rule {
     /// The probability of each target.
     Fixed(Vec<f64>),
-    /// The share of each target, as a function of the jobs at some stations.
+    /// The share of each target, as a function of the jobs at some stations, of time, or of both.
     StateDependent(Vec<Share>),
     /// A choice among all the copies of the targets, which are all stations.
     Policy(Policy),
@@ -53,6 +53,12 @@ pub(crate) enum Policy {
     BestOf(usize),
 }
 
+impl Share {
+    pub(super) fn varies(&self) -> bool {
+        matches!(self, Share::Formula(formula, _) if formula.constant().is_none())
+    }
+}
+
 impl Target {
     pub fn station(self) -> Option<usize> {
         match self {
@@ -72,16 +78,22 @@ impl Route {
         matches!(self.rule, Rule::StateDependent(_))
     }
 
+    pub fn is_scheduled(&self) -> bool {
+        self.formulas().any(Expression::is_scheduled)
+    }
+
+    pub(super) fn formulas(&self) -> impl Iterator<Item = &Expression> {
+        let shares = if let Rule::StateDependent(shares) = &self.rule { &shares[..] } else { &[] };
+        shares.iter().filter_map(|share| match share {
+            Share::Formula(formula, _) => Some(formula),
+            Share::Rest => None,
+        })
+    }
+
     /// The stations whose `jobs(...)` it reads, in order.
     pub fn watched_stations(&self) -> Vec<usize> {
         let mut watched = Vec::new();
-        if let Rule::StateDependent(shares) = &self.rule {
-            for share in shares {
-                if let Share::Formula(formula, _) = share {
-                    formula.variables(&mut watched);
-                }
-            }
-        }
+        self.formulas().for_each(|formula| formula.variables(&mut watched));
         watched.sort_unstable();
         watched.dedup();
         watched
@@ -117,13 +129,14 @@ impl Route {
 pub(super) fn evaluate(
     shares: &[Share],
     route: &Place,
+    time: f64,
     jobs: &impl Fn(usize) -> f64,
     probabilities: &mut Vec<f64>,
 ) -> Result<()> {
     let mut rest = None;
     for share in shares {
         probabilities.push(match share {
-            Share::Formula(formula, place) => probability(formula.evaluate(jobs), place)?,
+            Share::Formula(formula, place) => probability(formula.evaluate_at(time, jobs), place)?,
             Share::Rest => {
                 rest = Some(probabilities.len());
                 0.0

@@ -21,8 +21,9 @@ const ROUNDING: f64 = 1e-12;
 const MOST_WORK: usize = 2_000_000;
 
 impl Model {
-    /// Fails if the model surely has no steady state.
+    /// Fails if the model surely has no steady state, or no long-run averages if it has schedules.
     pub(crate) fn check_stable(&self) -> Result<()> {
+        self.check_has_long_run()?;
         if !self.has_open_chain() {
             return Ok(());
         }

@@ -1,6 +1,8 @@
 //! The kinds of station.
 
-use super::{Distribution, PerClass, Route, expression::Expression};
+use super::{
+    Distribution, Failures, Interrupted, PerClass, Route, Setup, Staffing, expression::Expression,
+};
 use crate::error::{Place, Result};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -34,12 +36,20 @@ pub(crate) enum StationKind {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Queue {
     pub service: PerClass<Distribution>,
+    /// In each copy. Unless the staffing is fixed, the most that there ever are.
     pub servers: usize,
+    pub staffing: Staffing,
+    pub failures: Option<Failures>,
+    pub interrupted: Interrupted,
+    pub setup: Option<Setup>,
     pub discipline: Discipline,
     pub speed: Speed,
     pub capacity: Option<Capacity>,
     /// How long a job will wait for its service to begin; `None` is for ever.
     pub patience: PerClass<Option<Distribution>>,
+    /// The jobs of each class at all the copies at time 0, or empty if there are none. Closed jobs
+    /// are part of their class's population.
+    pub initial_jobs: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -78,6 +88,7 @@ pub(crate) enum WhenFull {
 pub(crate) enum Speed {
     /// For 1, 2 and so on; the last value repeats, and differs from the one before it.
     Listed(Vec<f64>),
+    /// In `n`, in schedules, or in both.
     Formula(Expression, Place),
 }
 
@@ -195,7 +206,33 @@ impl Queue {
     pub fn plain(service: PerClass<Distribution>) -> Self {
         let patience = vec![None; service.len()];
         let (discipline, speed) = (Discipline::Fcfs, Speed::Listed(vec![1.0]));
-        Queue { service, servers: 1, discipline, speed, capacity: None, patience }
+        Queue {
+            service,
+            servers: 1,
+            staffing: Staffing::Fixed,
+            failures: None,
+            interrupted: Interrupted::Resume,
+            setup: None,
+            discipline,
+            speed,
+            capacity: None,
+            patience,
+            initial_jobs: Vec::new(),
+        }
+    }
+
+    /// The servers in each copy that the staffing gives at a time; for an autoscaler, at time 0.
+    pub fn servers_at(&self, time: f64) -> usize {
+        match &self.staffing {
+            Staffing::Fixed => self.servers,
+            Staffing::Scheduled(servers) => servers.count(time),
+            Staffing::Autoscaled(autoscale) => autoscale.initial,
+        }
+    }
+
+    /// Whether all its servers are ready at all times.
+    pub fn has_steady_servers(&self) -> bool {
+        self.staffing == Staffing::Fixed && self.failures.is_none() && self.setup.is_none()
     }
 
     /// The work that one copy does in a unit of time with `jobs` present and none blocked.
@@ -223,11 +260,27 @@ impl Discipline {
 }
 
 impl Speed {
-    /// The speed with `jobs` present, 1 or more. A formula fails where it is not positive.
+    /// As [`Speed::at_time`] 0.
     pub fn at(&self, jobs: usize) -> Result<f64> {
+        self.at_time(jobs, 0.0)
+    }
+
+    pub fn depends_on_jobs(&self) -> bool {
+        match self {
+            Speed::Listed(speeds) => speeds.len() > 1,
+            Speed::Formula(formula, _) => formula.has_variable(),
+        }
+    }
+
+    pub fn is_scheduled(&self) -> bool {
+        matches!(self, Speed::Formula(formula, _) if formula.is_scheduled())
+    }
+
+    /// The speed with `jobs` present, 1 or more. A formula fails where it is not positive.
+    pub fn at_time(&self, jobs: usize, time: f64) -> Result<f64> {
         match self {
             Speed::Listed(speeds) => Ok(speeds[jobs.min(speeds.len()) - 1]),
-            Speed::Formula(formula, place) => match formula.evaluate(&|_| jobs as f64) {
+            Speed::Formula(formula, place) => match formula.evaluate_at(time, &|_| jobs as f64) {
                 speed if speed > 0.0 && speed.is_finite() => Ok(speed),
                 speed => Err(place
                     .fault(format!("the speed is {speed} when n = {jobs}; it must be above 0"))),

@@ -1,6 +1,7 @@
 //! Interval arithmetic: bounds on an expression, from bounds on its variables.
 
 use super::{Expression, Function};
+use crate::model::schedule::Schedule;
 
 /// The least and the greatest of some values.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,15 +39,28 @@ impl Bounds {
 }
 
 impl Expression {
-    /// Bounds that hold whatever values the variables take within theirs. They may be loose where
-    /// a variable occurs twice.
+    /// Bounds that hold whatever values the variables take within theirs, at any time. They may be
+    /// loose where a variable occurs twice.
     pub(in crate::model) fn bounds(&self, variable: &impl Fn(usize) -> Bounds) -> Bounds {
+        self.bounds_with(variable, &|schedule| {
+            let values = schedule.values.iter().map(|&value| Bounds::exactly(value));
+            values.reduce(Bounds::hull).unwrap_or(Bounds::UNKNOWN)
+        })
+    }
+
+    /// As `bounds`, with given bounds on each schedule.
+    pub(in crate::model) fn bounds_with(
+        &self,
+        variable: &impl Fn(usize) -> Bounds,
+        scheduled: &impl Fn(&Schedule) -> Bounds,
+    ) -> Bounds {
         let (function, arguments) = match self {
             Expression::Number(value) => return Bounds::exactly(*value),
             Expression::Variable(index) => return variable(*index),
+            Expression::Scheduled(schedule) => return scheduled(schedule),
             Expression::Apply(function, arguments) => (*function, arguments),
         };
-        let of = |index: usize| arguments[index].bounds(variable);
+        let of = |index: usize| arguments[index].bounds_with(variable, scheduled);
         let first = of(0);
         let ends = |function: fn(f64) -> f64| Bounds::around([first.low, first.high].map(function));
         match function {

@@ -8,14 +8,18 @@ use super::{
     route,
     scope::Scope,
     types::{Custom, StationName},
+    varying::VaryingCount,
 };
 use crate::{
     error::{Place, Result},
-    model::{Class, Origin, Route, Target},
+    model::{Class, ClassSchedule, Origin, Route, Target},
 };
 
-const POPULATION: Key<Count> =
-    Key::new("population", Count(0, 10_000_000), "The jobs of a closed class");
+const POPULATION: Key<VaryingCount> = Key::new(
+    "population",
+    VaryingCount(Count(0, 10_000_000)),
+    "The jobs of a closed class; it may follow a schedule",
+);
 const REFERENCE: Key<StationName> = Key::new(
     "reference",
     StationName,
@@ -46,7 +50,7 @@ pub(super) fn read(
     by_visits: bool,
 ) -> Result<Draft> {
     let (context, fields) = (scope.context(), Fields::new(&entry.node, KEYS)?);
-    let origin = if fields.has(&ARRIVALS) {
+    let (origin, schedule) = if fields.has(&ARRIVALS) {
         fields.forbid(&[&POPULATION, &REFERENCE], "for an open class, which has `arrivals`")?;
         let enter = if by_visits {
             fields.forbid(&[&ENTER], "in a model whose stations have no `route`")?;
@@ -54,18 +58,27 @@ pub(super) fn read(
         } else {
             enter(scope, fields.require(&ENTER)?, class)?
         };
-        Origin::Arrivals { arrivals: fields.value(context, &ARRIVALS)?, enter }
+        let (arrivals, schedule) = fields.value(context, &ARRIVALS)?;
+        (Origin::Arrivals { arrivals, enter }, schedule)
     } else {
         fields.forbid(&[&ENTER], "without `arrivals`")?;
         match fields.optional(context, &POPULATION)? {
-            None | Some(0) => Origin::SwitchOnly,
-            Some(jobs) => Origin::Population(jobs),
+            None | Some((0, _)) => (Origin::SwitchOnly, None),
+            Some((jobs, varying)) => {
+                (Origin::Population(jobs), varying.map(ClassSchedule::Population))
+            }
         }
     };
     let priority = fields.value(context, &PRIORITY)?;
     let place = fields.node(&REFERENCE).map(|node| node.place.clone());
     Ok(Draft {
-        class: Class { name: entry.name.clone(), place: entry.place.clone(), priority, origin },
+        class: Class {
+            name: entry.name.clone(),
+            place: entry.place.clone(),
+            priority,
+            origin,
+            schedule,
+        },
         reference: fields.optional(context, &REFERENCE)?.zip(place),
     })
 }

@@ -5,6 +5,7 @@ mod measured;
 mod phases;
 mod statistics;
 
+pub(super) use measured::{DECIMAL, FILE, ORDER, UNIT, column_name};
 use serde_json::{Value as Json, json};
 
 use super::{
@@ -13,10 +14,11 @@ use super::{
     number::{Number, RATE, TIME},
     scope::Context,
     types::{Keyword, List, Text, reference, variants_schema},
+    varying,
 };
 use crate::{
     error::Result,
-    model::{Arrivals, Distribution, expression::Power},
+    model::{Arrivals, ClassSchedule, Distribution, Varying, expression::Power},
 };
 
 /// The keys of a family besides `dist`, in groups, and its reader.
@@ -37,9 +39,12 @@ const FAMILIES: &[(&str, Family<Distribution>)] = &[
     ("sum", (&[&[&PARTS]], sum)),
 ];
 
-const PROCESSES: &[(&str, Family<Arrivals>)] = &[
+/// Arrivals, and how they change over time if they do.
+type Process = (Arrivals, Option<ClassSchedule>);
+
+const PROCESSES: &[(&str, Family<Process>)] = &[
     ("mmpp", (&[&[&RATES, &DURATIONS]], modulated)),
-    ("trace", (measured::KEYS, measured::trace)),
+    ("trace", (measured::TRACE_KEYS, measured::trace)),
 ];
 
 const DIST: Key<Text> = Key::new("dist", Text, "The family of the distribution").required();
@@ -101,24 +106,57 @@ impl Schema for ArrivalsType {
 }
 
 impl Type for ArrivalsType {
-    type Value = Arrivals;
+    type Value = Process;
 
-    fn read(self, context: Context<'_>, node: &Node) -> Result<Arrivals> {
+    fn read(self, context: Context<'_>, node: &Node) -> Result<Process> {
+        if let Some(rate) = scheduled_rate(context, node)? {
+            let mean = |period| rate.integral(0.0, period) / period;
+            let typical = rate.schedules().period().map_or_else(|| rate.greatest(), mean);
+            let gap = Distribution::exponential(1.0 / typical.max(1e-50));
+            return Ok((Arrivals::Renewal(gap), Some(ClassSchedule::Rate(rate))));
+        }
         let processes = Keyword { what: "process", choices: PROCESSES };
         let process = node.get(DIST.name()).and_then(|name| processes.read(context, name).ok());
-        let arrivals = match process {
+        let (arrivals, schedule) = match process {
             Some(process) => read_family(context, node, process)?,
             None if !node.is_table() && context.term(node)?.power == Some(Power::RATE) => {
                 let rate = RATE.positive().read(context, node)?;
-                Arrivals::Renewal(Distribution::exponential(1.0 / rate))
+                (Arrivals::Renewal(Distribution::exponential(1.0 / rate)), None)
             }
-            None => Arrivals::Renewal(DISTRIBUTION.read(context, node)?),
+            None => (Arrivals::Renewal(DISTRIBUTION.read(context, node)?), None),
         };
         match arrivals.rate() {
-            rate if rate > 0.0 && rate.is_finite() => Ok(arrivals),
+            rate if rate > 0.0 && rate.is_finite() => Ok((arrivals, schedule)),
             rate => Err(node
                 .fault(format!("the rate of arrivals is {rate}; it must be finite and above 0"))),
         }
+    }
+}
+
+/// The rate of arrivals that are Poisson and follow a schedule.
+fn scheduled_rate(context: Context<'_>, node: &Node) -> Result<Option<Varying>> {
+    let is_exponential =
+        |name: &Node| name.text().is_ok_and(|name| name.trim().eq_ignore_ascii_case("exp"));
+    let (value, written) = if !node.is_table() {
+        (node, None)
+    } else if node.get(DIST.name()).is_some_and(is_exponential) {
+        let fields = Fields::new(node, &keys(&(phases::EXPONENTIAL, phases::exponential)))?;
+        match (fields.node(&phases::MEAN), fields.node(&phases::ITS_RATE)) {
+            (Some(mean), None) => (mean, Some(Power::TIME)),
+            (None, Some(rate)) => (rate, Some(Power::RATE)),
+            _ => return Ok(None),
+        }
+    } else {
+        return Ok(None);
+    };
+    let term = context.over_time().term(value)?;
+    match written.or(term.power) {
+        _ if !term.expression.is_scheduled() => Ok(None),
+        Some(written @ (Power::RATE | Power::TIME)) => varying::rate(context, value, written).map(Some),
+        _ => Err(node.fault(
+            "nothing says whether this is a rate or a gap; give the schedule's values a unit, as in \
+             \"100/s\", or write { dist = \"exp\", rate = ... }",
+        )),
     }
 }
 
@@ -150,7 +188,7 @@ fn sum(context: Context<'_>, fields: &Fields<'_>) -> Result<Distribution> {
     })
 }
 
-fn modulated(context: Context<'_>, fields: &Fields<'_>) -> Result<Arrivals> {
+fn modulated(context: Context<'_>, fields: &Fields<'_>) -> Result<Process> {
     let (rates, durations) = (fields.value(context, &RATES)?, fields.value(context, &DURATIONS)?);
     if rates.len() != durations.len() {
         return Err(
@@ -164,7 +202,7 @@ fn modulated(context: Context<'_>, fields: &Fields<'_>) -> Result<Arrivals> {
             "fewer than 0.001 jobs arrive in a round of the phases; use \"exp\" with the mean rate",
         ));
     }
-    Ok(arrivals)
+    Ok((arrivals, None))
 }
 
 #[cfg(test)]

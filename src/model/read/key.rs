@@ -239,6 +239,11 @@ impl<'a> ClassFields<'a> {
         Ok(ClassFields { shared, overrides })
     }
 
+    /// The classes that have a table of their own, with those tables.
+    pub fn overrides(&self) -> impl Iterator<Item = (usize, Fields<'a>)> {
+        self.overrides.iter().enumerate().filter_map(|(class, own)| Some((class, (*own)?)))
+    }
+
     /// The table from which a class takes this key.
     pub fn of_class(&self, class: usize, key: &dyn AnyKey) -> Fields<'a> {
         self.overrides[class].filter(|own| own.has(key)).unwrap_or(self.shared)

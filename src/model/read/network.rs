@@ -1,6 +1,6 @@
 //! Joins stations and classes into a network: who comes where, and which classes form chains.
 
-use super::{class, node::Entry, region, scope::Scope, station, visits};
+use super::{class, initial, node::Entry, region, scope::Scope, station, visits};
 use crate::{
     error::{Result, all_or_faults},
     model::{Chain, Closed, Model, Notes, Origin, Speed, Station, StationKind, Target, structure},
@@ -32,8 +32,10 @@ pub(super) fn read(
     let chains = all_or_faults(
         groups.into_iter().map(|group| chain(group, &stations, &classes, &reference_visits)),
     )?;
+    let initial_jobs =
+        stations.iter_mut().map(|draft| std::mem::take(&mut draft.initial_jobs)).collect();
     let stations = keep_what_is_reached(stations, &classes, &chains)?;
-    let model = Model {
+    let mut model = Model {
         time_unit: scope.time_unit,
         classes: classes.into_iter().map(|draft| draft.class).collect(),
         chains,
@@ -43,6 +45,7 @@ pub(super) fn read(
     };
     check_sizes(&model)?;
     structure::check(&model)?;
+    initial::place(&mut model, initial_jobs)?;
     Ok(model)
 }
 

@@ -11,11 +11,14 @@ use crate::{
     },
 };
 
+/// A parameter that follows a schedule is copied into each use, so its size must be bounded.
+const MOST_TERMS: usize = 200;
+
 type Definitions<'a> = BTreeMap<&'a str, &'a Node>;
 
 pub(super) struct Parameters<'a> {
     pub time_unit: TimeUnit,
-    /// Each is a constant, or `None` until it is evaluated.
+    /// Of the parameters and the schedules. A parameter has `None` until it is evaluated.
     values: BTreeMap<&'a str, Option<Term>>,
     /// The dimensions that clash within their definitions.
     pub clashes: Vec<(Place, String)>,
@@ -37,11 +40,20 @@ impl<'a> Parameters<'a> {
         own: &'a [Entry],
         of_case: &'a [Entry],
         settings: &[(&'a str, &'a Node)],
+        schedules: &[(&'a Entry, Term)],
     ) -> Result<Self> {
         let mut definitions = Definitions::new();
         for entry in own {
-            check_name(entry)?;
+            check_name(entry, "parameter")?;
             definitions.insert(&entry.name, &entry.node);
+        }
+        for (entry, _) in schedules {
+            check_name(entry, "schedule")?;
+            if definitions.contains_key(&*entry.name) {
+                return Err(entry
+                    .place
+                    .fault(format!("`{}` names a parameter already", entry.name)));
+            }
         }
         if let Some(entry) = of_case.iter().find(|entry| !definitions.contains_key(&*entry.name)) {
             return Err(entry.place.fault(unknown(
@@ -56,7 +68,7 @@ impl<'a> Parameters<'a> {
         let of_case = of_case.iter().map(|entry| (entry.name.as_str(), &entry.node)).collect();
         let settings = settings.iter().map(|&setting| vec![setting]);
         for overrides in std::iter::once(of_case).chain(settings).filter(|all| !all.is_empty()) {
-            let mut before = Parameters::unevaluated(time_unit, &definitions);
+            let mut before = Parameters::unevaluated(time_unit, &definitions, schedules);
             for &(name, _) in &overrides {
                 // A definition that is replaced need not be valid.
                 if before.evaluate(name, &definitions, &inherited).is_ok() {
@@ -65,15 +77,20 @@ impl<'a> Parameters<'a> {
             }
             definitions.extend(overrides);
         }
-        let mut parameters = Parameters::unevaluated(time_unit, &definitions);
+        let mut parameters = Parameters::unevaluated(time_unit, &definitions, schedules);
         for name in definitions.keys() {
             parameters.evaluate(name, &definitions, &inherited)?;
         }
         Ok(parameters)
     }
 
-    fn unevaluated(time_unit: TimeUnit, definitions: &Definitions<'a>) -> Self {
-        let values = definitions.keys().map(|&name| (name, None)).collect();
+    fn unevaluated(
+        time_unit: TimeUnit,
+        definitions: &Definitions<'a>,
+        schedules: &[(&'a Entry, Term)],
+    ) -> Self {
+        let schedules = schedules.iter().map(|(entry, term)| (&*entry.name, Some(term.clone())));
+        let values = definitions.keys().map(|&name| (name, None)).chain(schedules).collect();
         Parameters { time_unit, values, clashes: Vec::new() }
     }
 
@@ -98,10 +115,7 @@ impl<'a> Parameters<'a> {
                 (_, Some(needed)) => waiting.push(needed),
                 (term, None) => {
                     let (mut term, clash) = (term?, names.clash);
-                    let value = term.expression.evaluate(&|_| f64::NAN);
-                    if !value.is_finite() {
-                        return Err(node.fault(format!("the value is {value}; it must be finite")));
-                    }
+                    check_value(&term.expression, node)?;
                     if let (None, None, Some(earlier)) = (term.power, &clash, inherited.get(name)) {
                         term = Term { expression: term.expression, ..*earlier };
                     }
@@ -125,12 +139,26 @@ impl<'a> Parameters<'a> {
     }
 }
 
-fn check_name(Entry { name, place, .. }: &Entry) -> Result<()> {
+fn check_value(expression: &Expression, node: &Node) -> Result<()> {
+    let mut terms = 0;
+    expression.walk(&mut |_| terms += 1);
+    match expression.constant() {
+        Some(value) if !value.is_finite() => {
+            Err(node.fault(format!("the value is {value}; it must be finite")))
+        }
+        _ if terms > MOST_TERMS => Err(node.fault(format!(
+            "a parameter that follows a schedule has at most {MOST_TERMS} terms, with those that it uses"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn check_name(Entry { name, place, .. }: &Entry, what: &str) -> Result<()> {
     if name.is_empty()
         || name.starts_with(char::is_numeric)
         || name.contains(|c: char| !c.is_alphanumeric() && c != '_')
     {
-        let rule = "a parameter's name is letters, digits and `_`, and starts with no digit";
+        let rule = format!("a {what}'s name is letters, digits and `_`, and starts with no digit");
         return Err(place.fault(rule));
     }
     Ok(())

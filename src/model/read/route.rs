@@ -8,11 +8,12 @@ use super::{
     number::{Count, PROBABILITY},
     scope::Scope,
     types::{Custom, Keyword, Named, OneOrMore, Text, reference},
+    varying::check_over_time,
 };
 use crate::{
     error::{Place, Result, all_or_faults},
     model::{
-        Policy, Route, Rule, Target,
+        Policy, Route, Rule, Schedules, Target,
         expression::Power,
         route::{Share, evaluate, probability},
     },
@@ -85,23 +86,37 @@ fn probabilities(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> 
     if shares.iter().filter(|share| **share == Share::Rest).count() > 1 {
         return Err(node.fault("only one target can take the `rest`"));
     }
-    let varies =
-        |share: &Share| matches!(share, Share::Formula(formula, _) if formula.constant().is_none());
-    let rule = if shares.iter().any(varies) {
+    let rule = if shares.iter().any(Share::varies) {
+        check_scheduled(&shares, &node.place)?;
         Rule::StateDependent(shares)
     } else {
         let mut probabilities = Vec::new();
-        evaluate(&shares, &node.place, &|_| f64::NAN, &mut probabilities)?;
+        evaluate(&shares, &node.place, 0.0, &|_| f64::NAN, &mut probabilities)?;
         Rule::Fixed(probabilities)
     };
     Ok(Route { place: node.place.clone(), targets, rule })
+}
+
+/// Shares that depend on time alone are checked now; the others as a run reaches their states.
+fn check_scheduled(shares: &[Share], route: &Place) -> Result<()> {
+    let mut schedules = Schedules::default();
+    for share in shares {
+        match share {
+            Share::Formula(formula, _) if formula.has_variable() => return Ok(()),
+            Share::Formula(formula, _) => formula.schedules(&mut schedules),
+            Share::Rest => {}
+        }
+    }
+    check_over_time(&schedules, route, |time| {
+        evaluate(shares, route, time, &|_| f64::NAN, &mut Vec::new())
+    })
 }
 
 fn share(scope: &Scope<'_>, node: &Node) -> Result<Share> {
     if node.text().is_ok_and(|text| text.trim().eq_ignore_ascii_case("rest")) {
         return Ok(Share::Rest);
     }
-    let formula = scope.context().in_route().expression(node, Some(Power::NUMBER))?;
+    let formula = scope.context().in_route().over_time().expression(node, Some(Power::NUMBER))?;
     if let Some(value) = formula.constant() {
         probability(value, &node.place)?;
     }

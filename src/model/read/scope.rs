@@ -24,7 +24,7 @@ const MOST_WARNINGS: usize = 20;
 
 pub(super) struct Scope<'a> {
     pub time_unit: TimeUnit,
-    pub folder: &'a Path,
+    folder: &'a Path,
     /// Those read so far.
     pub data_files: RefCell<Vec<PathBuf>>,
     pub stations: Vec<&'a str>,
@@ -44,7 +44,7 @@ impl<'a> Scope<'a> {
         folder: &'a Path,
     ) -> Result<Self> {
         let stations = names(root, stations, "station", MOST_STATIONS, &["system", "exit"])?;
-        let scope = Scope {
+        Ok(Scope {
             time_unit: parameters.time_unit,
             folder,
             data_files: RefCell::default(),
@@ -54,13 +54,29 @@ impl<'a> Scope<'a> {
             stations,
             parameters,
             warnings: RefCell::default(),
-        };
-        scope.parameters.clashes.iter().for_each(|(place, clash)| scope.warn(place, clash));
-        Ok(scope)
+        })
+    }
+
+    /// Takes the parameters as they are once the schedules are known.
+    pub fn finish(&mut self, parameters: Parameters<'a>) {
+        parameters.clashes.iter().for_each(|(place, clash)| self.warn(place, clash));
+        self.parameters = parameters;
+    }
+
+    /// The path of a data file, which is noted as one of the model's inputs.
+    pub fn data_file(&self, name: &str) -> PathBuf {
+        let path = self.folder.join(name);
+        self.data_files.borrow_mut().push(path.clone());
+        path
     }
 
     pub fn context(&self) -> Context<'_> {
-        Context { scope: self, variable: Variable::None, draws_times: true }
+        Context {
+            scope: self,
+            variable: Variable::None,
+            draws_times: true,
+            allows_schedules: false,
+        }
     }
 
     pub fn station(&self, name: &str, place: &Place) -> Result<usize> {
@@ -135,6 +151,7 @@ pub(super) struct Context<'s> {
     variable: Variable,
     /// False within a distribution of sizes, whose keys are pure numbers in place of times.
     draws_times: bool,
+    allows_schedules: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -156,6 +173,11 @@ impl Context<'_> {
         Context { variable: Variable::Jobs, ..self }
     }
 
+    /// Where a value may follow a schedule.
+    pub fn over_time(self) -> Self {
+        Context { allows_schedules: true, ..self }
+    }
+
     pub fn in_sizes(self) -> Self {
         Context { draws_times: false, ..self }
     }
@@ -173,6 +195,12 @@ impl Context<'_> {
             Variable::Jobs => Variables::Jobs(&find),
         };
         let (term, clash) = self.scope.parameters.parse(node, variables)?;
+        if !self.allows_schedules && term.expression.is_scheduled() {
+            return Err(node.fault(
+                "this cannot follow a schedule; only a rate of Poisson arrivals, `servers`, a \
+                 `speed` that is not a list, `population` and the probabilities of a route can",
+            ));
+        }
         clash.iter().for_each(|clash| self.scope.warn(&node.place, clash));
         Ok(term)
     }

@@ -1,11 +1,13 @@
 //! Reads the table of one station.
 
 mod queue;
+mod servers;
 mod special;
 
 use serde_json::Value as Json;
 
 use super::{
+    initial::{self, INITIAL_JOBS},
     key::{AnyKey, ClassFields, Fields, Key, Keys, class_table_schema},
     node::Entry,
     number::{Count, NUMBER, Number},
@@ -22,7 +24,7 @@ use crate::{
 type Kind = (&'static [Keys<'static>], fn(Context<'_>, &ClassFields<'_>) -> Result<StationKind>);
 
 const KINDS: &[(&str, Kind)] = &[
-    ("queue", (&[queue::KEYS, &[&COPIES], ONWARD], queue::queue)),
+    ("queue", (&[queue::KEYS, servers::KEYS, &[&INITIAL_JOBS, &COPIES], ONWARD], queue::queue)),
     ("delay", (&[&[&queue::SERVICE], ONWARD], queue::delay)),
     ("drum", (&[special::DRUM, &[&COPIES], ONWARD], special::drum)),
     ("disk", (&[special::DISK, &[&COPIES], ONWARD], special::disk)),
@@ -57,6 +59,7 @@ pub(super) struct Draft {
     pub visits: PerClass<Option<f64>>,
     /// Where `visits` is given, if it is.
     pub visits_place: Option<Place>,
+    pub initial_jobs: Vec<initial::Draft>,
 }
 
 pub(super) fn schema() -> Json {
@@ -85,6 +88,7 @@ pub(super) fn read(scope: &Scope<'_>, entry: &Entry) -> Result<Draft> {
             kind,
         },
         served: classes().map(|class| !needs_service || has_service(class)).collect(),
+        initial_jobs: initial::read(context, &table)?,
         visits: table.per_class(context, &VISITS)?,
         visits_place: classes().find_map(|class| Some(table.node(class, &VISITS)?.place.clone())),
     })

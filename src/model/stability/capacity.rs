@@ -3,7 +3,10 @@
 use super::inflow::LONG_QUEUES;
 use crate::{
     error::Result,
-    model::{Discipline, DiskOrder, Model, Speed, Station, StationKind},
+    model::{
+        Discipline, DiskOrder, Distribution, Interrupted, Model, Queue, Schedules, Speed, Staffing,
+        Station, StationKind, expression::Bounds,
+    },
 };
 
 /// A speed formula is tried at every number of jobs up to this, and beyond it at powers of 2.
@@ -72,14 +75,7 @@ impl<'a> Capacity<'a> {
     /// With this many jobs at each copy. NaN where a formula overflows.
     pub fn with(&self, jobs: f64) -> f64 {
         let of_copy = match &self.station.kind {
-            StationKind::Queue(queue) => {
-                let speed = match &queue.speed {
-                    Speed::Listed(speeds) => speeds[(jobs as usize).clamp(1, speeds.len()) - 1],
-                    Speed::Formula(formula, _) => formula.evaluate(&|_| jobs),
-                };
-                // A formula that is wrong so far out proves nothing.
-                if speed < 0.0 { f64::INFINITY } else { jobs.min(queue.servers as f64) * speed }
-            }
+            StationKind::Queue(queue) => queue_work_rate(queue, jobs),
             StationKind::Batch(by_size) => {
                 let size = (jobs as usize).clamp(1, by_size.len());
                 size as f64 / by_size[size - 1].mean()
@@ -104,6 +100,7 @@ impl<'a> Capacity<'a> {
         let varies_up_to = match &self.station.kind {
             StationKind::Queue(queue) => match &queue.speed {
                 Speed::Listed(speeds) => speeds.len(),
+                Speed::Formula(formula, _) if !formula.has_variable() => 1,
                 Speed::Formula(..) => EVERY_LENGTH_UP_TO,
             },
             StationKind::Batch(by_size) => by_size.len(),
@@ -117,13 +114,60 @@ impl<'a> Capacity<'a> {
 
     /// Whether it slows down towards a standstill as its queue grows.
     pub fn vanishes(&self) -> bool {
-        !self.is_bounded() && self.with(1e100) <= 1e-3 * self.with(1e30)
+        !self.is_bounded()
+            && self.station.queue().is_some_and(|queue| queue.speed.depends_on_jobs())
+            && self.with(1e100) <= 1e-3 * self.with(1e30)
     }
 
     fn greatest(&self, lengths: impl IntoIterator<Item = f64>) -> f64 {
         let rates = lengths.into_iter().map(|jobs| self.with(jobs));
         rates.filter(|rate| !rate.is_nan()).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
+}
+
+/// No less than the mean work of one copy per unit time, with this many jobs.
+fn queue_work_rate(queue: &Queue, jobs: f64) -> f64 {
+    let mut schedules = Schedules::default();
+    let fastest = match &queue.speed {
+        Speed::Listed(speeds) => speeds[(jobs as usize).clamp(1, speeds.len()) - 1],
+        Speed::Formula(formula, _) if formula.is_scheduled() => {
+            formula.schedules(&mut schedules);
+            formula.bounds(&|_| Bounds::exactly(jobs)).high
+        }
+        Speed::Formula(formula, _) => formula.evaluate(&|_| jobs),
+    };
+    // A formula that is wrong so far out proves nothing. Nor does a service time that may come out
+    // shorter for being drawn again.
+    let is_regular = |time: &Distribution| {
+        matches!(
+            time,
+            Distribution::Exponential { .. }
+                | Distribution::Erlang { .. }
+                | Distribution::Constant(_)
+        )
+    };
+    let restarts = queue.interrupted == Interrupted::Restart && !queue.has_steady_servers();
+    if fastest < 0.0 || restarts && !queue.service.iter().all(is_regular) {
+        return f64::INFINITY;
+    }
+    // Servers that finish their jobs before they go work for longer than they are due to.
+    if queue.interrupted == Interrupted::Finish {
+        return jobs.min(queue.servers as f64) * fastest;
+    }
+    let availability = queue.failures.as_ref().map_or(1.0, |failures| failures.availability());
+    if let Staffing::Scheduled(servers) = &queue.staffing {
+        servers.expression().schedules(&mut schedules);
+    }
+    let Some(period) = schedules.period().filter(|_| !queue.speed.depends_on_jobs()) else {
+        return jobs.min(availability * queue.servers as f64) * fastest;
+    };
+    let rate = |time| {
+        let is_scheduled = matches!(queue.staffing, Staffing::Scheduled(_));
+        let servers = if is_scheduled { queue.servers_at(time) } else { queue.servers };
+        jobs.min(availability * servers as f64) * queue.speed.at_time(1, time).unwrap_or(fastest)
+    };
+    schedules.quadrature(0.0, period).map(|(time, weight)| weight * rate(time)).sum::<f64>()
+        / period
 }
 
 /// The longest queue at which a station still `keeps_up`, if it does at some power of 2.

@@ -181,6 +181,7 @@ impl<'a> Inflow<'a> {
             let servers = (queue.servers * station.copies) as f64;
             is_exact
                 && nothing_blocks
+                && queue.has_steady_servers()
                 && station.classes().all(is_open)
                 && !matches!(queue.discipline, Discipline::RoundRobin { .. })
                 && queue

@@ -17,8 +17,8 @@ use crate::{
 
 pub(super) const MOST_STAGES: usize = 100_000;
 
-const MEAN: Key<Number> = Key::new("mean", TIME, "The mean");
-const ITS_RATE: Key<Number> = Key::new("rate", RATE.positive(), "1 / mean");
+pub(super) const MEAN: Key<Number> = Key::new("mean", TIME, "The mean");
+pub(super) const ITS_RATE: Key<Number> = Key::new("rate", RATE.positive(), "1 / mean");
 const STAGES: Key<Count> = Key::new("k", Count(1, MOST_STAGES), "The number of stages").required();
 const MEANS: Key<List<Number>> = Key::new("means", List(TIME.positive()), "The mean of each phase");
 const PROBABILITIES: Key<List<Number>> =

@@ -1,9 +1,11 @@
 //! Reads a `queue` or a `delay`.
 
+use super::servers::{self, MOST_SERVERS, SERVERS};
 use crate::{
     error::Result,
     model::{
-        Capacity, Discipline, Distribution, PerClass, Queue, Speed, StationKind, WhenFull,
+        Capacity, Discipline, Distribution, PerClass, Queue, Schedules, Speed, StationKind,
+        WhenFull,
         expression::Power,
         read::{
             distribution::{DISTRIBUTION, DistributionType},
@@ -12,11 +14,11 @@ use crate::{
             number::{Count, NUMBER, Number, TIME},
             scope::Context,
             types::{Keyword, List, OneOrMore},
+            varying::check_over_time,
         },
     },
 };
 
-const MOST_SERVERS: usize = 10_000_000;
 const MOST_QUANTA: f64 = 10_000.0;
 
 /// `None` for the discipline that needs a `quantum`.
@@ -38,8 +40,6 @@ const RULES: &[(&str, WhenFull)] =
 pub(super) const SERVICE: Key<DistributionType> =
     Key::new("service", DISTRIBUTION, "The service time; a bare time is an exponential's mean")
         .per_class();
-const SERVERS: Key<Count> =
-    Key::new("servers", Count(1, MOST_SERVERS), "The servers in each copy").default("1");
 const DISCIPLINE: Key<Keyword<Option<Discipline>>> = Key::new(
     "discipline",
     Keyword { what: "discipline", choices: DISCIPLINES },
@@ -87,7 +87,7 @@ pub(super) fn delay(context: Context<'_>, table: &ClassFields<'_>) -> Result<Sta
 pub(super) fn queue(context: Context<'_>, table: &ClassFields<'_>) -> Result<StationKind> {
     let fields = &table.shared;
     let mut queue = Queue::plain(service(context, table)?);
-    queue.servers = fields.value(context, &SERVERS)?;
+    servers::read(context, fields, &mut queue)?;
     queue.discipline = discipline(context, fields)?;
     queue.capacity = capacity(context, fields, queue.servers)?;
     queue.patience = table.per_class(context, &PATIENCE)?;
@@ -157,9 +157,15 @@ fn speed(context: Context<'_>, node: &Node) -> Result<Speed> {
         return Ok(Speed::Listed(speeds));
     }
     let context = context.at("n", 1);
-    let formula = context.expression(node, Some(Power::NUMBER))?;
-    Ok(match formula.constant() {
-        Some(_) => Speed::Listed(vec![one_speed.read(context, node)?]),
-        None => Speed::Formula(formula, node.place.clone()),
-    })
+    let formula = context.over_time().expression(node, Some(Power::NUMBER))?;
+    if formula.constant().is_some() {
+        return Ok(Speed::Listed(vec![one_speed.read(context, node)?]));
+    }
+    let mut schedules = Schedules::default();
+    formula.schedules(&mut schedules);
+    let speed = Speed::Formula(formula, node.place.clone());
+    if !schedules.is_empty() {
+        check_over_time(&schedules, &node.place, |time| speed.at_time(1, time).map(drop))?;
+    }
+    Ok(speed)
 }
