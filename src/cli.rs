@@ -13,6 +13,7 @@ mod output;
 mod progress;
 mod simulate;
 mod solve;
+mod staff;
 mod support_files;
 mod sweep;
 mod trace;
@@ -59,6 +60,7 @@ enum Command {
     Sweep(Box<sweep::Sweep>),
     Merge(merge::Merge),
     Compare(compare::Compare),
+    Staff(staff::Staff),
     Check(check::Check),
     Fit(fit::Fit),
     Import(import::Import),
@@ -88,6 +90,7 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Merge(command) => command.run(),
             Command::Init(command) => command.run(),
             Command::Compare(command) => command.run(),
+            Command::Staff(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Fit(command) => command.run(),
             Command::Import(command) => command.run(),

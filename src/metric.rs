@@ -227,6 +227,10 @@ impl Extras {
         percentiles
             .then_some("percentiles")
             .into_iter()
+            .chain(
+                (!self.chance.is_empty() && lacks(|metric| *metric == Metric::Chance))
+                    .then_some("chance"),
+            )
             .chain(within.then_some("shares within a time"))
             .chain(distributions.then_some("distributions"))
     }

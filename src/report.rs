@@ -15,8 +15,10 @@ mod raw;
 mod records;
 mod render;
 mod results;
+mod staffing;
 mod svg;
 mod sweep;
+mod timeline;
 mod verdicts;
 
 pub(crate) use chart::Chart;

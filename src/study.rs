@@ -10,6 +10,7 @@
 //! | [`Validate`] | [`Validation`] |
 //! | [`Compare`] | [`Differences`] |
 //! | [`Sweep`], [`Search`] | [`Points`] |
+//! | [`Staff`] | [`Staffing`] |
 //! | [`Fit`] | [`Fitted`] |
 //! | [`Import`] | [`Imported`] |
 //!
@@ -33,14 +34,17 @@ mod bottleneck;
 mod cases;
 mod check;
 mod compare;
+mod estimates;
 mod fit;
 mod import;
 mod limit;
 mod occupancy;
 mod options;
 mod outcome;
+mod recovery;
 mod simulate;
 mod solve;
+mod staff;
 pub(crate) mod sweep;
 mod trace;
 pub(crate) mod validate;
@@ -54,6 +58,7 @@ pub use options::Metrics;
 pub use outcome::{Outcome, Status};
 pub use simulate::Simulate;
 pub use solve::Solve;
+pub use staff::{Staff, Staffing};
 pub use sweep::{Point, Points, Search, Sweep};
 pub use validate::{Check, Finding, Validate, Validation, Verdict};
 
@@ -63,8 +68,10 @@ pub(crate) use self::{
     bottleneck::bottlenecks,
     check::Survey,
     compare::Difference,
-    limit::Standing,
+    estimates::Span,
+    limit::{Limit, Standing},
     occupancy::MOST_CASES_DRAWN,
+    recovery::{Peak, Recovery},
     trace::{Trace, trace},
 };
 #[doc(hidden)] // Documented at the root of the crate.

@@ -54,14 +54,34 @@ pub(super) struct ExtraResults {
     /// Add the distribution of the number of jobs at each station
     #[arg(long)]
     distributions: bool,
+
+    /// Answer from time 0 until this time, instead of for the steady state
+    #[arg(long, value_name = "TIME", help_heading = "Time")]
+    until: Option<String>,
+
+    /// Answer for each interval of this length [default: one interval]
+    #[arg(long, value_name = "TIME", help_heading = "Time")]
+    every: Option<String>,
+
+    /// Add the share of runs in which this limit holds over each interval, as in 'jobs>100'
+    /// (repeatable: all must hold)
+    #[arg(long, value_name = "LIMIT", help_heading = "Time")]
+    chance: Vec<String>,
 }
 
 impl ExtraResults {
+    pub fn is_over_time(&self) -> bool {
+        self.until.is_some()
+    }
+
     pub fn metrics(&self) -> Metrics {
         Metrics {
             percentiles: self.percentiles.clone(),
             within: self.within.clone(),
             distributions: self.distributions,
+            until: self.until.clone(),
+            every: self.every.clone(),
+            chance: self.chance.clone(),
         }
     }
 }

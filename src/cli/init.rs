@@ -12,7 +12,7 @@ use crate::{
     study::Status,
 };
 
-/// The name and the text of each file in `configs/`.
+/// The name and the text of each example file.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
 
 /// List the shipped examples, or write one to start from

@@ -96,6 +96,13 @@ impl PictureFlags {
 }
 
 impl OutputFlags {
+    /// For a command whose table is TOML.
+    pub fn allowing_toml(self) -> Self {
+        let extension = self.output.as_ref().and_then(|file| file.extension());
+        let is_toml = extension.is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        OutputFlags { format: self.format.or(is_toml.then_some(Format::Table)), ..self }
+    }
+
     pub fn file(&self) -> Option<&Path> {
         self.output.as_deref()
     }

@@ -25,7 +25,7 @@ pub(super) struct Simulate {
     model: PathBuf,
 
     /// Also write what each replication measured to this CSV file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "until")]
     per_replication: Option<PathBuf>,
 
     /// Report plain means, without the correction for luck in the sampled times and routes
@@ -47,7 +47,9 @@ pub(super) struct Simulate {
 impl Simulate {
     pub fn run(self) -> Result<Status> {
         let cases = self.selection.load(&self.model)?;
-        let output = self.output.prepare_for(Charts::Answers, &[&cases])?;
+        let output = self
+            .output
+            .prepare_for(Charts::Answers.or_over_time(self.extra.is_over_time()), &[&cases])?;
         if let Some(path) = &self.per_replication {
             files::check_writable(path, &cases.inputs())?;
             // A device takes one after the other.

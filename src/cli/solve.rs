@@ -43,7 +43,9 @@ pub(super) struct Solve {
 impl Solve {
     pub fn run(self) -> Result<Status> {
         let cases = self.selection.load(&self.model)?;
-        let output = self.output.prepare_for(Charts::Answers, &[&cases])?;
+        let output = self
+            .output
+            .prepare_for(Charts::Answers.or_over_time(self.extra.is_over_time()), &[&cases])?;
         let mut request = study::Solve::new(cases);
         (request.method, request.degree) = (self.method, self.degree);
         (request.metrics, request.assertions) = (self.extra.metrics(), self.assertions.limits);

@@ -46,7 +46,10 @@ impl Validate {
     pub fn run(self) -> Result<Status> {
         let models = self.models.iter().map(|path| self.selection.load(path));
         let models = models.collect::<Result<Vec<_>>>()?;
-        let output = self.output.prepare_for(Charts::Validation, &Vec::from_iter(&models))?;
+        let output = self.output.prepare_for(
+            Charts::Validation.or_over_time(self.extra.is_over_time()),
+            &Vec::from_iter(&models),
+        )?;
         let mut request = study::Validate::new(models);
         (request.methods, request.tolerance) = (self.method, self.tolerance);
         request.metrics = self.extra.metrics();

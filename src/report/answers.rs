@@ -7,11 +7,12 @@ use serde_json::json;
 use super::{
     Cell, Page, Records, Report,
     layout::{self, Table, figures, words},
+    timeline::{self, Timeline},
 };
 use crate::{
     analytic::Accuracy,
     metric::Metric,
-    study::{Answer, Answers, Assertion, Basis, CaseAnswer, Row},
+    study::{Answer, Answers, Assertion, Basis, CaseAnswer, Peak, Recovery, Row},
 };
 
 /// The metrics that have a column each.
@@ -38,9 +39,16 @@ impl Report for Answers {
             let others = others(answer, verbose).map(|(table, rest)| {
                 table.text() + &rest.map(|rest| format!("  {rest}\n")).unwrap_or_default()
             });
-            let tables = means(answer).map(|table| table.text()).into_iter().chain(others);
+            let unit = case.model.time_unit.symbol;
+            let timeline = Timeline::of(answer, unit).into_iter().flat_map(|timeline| {
+                let tables = timeline.tables(verbose).into_iter();
+                let tables = tables.map(|(title, table)| format!("  {title}\n{}", table.text()));
+                tables.chain(timeline.sparklines().map(|table| table.text()))
+            });
+            let tables =
+                means(answer).map(|table| table.text()).into_iter().chain(timeline).chain(others);
             text += &tables.collect::<Vec<_>>().join("\n");
-            let remarks = remarks(answer, assertions);
+            let remarks = remarks(answer, assertions, unit);
             if !remarks.is_empty() {
                 text += "\n";
                 text.extend(remarks.iter().map(|remark| layout::paragraph("  ", remark)));
@@ -55,6 +63,7 @@ impl Report for Answers {
 
     fn records(&self, _wide: bool) -> Records {
         Records::new(HEADER, self.iter().flat_map(|(case, answer)| records(case, answer)))
+            .with_spans()
     }
 
     fn circumstances(&self) -> serde_json::Value {
@@ -88,7 +97,7 @@ impl Report for Answers {
 }
 
 /// How far the answer can be trusted, and what became of each assertion.
-fn remarks(answer: &Answer, assertions: &[Assertion]) -> Vec<String> {
+fn remarks(answer: &Answer, assertions: &[Assertion], unit: &str) -> Vec<String> {
     let doubt = (!answer.doubts.is_empty())
         .then(|| "Some of these numbers cannot be vouched for; see the warnings.".to_owned());
     let approximate = matches!(answer.basis, Basis::Theory(Accuracy::Approximate));
@@ -97,10 +106,20 @@ fn remarks(answer: &Answer, assertions: &[Assertion]) -> Vec<String> {
         let figure =
             limit.figure(answer).map(|(value, interval)| layout::estimate(value, interval));
         let figure = figure.map(|figure| format!(", at {figure}")).unwrap_or_default();
+        let span = limit.worst(answer.rows_of(limit.key)).and_then(|row| row.span);
+        let figure = figure
+            + &span
+                .map(|_| format!(" in its worst interval, {} {unit}", layout::span(span)))
+                .unwrap_or_default();
         let remark = remark.as_ref().map(|remark| format!("; {remark}")).unwrap_or_default();
         format!("Assertion {limit}: {}{by}{figure}{remark}.", standing.name())
     });
-    answer.note.iter().cloned().chain(doubt).chain(assertions).collect()
+    timeline::recovery(answer, unit)
+        .into_iter()
+        .chain(answer.note.clone())
+        .chain(doubt)
+        .chain(assertions)
+        .collect()
 }
 
 pub(super) const HEADER: &str = "case,method,station,class,metric,value,ci_low,ci_high,unit";
@@ -109,8 +128,12 @@ pub(super) fn records(case: &str, answer: &Answer) -> impl Iterator<Item = Vec<C
     answer.rows.iter().map(move |row| {
         let names = [case, &answer.method, &row.station, &row.class, &row.metric].map(Cell::from);
         let (low, high) = row.interval.unzip();
-        [&names[..], &[row.value.into(), low.into(), high.into(), row.unit.as_str().into()]]
-            .concat()
+        [
+            &names[..],
+            &[row.value.into(), low.into(), high.into(), row.unit.as_str().into()],
+            &Cell::span(row.span),
+        ]
+        .concat()
     })
 }
 
@@ -118,6 +141,15 @@ pub(super) fn summary(case: &str, answer: &Answer) -> serde_json::Value {
     let mut summary = json!({ "case": case, "method": answer.method, "warnings": answer.warnings });
     if let Some(note) = &answer.note {
         summary["note"] = note.as_str().into();
+    }
+    if let Some(Peak { jobs, span, recovery }) = Peak::of(answer) {
+        let normal_from = match recovery {
+            Recovery::Unneeded => Some(0.0),
+            Recovery::At { time, .. } => Some(time),
+            Recovery::NotYet => None,
+        };
+        summary["peak"] =
+            json!({ "jobs": jobs, "start": span.0, "end": span.1, "normal_from": normal_from });
     }
     summary["reliable"] = answer.is_reliable().into();
     match answer.basis {
@@ -145,6 +177,11 @@ pub(super) fn basis_of_theory(answer: &Answer) -> Option<String> {
 fn basis(answer: &Answer) -> String {
     match answer.basis {
         Basis::Theory(accuracy) => format!("{} ({})", answer.method, accuracy_name(accuracy)),
+        Basis::Simulation { effort, .. } if answer.is_over_time() => format!(
+            "{} replications from time 0, of about {} events each",
+            effort.replications,
+            layout::count(effort.events)
+        ),
         Basis::Simulation { effort, .. } => format!(
             "{} replications of {} events, each after a warm-up of {}",
             effort.replications,
@@ -159,7 +196,8 @@ fn is_mean(row: &Row) -> bool {
 }
 
 fn means(answer: &Answer) -> Option<Table> {
-    let rows: Vec<&Row> = answer.rows.iter().filter(|row| is_mean(row)).collect();
+    let rows: Vec<&Row> =
+        answer.rows.iter().filter(|row| is_mean(row) && row.span.is_none()).collect();
     let of = |rows: &'_ [&'_ Row], metric| {
         rows.iter().position(|row| row.key.is_some_and(|key| key.metric == metric))
     };
@@ -187,6 +225,7 @@ fn means(answer: &Answer) -> Option<Table> {
 fn others(answer: &Answer, verbose: bool) -> Option<(Table, Option<String>)> {
     // The line above the tables says whether they are exact.
     let rows = answer.rows.iter().filter(|row| !is_mean(row) && row.metric != Answer::EXACT);
+    let rows = rows.filter(|row| row.span.is_none() || row.key.is_none());
     let (details, metrics): (Vec<&Row>, Vec<&Row>) = rows.partition(|row| row.key.is_none());
     let shown = if verbose { details.len() } else { details.len().min(MOST_DETAILS) };
     let lines = metrics.iter().chain(&details[..shown]).map(|row| {

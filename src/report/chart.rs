@@ -103,7 +103,12 @@ impl Chart {
 
     /// A whole SVG document, which may also stand inside a page.
     pub fn svg(&self) -> String {
-        draw::svg(self)
+        self.svg_above(&[])
+    }
+
+    /// With lower charts beneath it, on the same horizontal scale.
+    pub(super) fn svg_above(&self, beneath: &[Chart]) -> String {
+        draw::svg(self, beneath)
     }
 }
 

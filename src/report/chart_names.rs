@@ -12,16 +12,23 @@ pub(crate) enum Charts {
     Answers,
     Validation,
     Sweep { validates: bool },
+    OverTime,
     Fit,
 }
 
 impl Charts {
+    pub fn or_over_time(self, is_over_time: bool) -> Self {
+        if is_over_time { Charts::OverTime } else { self }
+    }
+
     /// Fails unless a page of one of these models can have a chart of this name.
     pub fn check<'a>(self, name: &str, models: impl IntoIterator<Item = &'a Model>) -> Result<()> {
         let (kind, place) =
             name.split_once(':').map_or((name, None), |(kind, at)| (kind, Some(at)));
-        let is_metric = matches!(self, Charts::Sweep { .. }) && kind.parse::<Metric>().is_ok();
-        let has_places = is_metric || (kind == "distribution" && self != Charts::Fit);
+        let is_metric = matches!(self, Charts::Sweep { .. } | Charts::OverTime)
+            && kind.parse::<Metric>().is_ok();
+        let has_places = is_metric
+            || (kind == "distribution" && !matches!(self, Charts::Fit | Charts::OverTime));
         if !(has_places || self.names().any(|known| known == name)) {
             return Err(Error::usage(unknown("chart", name, self.names())));
         }
@@ -42,6 +49,7 @@ impl Charts {
     fn names(self) -> impl Iterator<Item = &'static str> {
         let names: &[&str] = match self {
             Charts::Fit => &["distribution", "tail"],
+            Charts::OverTime => &["jobs", "response_time", "throughput"],
             _ => &["network", "utilization", "response_time", "throughput", "distribution"],
         };
         let validates = matches!(self, Charts::Validation | Charts::Sweep { validates: true });

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{
-    Records, Report,
+    Cell, Records, Report,
     layout::{self, figures, words},
 };
 use crate::{
@@ -17,15 +17,19 @@ impl Report for Differences {
         for (variant, differences) in self.variants() {
             let chief = |difference: &&Difference| {
                 difference.row.key.is_some_and(|key| {
-                    key.scope == Scope::System || key.metric == Metric::Utilization
+                    key.scope == Scope::System
+                        || (key.metric == Metric::Utilization && difference.row.span.is_none())
                 })
             };
-            let rows =
-                differences.iter().filter(|difference| verbose || chief(difference)).map(line);
+            let mut shown: Vec<_> =
+                differences.iter().filter(|one| verbose || chief(one)).collect();
+            shown.sort_by_key(|difference| difference.row.key);
+            let rows = shown.into_iter().map(line);
             let columns = [
                 words("station"),
                 words("class"),
                 words("metric"),
+                words("interval"),
                 figures("baseline"),
                 figures("variant"),
                 figures("difference"),
@@ -33,7 +37,7 @@ impl Report for Differences {
                 words("change"),
             ];
             text += &format!("\n{variant} against {}\n\n", self.baseline());
-            text += &layout::table(&columns, &layout::without_repeats(rows.collect(), 2));
+            text += &layout::table(&columns, &layout::without_repeats(rows.collect(), 3));
         }
         let run = format!(
             "Each interval has {} confidence, from {} pairs of replications with common random numbers. Seed {}.",
@@ -60,6 +64,7 @@ impl Report for Differences {
                         high.into(),
                         row.unit.as_str().into(),
                     ],
+                    &Cell::span(row.span),
                 ]
                 .concat()
             })
@@ -67,7 +72,7 @@ impl Report for Differences {
         Records::new(
             "baseline,case,station,class,metric,baseline_value,value,difference,ci_low,ci_high,unit",
             rows,
-        )
+        ).with_spans()
     }
 
     fn notes(&self) -> Vec<String> {
@@ -92,7 +97,12 @@ fn line(Difference { row, baseline, in_doubt }: &Difference) -> Vec<String> {
         layout::estimate(row.value, row.interval),
     ];
     [
-        &[row.station.clone(), layout::class(&row.class), row.metric.clone()][..],
+        &[
+            row.station.clone(),
+            layout::class(&row.class),
+            row.metric.clone(),
+            layout::span(row.span),
+        ][..],
         &values,
         &[row.unit.clone(), change.to_owned()],
     ]

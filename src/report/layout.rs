@@ -105,6 +105,20 @@ pub(super) fn number(value: f64) -> String {
     }
 }
 
+/// To three significant digits.
+pub(super) fn rough(value: f64) -> String {
+    if (1e-4..1e9).contains(&value.abs()) {
+        format!("{value:.*}", decimals(value, 3))
+    } else {
+        number(value)
+    }
+}
+
+/// Such as "10–20"; empty in the steady state.
+pub(super) fn span(span: Option<(f64, f64)>) -> String {
+    span.map(|(start, end)| format!("{}–{}", given(start), given(end))).unwrap_or_default()
+}
+
 /// A figure that someone wrote down, with the digits that they gave it.
 pub(super) fn given(value: f64) -> String {
     std::cmp::min_by_key(value.to_string(), number(value), String::len)

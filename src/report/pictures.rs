@@ -1,5 +1,6 @@
 //! The charts that the pages of `solve`, `simulate`, `validate` and `sweep` have in common.
 
+pub(super) mod curves;
 mod distributions;
 
 use super::{
@@ -22,7 +23,8 @@ const MOST_STATIONS: usize = 16;
 /// Readings of one quantity, and where along the chart they go.
 pub(super) type Placed<'a> = (f64, Vec<Reading<'a>>);
 
-/// The diagram, utilizations and distributions of one case. `suffix` ends their titles.
+/// The diagram, utilizations and distributions of one case, or its curves over time.
+/// `suffix` ends their titles.
 pub(super) fn portrait(
     page: &mut Page,
     case: &Case,
@@ -30,6 +32,9 @@ pub(super) fn portrait(
     suffix: &str,
     chart: Option<&str>,
 ) {
+    if results.is_over_time() {
+        return curves::add(page, &case.model, &[(String::new(), *results)], suffix, chart);
+    }
     let (svg, caption) = diagram::draw(&case.model, results, &format!("Network{suffix}"));
     page.figure("network", svg, caption);
     utilizations(page, results, suffix);
@@ -74,7 +79,7 @@ pub(super) fn overview(
 ) {
     for metric in [Metric::ResponseTime, Metric::Throughput] {
         let mut rows = Vec::new();
-        for (case, results) in cases {
+        for (case, results) in cases.iter().filter(|(_, results)| !results.is_over_time()) {
             for key in results.keys(|key| key.scope == Scope::System && key.metric == metric) {
                 let case_name = (cases.len() > 1).then(|| format!("case {}", case.name));
                 let class = key.class.map(|_| case.model.class_name(key.class).to_owned());

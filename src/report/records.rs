@@ -48,6 +48,11 @@ impl From<Option<f64>> for Cell {
 }
 
 impl Cell {
+    /// The start and the end of an interval of time; none in the steady state.
+    pub fn span(span: Option<(f64, f64)>) -> Vec<Cell> {
+        span.map(|(start, end)| vec![start.into(), end.into()]).unwrap_or_default()
+    }
+
     fn csv(&self, dialect: Dialect) -> String {
         match self {
             Cell::Number(_) if dialect == Dialect::DecimalComma => {
@@ -82,6 +87,15 @@ impl Records {
             columns: header.split(',').map(str::to_owned).collect(),
             rows: rows.into_iter().collect(),
         }
+    }
+
+    /// For rows that end with the cells of [`Cell::span`]: names those columns, if any row has them.
+    pub fn with_spans(mut self) -> Self {
+        if self.rows.iter().any(|row| row.len() > self.columns.len()) {
+            self.columns.extend(["start", "end"].map(str::to_owned));
+            self.rows.iter_mut().for_each(|row| row.resize(self.columns.len(), Cell::Empty));
+        }
+        self
     }
 
     pub fn csv(&self, dialect: Dialect) -> String {

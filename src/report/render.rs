@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::{Dialect, Page, Records};
 use crate::{
     error::{Error, Result},
-    study::{Answers, Differences, Fitted, Points, Validation},
+    study::{Answers, Differences, Fitted, Points, Staffing, Validation},
 };
 
 /// What a result is written as.
@@ -127,4 +127,4 @@ macro_rules! offer {
     )*};
 }
 
-offer!(Answers, Validation, Differences, Points, Fitted);
+offer!(Answers, Validation, Differences, Points, Staffing, Fitted);

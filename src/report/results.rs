@@ -33,6 +33,7 @@ pub(super) enum Source<'a> {
 pub(super) struct Reading<'a> {
     pub source: Source<'a>,
     pub key: Key,
+    pub span: Option<(f64, f64)>,
     pub station: &'a str,
     pub figure: Figure,
     /// Of an approximation, relative to the simulation.
@@ -42,6 +43,11 @@ pub(super) struct Reading<'a> {
 impl<'a> Results<'a> {
     pub fn of(answer: &'a Answer) -> Self {
         Results { answer: Some(answer), ..Results::default() }
+    }
+
+    pub fn is_over_time(&self) -> bool {
+        self.answer.is_some_and(Answer::is_over_time)
+            || self.findings.iter().any(|one| one.span.is_some())
     }
 
     /// The best analytic method.
@@ -56,14 +62,21 @@ impl<'a> Results<'a> {
         let source = self.method().map_or(Source::Simulation, Source::Method);
         let rows = self.answer.into_iter().flat_map(|answer| &answer.rows).filter_map(|row| {
             let (key, figure) = (row.key.filter(|&key| wanted(key))?, (row.value, row.interval));
-            Some(Reading { source, key, station: &row.station, figure, error: None })
+            Some(Reading {
+                source,
+                key,
+                span: row.span,
+                station: &row.station,
+                figure,
+                error: None,
+            })
         });
         let mut readings: Vec<Reading<'a>> = rows.collect();
         let mut findings: Vec<&Finding> = (self.findings.iter())
             .filter(|finding| finding.check != Check::Solver && wanted(finding.key))
             .collect();
-        findings.sort_by_key(|finding| finding.key);
-        for same in findings.chunk_by(|one, next| one.key == next.key) {
+        findings.sort_by_key(|finding| (finding.key, finding.span.map(|span| span.0.to_bits())));
+        for same in findings.chunk_by(|one, next| (one.key, one.span) == (next.key, next.span)) {
             let figure = (same[0].simulated, same[0].interval);
             readings.push(Reading {
                 source: Source::Simulation,
@@ -103,7 +116,7 @@ impl<'a> Results<'a> {
                 move |(source, values)| {
                     let (figure, station) =
                         ((*values.get(&key)?, None), case.model.scope_name(key.scope));
-                    Some(Reading { source, key, station, figure, error: None })
+                    Some(Reading { source, key, span: None, station, figure, error: None })
                 },
             )
         });
@@ -132,6 +145,7 @@ fn claim(finding: &Finding) -> Reading<'_> {
     Reading {
         source: Source::Method(&finding.method),
         key: finding.key,
+        span: finding.span,
         station: &finding.station,
         figure: (finding.analytic, None),
         error: error.map(|error| (error, interval)),

@@ -85,7 +85,7 @@ fn long(sweep: &Points) -> Records {
         };
         rows.into_iter().map(|row| (&values[..], row))
     });
-    led_by(&sweep.parameters, header.split(',').map(str::to_owned).collect(), rows)
+    led_by(&sweep.parameters, header.split(',').map(str::to_owned).collect(), rows).with_spans()
 }
 
 /// The one row of a point that has no results.

@@ -40,7 +40,7 @@ impl Report for Validation {
                 .findings()
                 .map(|finding| record(subject.file.name(), &subject.case.name, &finding))
         });
-        Records::new(HEADER, rows)
+        Records::new(HEADER, rows).with_spans()
     }
 
     fn notes(&self) -> Vec<String> {
@@ -66,7 +66,7 @@ pub(super) const HEADER: &str = "model,case,method,check,station,class,metric,an
 
 pub(super) fn record(file: &str, case: &str, finding: &Finding) -> Vec<Cell> {
     let (low, high) = finding.interval.unzip();
-    vec![
+    let cells = vec![
         file.into(),
         case.into(),
         finding.method.as_str().into(),
@@ -83,5 +83,6 @@ pub(super) fn record(file: &str, case: &str, finding: &Finding) -> Vec<Cell> {
         finding.measured.into(),
         finding.published.into(),
         finding.unit.as_str().into(),
-    ]
+    ];
+    [cells, Cell::span(finding.span)].concat()
 }

@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::estimates::{Estimates, Span, spans};
 use crate::{
-    analytic::{self, Accuracy, Solved},
+    analytic::{self, Accuracy, Solution, Solved},
     error::Result,
-    metric::{Dimension, Doubt, Extras, Key, Scope},
+    metric::{Dimension, Doubt, Extras, Key, Scope, Values},
     model::Model,
     progress::Progress,
-    sim::{Effort, Experiment, Sample, Settings, Simulation},
+    sim::{Effort, Settings, transient::Estimated},
 };
 
 pub(crate) const IMPRECISE: &str = "the budget ended before the precision was reached";
@@ -19,7 +20,7 @@ pub(crate) const IMPRECISE: &str = "the budget ended before the precision was re
 pub struct Answer {
     /// The name of the analytic method, or `simulation`.
     pub method: String,
-    /// The system's rows, then each station's.
+    /// The system's rows, then each station's. Over time, these for each interval in turn.
     pub rows: Vec<Row>,
     /// Anything that should lower trust in the rows.
     pub warnings: Vec<String>,
@@ -55,6 +56,8 @@ pub struct Row {
     pub interval: Option<(f64, f64)>,
     /// Empty for a pure number.
     pub unit: String,
+    /// The start and the end of its interval of time, in the model's unit. `None` in the steady state.
+    pub span: Option<(f64, f64)>,
     /// `None` for a method's own quantities.
     #[serde(skip)]
     pub(crate) key: Option<Key>,
@@ -64,7 +67,8 @@ impl Answer {
     /// The metric that is 1 for an exact solution and 0 for any other.
     pub(crate) const EXACT: &str = "exact";
 
-    /// The row of a metric, for all classes together, at a station or for `system`.
+    /// The row of a metric, for all classes together, at a station or for `system`. Over time, that of
+    /// the first interval.
     pub fn get(&self, station: &str, metric: &str) -> Option<&Row> {
         self.rows.iter().find(|row| row.is(station, metric))
     }
@@ -94,8 +98,13 @@ impl Answer {
         self.warnings.iter().map(String::as_str).chain(imprecise)
     }
 
-    pub(crate) fn row(&self, key: Key) -> Option<&Row> {
-        self.rows.iter().find(|row| row.key == Some(key))
+    /// One for each interval of time that has it, or the one of the steady state.
+    pub(crate) fn rows_of(&self, key: Key) -> impl Iterator<Item = &Row> + Clone {
+        self.rows.iter().filter(move |row| row.key == Some(key))
+    }
+
+    pub(crate) fn is_over_time(&self) -> bool {
+        self.rows.first().is_some_and(|row| row.span.is_some())
     }
 
     pub(crate) fn by_theory(
@@ -116,22 +125,28 @@ impl Answer {
 
     fn of_solution(model: &Model, solved: Solved, extras: &Extras) -> Self {
         let Solved { method, accuracy, solution } = solved;
-        let missing = extras
-            .missing_from(&solution.values)
-            .map(|what| format!("{method} gives no {what} for this model"));
-        let values = solution.values.iter().map(|(&key, &value)| Row::of_key(model, key, value));
+        let tables = tables(&solution, extras);
+        let fullest = tables.iter().map(|table| table.1).max_by_key(|values| values.len());
+        let missing = fullest.into_iter().flat_map(|values| extras.missing_from(values));
+        let missing = missing.map(|what| format!("{method} gives no {what} for this model"));
+        let values = tables.iter().flat_map(|&(span, values)| {
+            values.iter().map(move |(&key, &value)| Row { span, ..Row::of_key(model, key, value) })
+        });
         let details = solution.details.iter().map(|detail| {
             Row::new(model, detail.scope, None, &detail.name, detail.value, detail.dimension)
         });
         let is_exact = f64::from(accuracy == Accuracy::Exact);
         let exact = Row::new(model, Scope::System, None, Self::EXACT, is_exact, Dimension::Number);
+        // A method's own quantities are as they stand at the end.
+        let span = tables.last().and_then(|table| table.0);
+        let own = details.chain([exact]).map(|row| Row { span, ..row });
         Answer {
             method: method.to_owned(),
-            rows: values.chain(details).chain([exact]).collect(),
+            rows: values.chain(own).collect(),
             warnings: with_reasons(&solution.warnings, &solution.doubts).chain(missing).collect(),
             basis: Basis::Theory(accuracy),
-            doubts: solution.doubts,
-            note: solution.note,
+            doubts: solution.doubts.clone(),
+            note: solution.note.clone(),
         }
     }
 
@@ -142,24 +157,38 @@ impl Answer {
     }
 
     pub(super) fn by_simulation(model: &Model, settings: &Settings) -> Result<Self> {
-        let simulation = Experiment::new(model, &model.notes.case, settings)?.run()?;
-        Ok(Answer::of_simulation(model, &simulation, settings.confidence))
+        Ok(Answer::of_estimates(model, Estimates::simulate(model, &model.notes.case, settings)?))
     }
 
-    pub(super) fn of_simulation(model: &Model, simulation: &Simulation, confidence: f64) -> Self {
-        let Simulation { sample, effort, precise, warnings, doubts, crowded, .. } = simulation;
-        let crowded = crowded.iter().flat_map(|sample| estimates(model, sample, confidence));
-        let crowded = crowded
-            .filter(|row| row.key.is_some_and(|key| key.scope == Scope::System))
+    pub(super) fn of_estimates(model: &Model, estimates: Estimates) -> Self {
+        let Estimates { tables, crowded, effort, precise, warnings, doubts } = estimates;
+        let rows = tables.into_iter().flat_map(|(span, table)| {
+            table
+                .into_iter()
+                .map(move |(key, estimate)| Row::of_estimate(model, key, estimate, span))
+        });
+        let crowded = (crowded.into_iter().filter(|(key, _)| key.scope == Scope::System))
+            .map(|(key, estimate)| Row::of_estimate(model, key, estimate, None))
             .map(|row| Row { metric: format!("crowded_{}", row.metric), key: None, ..row });
         Answer {
             method: "simulation".to_owned(),
-            rows: estimates(model, sample, confidence).into_iter().chain(crowded).collect(),
-            warnings: with_reasons(warnings, doubts).collect(),
-            basis: Basis::Simulation { effort: *effort, precise: *precise },
-            doubts: doubts.clone(),
+            rows: rows.chain(crowded).collect(),
+            warnings: with_reasons(&warnings, &doubts).collect(),
+            basis: Basis::Simulation { effort, precise },
+            doubts,
             note: None,
         }
+    }
+}
+
+/// A solution's values for each interval of time, or for the steady state.
+pub(super) fn tables<'a>(
+    solution: &'a Solution,
+    extras: &Extras,
+) -> Vec<(Option<Span>, &'a Values)> {
+    match extras.horizon {
+        Some(_) => spans(extras).into_iter().zip(&solution.intervals).collect(),
+        None => vec![(None, &solution.values)],
     }
 }
 
@@ -171,21 +200,21 @@ pub(super) fn with_reasons<'a>(
     doubts.iter().map(|doubt| &doubt.reason).chain(warnings).cloned()
 }
 
-fn estimates(model: &Model, sample: &Sample, confidence: f64) -> Vec<Row> {
-    let estimates = sample.estimates(confidence);
-    let rows = sample.keys().filter_map(|key| {
-        let (value, interval) = estimates.get(key)?;
-        let interval = interval.map(|interval| (interval.low, interval.high));
-        Some(Row { interval, ..Row::of_key(model, key, value) })
-    });
-    rows.collect()
-}
-
 impl Row {
     pub(super) fn of_key(model: &Model, key: Key, value: f64) -> Self {
         let Key { scope, class, metric } = key;
         let row = Row::new(model, scope, class, &metric.to_string(), value, metric.dimension());
         Row { key: Some(key), ..row }
+    }
+
+    pub(super) fn of_estimate(
+        model: &Model,
+        key: Key,
+        estimate: Estimated,
+        span: Option<Span>,
+    ) -> Self {
+        let interval = estimate.interval.map(|interval| (interval.low, interval.high));
+        Row { interval, span, ..Row::of_key(model, key, estimate.value) }
     }
 
     /// Whether it is this metric at this station, for all classes together.
@@ -208,6 +237,7 @@ impl Row {
             value,
             interval: None,
             unit: model.time_unit.of(dimension),
+            span: None,
             key: None,
         }
     }

@@ -63,7 +63,7 @@ pub(super) fn read_assertions(
     texts: &[String],
     metrics: &Metrics,
 ) -> Result<(Vec<Vec<Limit>>, Extras)> {
-    let mut extras = metrics.extras(cases.file.time_unit()?)?;
+    let mut extras = metrics.extras(&cases.cases[0].model)?;
     let limits = cases.cases.iter();
     let limits = limits.map(|case| limit::read("--assert", texts, &case.model, &mut extras));
     Ok((limits.collect::<Result<_>>()?, extras))

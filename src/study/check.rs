@@ -25,7 +25,10 @@ impl Survey {
     /// Fails if a case is unstable.
     pub fn new(cases: Cases) -> Result<Self> {
         let methods = cases.cases.iter().map(|case| {
-            case.model.check_stable().map_err(|error| cases.file.in_case(&case.name, error))?;
+            // A model that never repeats itself is only ever followed over time.
+            let stable =
+                case.model.check_has_long_run().map_or(Ok(()), |()| case.model.check_stable());
+            stable.map_err(|error| cases.file.in_case(&case.name, error))?;
             let methods = analytic::survey(&case.model).into_iter();
             Ok(methods
                 .map(|one| Applicability {

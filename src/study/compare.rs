@@ -3,6 +3,7 @@
 use super::{
     answer::{Answer, Row},
     cases::Cases,
+    estimates::Estimates,
     options::{Metrics, SimulationOptions},
     outcome::{Outcome, Status},
 };
@@ -10,7 +11,7 @@ use crate::{
     error::{Error, Result},
     model::Case,
     progress::Progress,
-    sim::{Effort, Experiment, Settings, Simulation},
+    sim::{Effort, Experiment, Settings, Simulation, transient},
     stats::{Confidence, Ratio, paired_difference},
 };
 
@@ -81,30 +82,20 @@ impl Compare {
     pub fn run(&self, progress: &Progress) -> Result<Differences> {
         let all = self.variants()?;
         let settings =
-            self.simulation.settings(self.metrics.extras(all.file.time_unit()?)?, progress)?;
+            self.simulation.settings(self.metrics.extras(&all.cases[0].model)?, progress)?;
         let settings = Settings { control_variates: false, ..settings };
-        let Settings { seed, confidence, .. } = settings;
-        let experiments = all
-            .cases
-            .iter()
-            .map(|case| Experiment::new(&case.model, &all.cases[0].name, &settings));
-        let simulations = Experiment::run_alike(&experiments.collect::<Result<Vec<_>>>()?)?;
-        let replications = simulations[0].effort.replications;
-        // A cancelled run may have left the replications unpaired.
-        if simulations.iter().any(|simulation| simulation.effort.replications != replications) {
-            return Err(Error::Interrupted);
-        }
-        let pairs = || all.cases.iter().zip(&simulations);
-        let answers =
-            pairs().map(|(case, run)| Answer::of_simulation(&case.model, run, confidence));
-        let differences =
-            pairs().skip(1).map(|(case, run)| differences(case, &simulations[0], run, confidence));
+        let (estimates, differences) = match settings.extras.horizon {
+            Some(_) => over_time(&all.cases, &settings)?,
+            None => steady(&all.cases, &settings)?,
+        };
+        let effort = estimates[0].effort;
+        let answers = all.cases.iter().zip(estimates);
         Ok(Differences {
-            answers: answers.collect(),
-            differences: differences.collect(),
-            effort: simulations[0].effort,
-            seed,
-            confidence,
+            answers: answers.map(|(case, one)| Answer::of_estimates(&case.model, one)).collect(),
+            differences,
+            effort,
+            seed: settings.seed,
+            confidence: settings.confidence,
             cancelled: progress.is_cancelled(),
             cases: all,
         })
@@ -131,6 +122,45 @@ impl Compare {
         }
         Ok(Cases { file, cases })
     }
+}
+
+/// Each case's estimates, and each variant's differences.
+type Compared = (Vec<Estimates>, Vec<Vec<Difference>>);
+
+fn steady(cases: &[Case], settings: &Settings) -> Result<Compared> {
+    let experiments =
+        cases.iter().map(|case| Experiment::new(&case.model, &cases[0].name, settings));
+    let runs = Experiment::run_alike(&experiments.collect::<Result<Vec<_>>>()?)?;
+    // A cancelled run may have left the replications unpaired.
+    if runs.iter().any(|run| run.effort.replications != runs[0].effort.replications) {
+        return Err(Error::Interrupted);
+    }
+    let variants = cases.iter().zip(&runs).skip(1);
+    let variants =
+        variants.map(|(case, run)| differences(case, &runs[0], run, settings.confidence));
+    Ok((runs.iter().map(|run| Estimates::steady(run, settings)).collect(), variants.collect()))
+}
+
+fn over_time(cases: &[Case], settings: &Settings) -> Result<Compared> {
+    let models: Vec<_> = cases.iter().map(|case| &case.model).collect();
+    let (runs, changes) = transient::run_alike(&models, &cases[0].name, settings)?;
+    let runs: Vec<_> = runs.into_iter().map(|run| Estimates::over_time(run, settings)).collect();
+    let variants = cases.iter().zip(&runs).skip(1).zip(changes).map(|((case, run), change)| {
+        let tables = runs[0].tables.iter().zip(change.intervals);
+        let differences = tables.flat_map(|((span, baseline), changes)| {
+            let doubts = runs[0].doubts.iter().chain(&run.doubts);
+            changes.into_iter().filter_map(move |(key, change)| {
+                Some(Difference {
+                    row: Row::of_estimate(&case.model, key, change, *span),
+                    baseline: baseline.get(&key)?.value,
+                    in_doubt: doubts.clone().any(|doubt| doubt.covers(key)),
+                })
+            })
+        });
+        differences.collect()
+    });
+    let variants = variants.collect();
+    Ok((runs, variants))
 }
 
 /// The cases are of one file, so a key means the same in both.

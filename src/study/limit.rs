@@ -85,33 +85,66 @@ impl Limit {
             metric @ (Metric::WaitWithin | Metric::ResponseWithin) if extras.within.is_none() => {
                 return Err(format!("{metric} needs a time, as in --within 20s"));
             }
+            metric @ (Metric::JobsAtEnd | Metric::Chance) if extras.horizon.is_none() => {
+                return Err(format!("{metric} needs --until"));
+            }
+            Metric::Chance if extras.chance.is_empty() => {
+                return Err("chance needs --chance".to_owned());
+            }
             _ => {}
         }
         Ok(())
     }
 
+    /// Its bound is moved by a hair, so that a strict comparison gives what the relation asks for.
     pub(super) fn threshold(&self) -> Threshold {
-        Threshold { key: self.key, bound: self.bound, upper: self.relation.starts_with('<') }
+        let upper = self.is_upper();
+        let hair = (ROUNDING * self.bound).max(f64::MIN_POSITIVE);
+        let bound = if upper == self.relation.ends_with('=') {
+            self.bound + hair
+        } else {
+            self.bound - hair
+        };
+        Threshold { key: self.key, bound, upper }
     }
 
-    /// The result, and its interval if it has one.
+    fn is_upper(&self) -> bool {
+        self.relation.starts_with('<')
+    }
+
+    /// The row that is nearest to missing the limit, or furthest beyond it.
+    pub fn worst<'a>(&self, rows: impl Iterator<Item = &'a Row>) -> Option<&'a Row> {
+        let sign = if self.is_upper() { 1.0 } else { -1.0 };
+        rows.max_by(|one, other| (sign * one.value).total_cmp(&(sign * other.value)))
+    }
+
+    /// The result, and its interval if it has one. Over time, the worst.
     pub fn figure(&self, answer: &Answer) -> Option<(f64, Option<(f64, f64)>)> {
-        let row = answer.row(self.key).map(|row| (row.value, row.interval));
+        let row = self.worst(answer.rows_of(self.key)).map(|row| (row.value, row.interval));
         row.or(self.is_zero.then_some((0.0, Some((0.0, 0.0)))))
     }
 
-    /// The least and the most that the result can be. One replication does not say.
-    pub(super) fn span(&self, answer: &Answer) -> Option<(f64, f64)> {
-        let (value, interval) = self.figure(answer)?;
-        interval.or((!answer.is_simulated()).then_some((value, value)))
+    /// The least and the most that the result can be.
+    pub(super) fn range(&self, answer: &Answer) -> Option<(f64, f64)> {
+        range(self.figure(answer)?, answer)
     }
 
     pub(super) fn is_in_doubt(&self, answer: &Answer) -> bool {
         answer.doubts.iter().any(|doubt| doubt.covers(self.key))
     }
 
+    /// Over time, the limit must hold in every interval that has the result.
     pub fn standing(&self, answer: &Answer) -> Standing {
-        match self.span(answer).map(|(low, high)| (self.allows(low), self.allows(high))) {
+        let standings = answer.rows_of(self.key).map(|row| self.standing_of(row, answer));
+        standings.max().unwrap_or_else(|| self.judge(self.range(answer), answer))
+    }
+
+    pub(super) fn standing_of(&self, row: &Row, answer: &Answer) -> Standing {
+        self.judge(range((row.value, row.interval), answer), answer)
+    }
+
+    fn judge(&self, range: Option<(f64, f64)>, answer: &Answer) -> Standing {
+        match range.map(|(low, high)| (self.allows(low), self.allows(high))) {
             _ if self.is_in_doubt(answer) => Standing::Undecided,
             Some((true, true)) => Standing::Met,
             Some((false, false)) => Standing::Missed,
@@ -125,11 +158,7 @@ impl Limit {
     }
 
     fn allows(&self, value: f64) -> bool {
-        if (value - self.bound).abs() <= ROUNDING * self.bound {
-            self.relation.ends_with('=')
-        } else {
-            (value < self.bound) == self.relation.starts_with('<')
-        }
+        self.threshold().allows(value)
     }
 
     /// A time is of the jobs that were served, so it can be kept short by losing the others. This says
@@ -145,19 +174,27 @@ impl Limit {
             let digits = if row.value < 0.01 { 2 } else { 1 };
             let is_system = row.key?.scope == Scope::System;
             let place = if is_system { String::new() } else { format!(" at {}", row.station) };
-            Some(format!("{:.digits$}% of the jobs{place} {fate}", 100.0 * row.value))
+            let most = if row.span.is_some() { "up to " } else { "" };
+            Some(format!("{most}{:.digits$}% of the jobs{place} {fate}", 100.0 * row.value))
         });
         shares.reduce(|lost, abandoning| format!("{lost} and {abandoning}"))
     }
 
     /// The system's row, or else that of the station where the share is largest.
     fn loss_row<'a>(&self, answer: &'a Answer, metric: Metric) -> Option<&'a Row> {
-        let of_system = answer.row(Key { class: self.key.class, ..Key::system(metric) });
-        let anywhere =
-            answer.rows.iter().filter(|row| row.key.is_some_and(|key| key.metric == metric));
-        (of_system.or(answer.row(Key::system(metric))))
-            .or_else(|| anywhere.max_by(|one, other| one.value.total_cmp(&other.value)))
+        let largest = |is_wanted: &dyn Fn(Key) -> bool| {
+            let rows = answer.rows.iter().filter(|row| row.key.is_some_and(is_wanted));
+            rows.max_by(|one, other| one.value.total_cmp(&other.value))
+        };
+        largest(&|key| key == Key { class: self.key.class, ..Key::system(metric) })
+            .or_else(|| largest(&|key| key == Key::system(metric)))
+            .or_else(|| largest(&|key| key.metric == metric))
     }
+}
+
+/// A solver's value stands for itself. A simulated one without an interval could be anything.
+fn range((value, interval): (f64, Option<(f64, f64)>), answer: &Answer) -> Option<(f64, f64)> {
+    interval.or((!answer.is_simulated()).then_some((value, value)))
 }
 
 fn parse_key(name: &str, model: &Model) -> Result<Key, String> {
@@ -195,7 +232,8 @@ fn check_measured(key: Key, model: &Model) -> Result<(), String> {
         Scope::System | Scope::Region(_) => None,
     };
     let is_measured = match key.metric {
-        Metric::Utilization => {
+        Metric::Chance => key.scope == Scope::System,
+        Metric::Utilization | Metric::Servers => {
             key.scope != Scope::System
                 && station.is_none_or(|station| station.total_servers().is_some())
         }

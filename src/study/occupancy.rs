@@ -29,6 +29,9 @@ pub(super) fn beside_answer(
         Basis::Theory(_) => (Some(answer.method.as_str()), None),
         Basis::Simulation { effort, .. } => (None, Some((effort, seed))),
     };
+    if answer.is_over_time() {
+        return Vec::new();
+    }
     beside(case, answer.rows.iter().filter_map(|row| row.key), method, effort, progress)
 }
 

@@ -2,15 +2,16 @@
 
 use std::ops::RangeInclusive;
 
+use super::limit::{self, Limit};
 use crate::{
     error::{Error, Result},
-    metric::{Dimension, Extras},
-    model::{Quantity, TimeUnit},
+    metric::{Dimension, Extras, Horizon},
+    model::{Model, Quantity},
     progress::Progress,
     sim::Settings,
 };
 
-/// Results beyond the means.
+/// Results beyond the means of the steady state.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Metrics {
@@ -21,23 +22,71 @@ pub struct Metrics {
     pub within: Option<String>,
     /// Adds `probability_jobs_0`, `probability_jobs_1` and so on at each station.
     pub distributions: bool,
+    /// A time, such as `40s`. It asks for results from time 0 until then, instead of the steady state.
+    pub until: Option<String>,
+    /// With `until`, the length of each interval. By default there is one.
+    pub every: Option<String>,
+    /// With `until`, limits such as `jobs > 100`. They add `chance`: the share of runs in which all
+    /// hold over the interval.
+    pub chance: Vec<String>,
 }
 
+/// Of one answer over time.
+const MOST_INTERVALS: f64 = 10_000.0;
+/// Every row is held in memory: about eight for each class at each station in each interval.
+const MOST_ROWS: f64 = 5e6;
+
 impl Metrics {
-    pub(super) fn extras(&self, unit: TimeUnit) -> Result<Extras> {
+    pub(super) fn extras(&self, model: &Model) -> Result<Extras> {
         let percentiles = self.percentiles.iter().map(|percent| percent.to_string().parse());
-        let within = self.within.as_ref().map(|text| {
-            let time = Quantity::parse(text, unit).and_then(|time| time.as_a(Dimension::Time));
-            let negative = || "a time is never negative".to_owned();
-            time.and_then(|time| (time >= 0.0).then_some(time).ok_or_else(negative))
-                .map_err(|cause| Error::usage(format!("--within {text}: {cause}")))
-        });
-        Ok(Extras {
+        let mut extras = Extras {
             percentiles: percentiles.collect::<Result<_, String>>().map_err(Error::usage)?,
-            within: within.transpose()?,
+            within: time("--within", &self.within, model)?,
             distributions: self.distributions,
-        })
+            horizon: self.horizon(model)?,
+            chance: Vec::new(),
+        };
+        let chance = limit::read("--chance", &self.chance, model, &mut extras)?;
+        Ok(Extras { chance: chance.iter().map(Limit::threshold).collect(), ..extras })
     }
+
+    fn horizon(&self, model: &Model) -> Result<Option<Horizon>> {
+        let every = time("--every", &self.every, model)?;
+        let Some(until) = time("--until", &self.until, model)? else {
+            return match (every, &self.chance[..]) {
+                (None, []) => Ok(None),
+                (None, _) => Err(Error::usage("--chance needs --until")),
+                (Some(_), _) => Err(Error::usage("--every needs --until")),
+            };
+        };
+        let every = every.unwrap_or(until).min(until);
+        if every <= 0.0 {
+            return Err(Error::usage("--until and --every must be above 0"));
+        }
+        let horizon = Horizon { until, every };
+        let intervals = horizon.intervals() as f64;
+        let classes = model.classes.len() + usize::from(model.classes.len() > 1);
+        let rows = intervals * (8 * model.stations.len() * classes) as f64;
+        let most = MOST_INTERVALS.min((intervals * MOST_ROWS / rows).floor().max(1.0));
+        if intervals > most {
+            return Err(Error::usage(format!(
+                "--until and --every give {intervals} intervals, and the limit for this model is {most}; take longer intervals"
+            )));
+        }
+        Ok(Some(horizon))
+    }
+}
+
+/// In the model's unit.
+fn time(flag: &str, text: &Option<String>, model: &Model) -> Result<Option<f64>> {
+    let time = text.as_ref().map(|text| {
+        let time =
+            Quantity::parse(text, model.time_unit).and_then(|time| time.as_a(Dimension::Time));
+        let negative = || "a time is never negative".to_owned();
+        time.and_then(|time| (time >= 0.0).then_some(time).ok_or_else(negative))
+            .map_err(|cause| Error::usage(format!("{flag} {text}: {cause}")))
+    });
+    time.transpose()
 }
 
 /// How to simulate. Start from the default, and set the fields that matter.

@@ -6,6 +6,7 @@ use super::{
     answer::{Answer, Row},
     answers::{Answers, CaseAnswer, Replication, read_assertions},
     cases::Cases,
+    estimates::Estimates,
     limit::Limit,
     options::{Metrics, SimulationOptions},
 };
@@ -45,7 +46,7 @@ pub struct Simulate {
     pub metrics: Metrics,
     /// Limits such as `response_time_p95 < 2s`. The status says whether all are met.
     pub assertions: Vec<String>,
-    /// Keeps what each replication measured.
+    /// Keeps what each replication measured, in the steady state.
     pub(crate) keep_replications: bool,
 }
 
@@ -75,13 +76,17 @@ impl Simulate {
     fn answer(&self, case: &Case, limits: &[Limit], settings: &Settings) -> Result<CaseAnswer> {
         let asserted = limits.iter().map(Limit::threshold).collect();
         let settings = Settings { asserted, ..settings.clone() };
-        let simulation = Experiment::new(&case.model, &case.name, &settings)?.run()?;
-        let answer = Answer::of_simulation(&case.model, &simulation, settings.confidence);
-        let mut answer = CaseAnswer::new(case, answer, limits);
-        if self.keep_replications {
-            answer.replications = replications(&case.model, &simulation.sample);
+        if !self.keep_replications {
+            return Ok(CaseAnswer::new(
+                case,
+                Answer::by_simulation(&case.model, &settings)?,
+                limits,
+            ));
         }
-        Ok(answer)
+        let simulation = Experiment::new(&case.model, &case.name, &settings)?.run()?;
+        let answer = Answer::of_estimates(&case.model, Estimates::steady(&simulation, &settings));
+        let replications = replications(&case.model, &simulation.sample);
+        Ok(CaseAnswer { replications, ..CaseAnswer::new(case, answer, limits) })
     }
 }
 

@@ -56,6 +56,11 @@ impl Solve {
     pub fn run(&self, progress: &Progress) -> Result<Answers> {
         let Cases { file, cases } = &self.cases;
         let (limits, extras) = read_assertions(&self.cases, &self.assertions, &self.metrics)?;
+        if self.degree.is_some() && extras.horizon.is_some() {
+            return Err(error::Error::usage(
+                "--degree is for the steady state, and takes no --until",
+            ));
+        }
         let answers = cases.iter().zip(&limits).map(|(case, limits)| {
             progress.check()?;
             let answer = match self.degree {

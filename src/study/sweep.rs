@@ -27,7 +27,7 @@ use super::{
     options::{Metrics, SimulationOptions},
     validate::check_tolerance,
 };
-use crate::{error::Result, model::ModelFile, progress::Progress};
+use crate::{error::Result, metric::Extras, model::ModelFile, progress::Progress};
 
 /// Asks for the results over ranges, lists or a grid of parameters.
 ///
@@ -121,12 +121,11 @@ impl Sweep {
     }
 
     pub(crate) fn plan(&self, progress: &Progress) -> Result<Plan> {
-        Plan::new(self.question(progress)?, None)
+        Plan::new(self.question(progress)?, &self.metrics, None)
     }
 
     fn question(&self, progress: &Progress) -> Result<Question> {
         check_tolerance(self.tolerance)?;
-        let extras = self.metrics.extras(self.file.time_unit()?)?;
         let SimulationOptions { seed, confidence, .. } = self.simulation;
         Ok(Question {
             file: self.file.clone(),
@@ -138,7 +137,7 @@ impl Sweep {
                 Task::Validate => Mode::Validate { seed, confidence, tolerance: self.tolerance },
             },
             methods: self.methods.clone(),
-            settings: self.simulation.settings(extras, progress)?,
+            settings: self.simulation.settings(Extras::default(), progress)?,
         })
     }
 }
@@ -160,7 +159,11 @@ impl Search {
     }
 
     pub(crate) fn plan(&self, progress: &Progress) -> Result<Plan> {
-        Plan::new(self.sweep.question(progress)?, Some((self.end, &self.limits)))
+        Plan::new(
+            self.sweep.question(progress)?,
+            &self.sweep.metrics,
+            Some((self.end, &self.limits)),
+        )
     }
 }
 

@@ -64,7 +64,7 @@ impl Validate {
     fn solve(&self, progress: &Progress) -> Result<Vec<Subject>> {
         let mut cases = Vec::new();
         for Cases { file, cases: own } in &self.models {
-            let extras = self.metrics.extras(file.time_unit()?)?;
+            let extras = self.metrics.extras(&own[0].model)?;
             cases.extend(own.iter().map(|case| (file, case, extras.clone())));
         }
         let several = cases.len() > 1;

@@ -11,7 +11,7 @@ fn names_in(folder: &Path) -> BTreeSet<OsString> {
 }
 
 #[test]
-fn the_listed_examples_are_all_the_files_of_configs() {
+fn the_listed_examples_are_all_the_shipped_files() {
     let folder = TempDir::new().unwrap();
     for line in qsim_in(folder.path(), "init").exits(0).stdout.lines() {
         let (name, title) = line.split_once(' ').unwrap();
@@ -20,10 +20,8 @@ fn the_listed_examples_are_all_the_files_of_configs() {
         let text = fs::read_to_string(folder.path().join(format!("{name}.toml"))).unwrap();
         assert!(text.contains(title.trim()), "{name} is not the example that was listed");
     }
-    assert_eq!(
-        names_in(folder.path()),
-        names_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("configs"))
-    );
+    let shipped = ["configs", "docs/examples"].map(|folder| names_in(Path::new(folder)));
+    assert_eq!(names_in(folder.path()), shipped.into_iter().flatten().collect());
 }
 
 #[test]

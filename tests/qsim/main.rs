@@ -19,6 +19,7 @@ mod library;
 mod limits;
 mod mechanics;
 mod output;
+mod over_time;
 mod pages;
 mod papers;
 mod pdp10;

@@ -79,7 +79,13 @@ impl Header {
         ];
         // A term is absent where it is not used, so that files from before it existed still match.
         let within = settings.extras.within.map(|within| ("--within", ron(&within)));
-        let terms = terms.into_iter().chain(within);
+        let horizon = settings.extras.horizon;
+        let horizon = horizon.map(|one| ("--until or --every", ron(&(one.until, one.every))));
+        let chance = Vec::from_iter(
+            settings.extras.chance.iter().map(|one| (one.key, one.bound, one.upper)),
+        );
+        let chance = (!chance.is_empty()).then(|| ("--chance", ron(&chance)));
+        let terms = terms.into_iter().chain(within).chain(horizon).chain(chance);
         Ok(Header {
             shard,
             points: plan.count(),

@@ -2,7 +2,7 @@
 
 use super::{basis, means, others, remarks};
 use crate::{
-    report::{Page, pictures, results::Results},
+    report::{Page, chart::Ink, pictures, results::Results, timeline::Timeline},
     study::{Answers, CaseAnswer, MOST_CASES_DRAWN},
 };
 
@@ -15,18 +15,31 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
     answers.closing().into_iter().for_each(|line| page.text(line));
     answers.cases[0].case.model.notes.warnings.iter().for_each(|warning| page.warning(warning));
     let several = cases.len() > 1;
+    let over_time = answers.first().is_over_time();
     if several {
         page.heading("All cases");
+        if over_time {
+            let runs =
+                cases.iter().take(Ink::HUES).map(|(case, results)| (case.name.clone(), *results));
+            pictures::curves::add(
+                &mut page,
+                &cases[0].0.model,
+                &Vec::from_iter(runs),
+                "",
+                Some(chart.unwrap_or("jobs")),
+            );
+        }
         pictures::overview(&mut page, &cases, None, chart);
         pictures::note_portraits(&mut page, cases.len());
     }
     for (index, (one, (case, results))) in answers.cases.iter().zip(&cases).enumerate() {
         let CaseAnswer { answer, assertions, .. } = one;
+        let unit = case.model.time_unit.symbol;
         if several {
             page.heading(format!("Case {}", case.name));
         }
         page.text(format!("From {}.", basis(answer)));
-        remarks(answer, assertions).into_iter().for_each(|remark| page.text(remark));
+        remarks(answer, assertions, unit).into_iter().for_each(|remark| page.text(remark));
         answer.cautions().for_each(|warning| page.warning(warning));
         if index < MOST_CASES_DRAWN {
             pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), chart);
@@ -35,6 +48,10 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
             pictures::overview(&mut page, &cases, None, chart);
         }
         means(answer).into_iter().for_each(|table| page.table("Means", table));
+        for (title, table) in Timeline::of(answer, unit).iter().flat_map(|one| one.tables(verbose))
+        {
+            page.table(title, table);
+        }
         if let Some((table, rest)) = others(answer, verbose) {
             page.table("Other results", table);
             rest.into_iter().for_each(|rest| page.text(rest));

@@ -19,18 +19,29 @@ const LINE: f64 = 20.0;
 /// Below the plot, for the ticks and the label.
 const FOOT: f64 = 44.0;
 const SWATCH: f64 = 26.0;
+/// The height of the plot of a chart beneath another.
+const LOW_PLOT: f64 = 80.0;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
-pub(super) fn svg(chart: &Chart) -> String {
-    let frame = Frame::new(chart);
+/// The charts `beneath` are lower, and their plots start at the same left edge.
+pub(super) fn svg(chart: &Chart, beneath: &[Chart]) -> String {
+    let plot = if chart.small { 170.0 } else { 300.0 };
+    let mut frames = vec![Frame::new(chart, plot)];
+    frames.extend(beneath.iter().map(|chart| Frame::new(chart, LOW_PLOT)));
+    let side = frames.iter().map(Frame::side).fold(0.0, f64::max);
+    let size = (frames[0].width, frames.iter().map(|frame| frame.height).sum());
     let mut body = String::new();
-    let size = (units(frame.width) as u32, units(frame.height) as u32);
-    frame
-        .draw(&SVGBackend::with_string(&mut body, size).into_drawing_area())
-        .expect("a chart is drawn in memory");
-    svg::document(&chart.title, (frame.width, frame.height), UNITS, &body)
+    let pixels = (units(size.0) as u32, units(size.1) as u32);
+    let mut rest = SVGBackend::with_string(&mut body, pixels).into_drawing_area();
+    for frame in &frames {
+        let area;
+        (area, rest) = rest.split_vertically(units(frame.height));
+        frame.draw(&area, side).expect("a chart is drawn in memory");
+    }
+    drop(rest);
+    svg::document(&chart.title, size, UNITS, &body)
 }
 
 fn units(pixels: f64) -> i32 {
@@ -61,8 +72,8 @@ struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    fn new(chart: &'a Chart) -> Self {
-        let (width, plot) = if chart.small { (440.0, 170.0) } else { (760.0, 300.0) };
+    fn new(chart: &'a Chart, plot: f64) -> Self {
+        let width = if chart.small { 440.0 } else { 760.0 };
         let title = svg::shortened(&chart.title, 200);
         let title: Vec<String> =
             textwrap::wrap(&title, (width / 8.5) as usize).into_iter().map(Into::into).collect();
@@ -86,7 +97,7 @@ impl<'a> Frame<'a> {
         Frame { chart, width, height: top + plot + FOOT + MARGIN / 2.0, title, legend, top }
     }
 
-    fn draw(&self, area: &Area<'_>) -> Drawn {
+    fn draw(&self, area: &Area<'_>, side: f64) -> Drawn {
         let write = |text: &str, style: TextStyle<'_>, left, middle| {
             let style = style.pos(Pos::new(HPos::Left, VPos::Center));
             area.draw_text(text, &style, (units(left), units(middle)))
@@ -98,7 +109,7 @@ impl<'a> Frame<'a> {
             Pen::new(area, series, false).swatch((units(*left), units(*middle)), units(SWATCH))?;
             write(name, font(1.0, FontStyle::Normal), left + SWATCH + 6.0, *middle)?;
         }
-        self.plot(area)
+        self.plot(area, side)
     }
 
     fn scales(&self) -> (Scale, Scale) {
@@ -117,6 +128,11 @@ impl<'a> Frame<'a> {
         });
         let whole = shown().all(|(_, point, _)| point.x.fract() == 0.0);
         let (across, up) = if *small { (7, 6) } else { (11, 8) };
+        let up = if self.height - self.top < 2.0 * LOW_PLOT && self.chart.x.name_count().is_none() {
+            4
+        } else {
+            up
+        };
         (x.fit(xs, across, whole), y.fit(ys, up, false))
     }
 
@@ -124,12 +140,19 @@ impl<'a> Frame<'a> {
         self.chart.x.shows(point.x) && self.chart.y.shows(point.y)
     }
 
-    fn plot(&self, area: &Area<'_>) -> Drawn {
+    /// The room that the ticks and the label need beside the plot.
+    fn side(&self) -> f64 {
+        let (chart, (x, y)) = (self.chart, self.scales());
+        let (up, beside) =
+            if chart.x.name_count().is_some() { (x, &chart.x) } else { (y, &chart.y) };
+        up.widest_tick() + if beside.label.is_empty() { 10.0 } else { 34.0 }
+    }
+
+    fn plot(&self, area: &Area<'_>, side: f64) -> Drawn {
         let (chart, (x, y)) = (self.chart, self.scales());
         let sideways = chart.x.name_count().is_some();
         let ((across, below), (up, beside)) =
             if sideways { ((y, &chart.y), (x, &chart.x)) } else { ((x, &chart.x), (y, &chart.y)) };
-        let side = up.widest_tick() + if beside.label.is_empty() { 10.0 } else { 34.0 };
         let mut plot = ChartBuilder::on(area)
             .margin_top(units(self.top))
             .margin_left(units(MARGIN))

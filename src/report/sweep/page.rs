@@ -5,11 +5,11 @@ use super::{
     table,
 };
 use crate::{
-    report::{Page, pictures, results::Results},
+    report::{Page, chart::Ink, pictures, results::Results},
     study::validate::DEFAULT_TOLERANCE,
     study::{
         Outcome,
-        sweep::{Mode, Points},
+        sweep::{Mode, Points, spread},
     },
 };
 
@@ -27,7 +27,17 @@ pub(super) fn of(sweep: &Points, verbose: bool, chart: Option<&str>) -> Page {
     if let Some((index, case)) = &sweep.last {
         let point = &sweep.points[*index];
         page.heading("Curves");
-        Curves::new(sweep, &case.model).add_to(&mut page, tolerance, chart);
+        if sweep.is_over_time() {
+            let answered: Vec<_> =
+                sweep.iter().filter(|point| point.outcome.failure().is_none()).collect();
+            let drawn = spread(answered.len() as u64, Ink::HUES as u64)
+                .map(|index| answered[index as usize]);
+            let runs: Vec<_> =
+                drawn.map(|point| (sweep.label(point), charts::results(point))).collect();
+            pictures::curves::add(&mut page, &case.model, &runs, "", chart);
+        } else {
+            Curves::new(sweep, &case.model).add_to(&mut page, tolerance, chart);
+        }
         page.heading(format!("At {}", sweep.label(point)));
         let results = Results { distributions: &sweep.distributions, ..charts::results(point) };
         let suffix = format!(", {}", sweep.label(point));

@@ -7,11 +7,11 @@ use super::{
     intervals, search, wide,
 };
 use crate::{
-    metric::{Metric, Scope},
+    metric::{Key, Metric, Scope},
     report::layout::{self, Table, distinct, figures, signed_percent, words},
     study::sweep::{Evaluation, Mode, Point, Points},
     study::validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},
-    study::{Answer, Row},
+    study::{Answer, Peak, Recovery, Row},
 };
 
 pub(super) fn of(sweep: &Points, verbose: bool) -> String {
@@ -27,6 +27,7 @@ pub(super) fn points(sweep: &Points, verbose: bool) -> Table {
     match sweep.mode {
         Mode::Validate { .. } => findings(sweep, verbose),
         _ if verbose => every_row(sweep),
+        _ if sweep.is_over_time() => peaks(sweep),
         _ => headlines(sweep),
     }
 }
@@ -100,6 +101,33 @@ fn headlines(sweep: &Points) -> Table {
     )
 }
 
+/// The worst of each point's intervals of time, and when it is over.
+fn peaks(sweep: &Points) -> Table {
+    let unit = sweep.file.time_unit().map_or("", |unit| unit.symbol);
+    let columns = [
+        titled("peak jobs", ""),
+        titled("peak response", unit),
+        titled("peak chance", ""),
+        titled("normal from", unit),
+    ];
+    by_point(sweep, &sweep.points, columns, |point| {
+        let line = point.answer().map(|answer| {
+            let peaks = [Metric::Jobs, Metric::ResponseTime, Metric::Chance].map(|metric| {
+                let rows = answer.rows_of(Key::system(metric));
+                let peak = rows.max_by(|one, other| one.value.total_cmp(&other.value));
+                peak.map(|row| layout::estimate(row.value, row.interval)).unwrap_or_default()
+            });
+            let normal = Peak::of(answer).map(|peak| match peak.recovery {
+                Recovery::Unneeded => "always".to_owned(),
+                Recovery::At { time, .. } => layout::given(time),
+                Recovery::NotYet => "not yet".to_owned(),
+            });
+            peaks.into_iter().chain(normal).collect()
+        });
+        Vec::from_iter(line)
+    })
+}
+
 fn busiest(answer: &Answer) -> Option<[String; 2]> {
     let utilizations = answer.rows.iter().filter(|row| {
         row.key.is_some_and(|key| key.metric == Metric::Utilization && key.class.is_none())
@@ -111,13 +139,23 @@ fn busiest(answer: &Answer) -> Option<[String; 2]> {
 }
 
 fn every_row(sweep: &Points) -> Table {
-    by_point(sweep, &sweep.points, [words("result"), figures("value"), words("unit")], |point| {
-        let line = |row: &Row| {
-            let name = wide::name(&row.station, &row.class, &row.metric);
-            vec![name, layout::estimate(row.value, row.interval), row.unit.clone()]
-        };
-        rows(point).iter().map(line).collect()
-    })
+    by_point(
+        sweep,
+        &sweep.points,
+        [words("result"), words("interval"), figures("value"), words("unit")],
+        |point| {
+            let line = |row: &Row| {
+                let name = wide::name(&row.station, &row.class, &row.metric);
+                vec![
+                    name,
+                    layout::span(row.span),
+                    layout::estimate(row.value, row.interval),
+                    row.unit.clone(),
+                ]
+            };
+            rows(point).iter().map(line).collect()
+        },
+    )
 }
 
 fn basis(sweep: &Points) -> String {
@@ -135,6 +173,7 @@ fn findings(sweep: &Points, verbose: bool) -> Table {
         words("method"),
         words("check"),
         words("result"),
+        words("interval"),
         figures("analytic"),
         figures("simulated"),
         figures("error"),
@@ -159,6 +198,7 @@ fn findings(sweep: &Points, verbose: bool) -> Table {
                 finding.method.clone(),
                 if finding.check == Check::Solver { finding.check.name() } else { "" }.to_owned(),
                 name.strip_prefix("system.").unwrap_or(&name).to_owned(),
+                layout::span(finding.span),
                 layout::number(finding.analytic),
                 layout::estimate(finding.simulated, finding.interval),
                 finding.relative_error.map(signed_percent).unwrap_or_default(),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::{
     metric::{Key, Metric},
     report::layout::{self, distinct, signed_percent},
-    study::validate::{Check, Validation, Verdict},
+    study::validate::{Check, Comparison, Validation, Verdict},
 };
 
 pub(super) fn of(validation: &Validation) -> String {
@@ -65,10 +65,18 @@ fn outside(validation: &Validation) -> Vec<String> {
             .collect();
         for method in distinct(misses.iter().map(|miss| miss.1.method)) {
             let own = misses.iter().filter(|miss| miss.1.method == method);
+            // Of a case's intervals of time, the worst stands for all.
+            let size = |miss: &&(_, &Comparison)| miss.1.relative_error().map_or(0.0, f64::abs);
+            let own: Vec<_> = own.collect();
+            let own = own.chunk_by(|one, next| one.0 == next.0);
             let listed: Vec<_> = own
+                .filter_map(|same| {
+                    same.iter().copied().max_by(|one, other| size(one).total_cmp(&size(other)))
+                })
                 .map(|(case, row)| {
                     format!(
-                        "case {case} ({})",
+                        "case {case} ({}{})",
+                        if row.span.is_some() { "at worst " } else { "" },
                         row.relative_error().map(signed_percent).unwrap_or_default()
                     )
                 })

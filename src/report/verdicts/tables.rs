@@ -8,6 +8,8 @@ use crate::{
 
 /// So many methods have a column each beside the simulated utilizations.
 const MOST_METHOD_COLUMNS: usize = 3;
+/// Of the intervals of time, a table has so many, evenly spaced.
+const MOST_INTERVALS: usize = 24;
 
 fn has_other_figure(judged: &Judged, key: Key) -> bool {
     let case = &judged.subject.case;
@@ -38,9 +40,14 @@ impl<'a> Tables<'a> {
         let unit = self.cases[0].subject.case.model.time_unit.symbol;
         let is_utilization =
             |_: &Judged, key: Key| key.metric == Metric::Utilization && key.class.is_none();
+        let over_time = self.cases[0].is_over_time();
         let tables = [
+            ("Jobs in the system".to_owned(), self.headline(Metric::Jobs).filter(|_| over_time)),
             (format!("System response time ({unit})"), self.headline(Metric::ResponseTime)),
-            ("System throughput".to_owned(), self.headline(Metric::Throughput)),
+            (
+                "System throughput".to_owned(),
+                self.headline(Metric::Throughput).filter(|_| !over_time),
+            ),
             ("Utilization".to_owned(), self.side_by_side(is_utilization)),
             (
                 "Other measured and published figures".to_owned(),
@@ -65,7 +72,10 @@ impl<'a> Tables<'a> {
                 against_model(judged)
                     .filter(move |row| row.key.scope == Scope::System && row.key.metric == metric)
             };
-            for row in of_system(metric) {
+            let spans = distinct(of_system(metric).map(|row| row.span));
+            let stride = spans.len().div_ceil(MOST_INTERVALS).max(1);
+            let shown: Vec<_> = spans.into_iter().step_by(stride).collect();
+            for row in of_system(metric).filter(|row| shown.contains(&row.span)) {
                 if metric == Metric::Throughput
                     && of_system(Metric::ResponseTime).any(|other| other.method == row.method)
                 {
@@ -74,20 +84,21 @@ impl<'a> Tables<'a> {
                 let solver = judged.comparisons.iter().filter(|other| {
                     other.check == Check::Solver
                         && other.method == row.method
-                        && other.key == row.key
+                        && (other.key, other.span) == (row.key, row.span)
                 });
                 let names = [
                     self.case_name(judged),
                     row.method.to_owned(),
                     layout::class(judged.subject.case.model.class_name(row.key.class)),
+                    layout::span(row.span),
                 ];
                 let solver = solver.map(|solver| solver.verdict.name()).collect();
                 rows.push(
-                    [&names[..], &self.given(judged, row.key), &outcome(row), &[solver]].concat(),
+                    [&names[..], &self.given(judged, row), &outcome(row), &[solver]].concat(),
                 );
             }
         }
-        let columns = [words("case"), words("method"), words("class")]
+        let columns = [words("case"), words("method"), words("class"), words("interval")]
             .into_iter()
             .chain(self.given_columns());
         laid_out(columns.chain(outcome_columns()).chain([words("solver")]), rows, 2)
@@ -110,7 +121,9 @@ impl<'a> Tables<'a> {
         let mut rows = Vec::new();
         for judged in self.cases {
             let mut shown: Vec<&Comparison> = against_model(judged)
-                .filter(|row| methods.contains(&row.method) && wanted(judged, row.key))
+                .filter(|row| {
+                    row.span.is_none() && methods.contains(&row.method) && wanted(judged, row.key)
+                })
                 .collect();
             shown.sort_by_key(|row| row.key);
             for line in shown.chunk_by(|one, next| one.key == next.key) {
@@ -132,7 +145,7 @@ impl<'a> Tables<'a> {
                 rows.push(
                     [
                         &names[..],
-                        &self.given(judged, key),
+                        &self.given(judged, line[0]),
                         &analytic.collect::<Vec<_>>(),
                         &[simulated(line[0]), worst],
                     ]
@@ -155,12 +168,16 @@ impl<'a> Tables<'a> {
                 .comparisons
                 .chunk_by(|one, next| (one.method, one.check) == (next.method, next.check))
             {
-                let rows = trial
-                    .iter()
-                    .filter(|row| wanted(row))
-                    .map(|row| [&self.names(judged, row.key)[1..], &outcome(row)].concat());
+                let rows = trial.iter().filter(|row| wanted(row)).map(|row| {
+                    [&self.names(judged, row.key)[1..], &[layout::span(row.span)], &outcome(row)]
+                        .concat()
+                });
                 let table = laid_out(
-                    name_columns().into_iter().skip(1).chain(outcome_columns()),
+                    name_columns()
+                        .into_iter()
+                        .skip(1)
+                        .chain([words("interval")])
+                        .chain(outcome_columns()),
                     rows.collect(),
                     2,
                 );
@@ -199,8 +216,8 @@ impl<'a> Tables<'a> {
     }
 
     /// The measured figure, then each source's.
-    fn given(&self, judged: &Judged, key: Key) -> Vec<String> {
-        let case = &judged.subject.case;
+    fn given(&self, judged: &Judged, row: &Comparison) -> Vec<String> {
+        let (case, key) = (&judged.subject.case, row.key);
         let published = self.sources.iter().map(|&source| {
             case.published
                 .iter()
@@ -210,7 +227,13 @@ impl<'a> Tables<'a> {
         [case.measured.get(&key)]
             .into_iter()
             .chain(published)
-            .map(|figure| figure.copied().map(layout::given).unwrap_or_default())
+            .map(|figure| {
+                figure
+                    .copied()
+                    .filter(|_| row.span.is_none())
+                    .map(layout::given)
+                    .unwrap_or_default()
+            })
             .collect()
     }
 }

@@ -17,6 +17,7 @@ use crate::{
         answer::Answer,
         cases::reading_warnings,
         limit::{self, Limit},
+        options::Metrics,
         validate::{Subject, Validation},
     },
 };
@@ -45,7 +46,11 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// A search has the end that it asks for, and its limits.
-    pub(super) fn new(mut question: Question, search: Option<(End, &[String])>) -> Result<Self> {
+    pub(super) fn new(
+        mut question: Question,
+        metrics: &Metrics,
+        search: Option<(End, &[String])>,
+    ) -> Result<Self> {
         question.check(search.is_some())?;
         let searched = search.map(|_| question.vary.len() - 1);
         let axes = question.axes(searched)?;
@@ -60,13 +65,15 @@ impl Plan {
         }
         let specimen = question.specimen(&axes)?;
         let model = &specimen.model;
+        question.settings.extras = metrics.extras(model)?;
         let goal = search.map(|(end, limits)| {
             let (flag, extras) = (format!("--{}", end.name()), &mut question.settings.extras);
             limit::read(&flag, limits, model, extras).map(|limits| Goal { end, limits })
         });
         let goal = goal.transpose()?;
         let classes = model.classes.len() + usize::from(model.classes.len() > 1);
-        let rows = points as u64 * (5 * model.stations.len() * classes) as u64;
+        let rows =
+            points as u64 * (5 * model.stations.len() * classes) as u64 * question.intervals();
         if rows > MOST_ROWS {
             return Err(Error::usage(format!(
                 "{points} points of this model give about {rows} rows, and a sweep holds at most {MOST_ROWS}; take longer steps"
@@ -133,8 +140,10 @@ impl Plan {
     /// Simulates no longer than it takes to tell whether the goal is met.
     fn deciding(&self, goal: &Goal) -> Settings {
         let Question { mode, settings, .. } = &self.question;
-        // Bonferroni's inequality, over each limit at each value that may be tried.
-        let decisions = goal.limits.len() as u64 * most_tries(*mode, self.searched().count());
+        // Bonferroni's inequality, over each limit in each interval at each value that may be tried.
+        let decisions = goal.limits.len() as u64
+            * self.question.intervals()
+            * most_tries(*mode, self.searched().count());
         Settings {
             confidence: 1.0 - (1.0 - settings.confidence) / decisions as f64,
             limits: goal.limits.iter().map(Limit::threshold).collect(),
@@ -172,6 +181,10 @@ impl Plan {
 }
 
 impl Question {
+    fn intervals(&self) -> u64 {
+        self.settings.extras.horizon.map_or(1, |horizon| horizon.intervals() as u64)
+    }
+
     fn check(&self, searches: bool) -> Result<()> {
         if self.vary.is_empty() {
             return Err(Error::usage("a sweep needs a parameter to vary"));

@@ -71,6 +71,11 @@ impl Points {
         finding.verdict.fails(matches!(self.mode, Mode::Validate { tolerance: Some(_), .. }))
     }
 
+    pub(crate) fn is_over_time(&self) -> bool {
+        self.iter().filter_map(Point::answer).any(Answer::is_over_time)
+            || self.findings().any(|finding| finding.span.is_some())
+    }
+
     pub(crate) fn has_several_cases(&self) -> bool {
         self.points.iter().any(|point| point.case != self.points[0].case)
     }
@@ -161,7 +166,9 @@ impl Outcome for Points {
     }
 
     fn add_distributions(&mut self, progress: &Progress) {
-        let Some((index, case)) = &self.last else { return };
+        let Some((index, case)) = self.last.as_ref().filter(|_| !self.is_over_time()) else {
+            return;
+        };
         let seed = self.mode.seed().unwrap_or(0);
         self.distributions = match &self.points[*index].outcome {
             Evaluation::Answered(answer) => occupancy::beside_answer(case, answer, seed, progress),

@@ -19,22 +19,29 @@ struct Saved {
     doubts: Option<Vec<Doubt>>,
     #[serde(default)]
     note: Option<String>,
+    /// One for each row, over time.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    spans: Vec<(f64, f64)>,
 }
 
 type SavedRow = (String, String, String, f64, Option<(f64, f64)>, String, Option<Key>);
 
 pub(super) fn serialize<S: Serializer>(answer: &Answer, serializer: S) -> Result<S::Ok, S::Error> {
     let Answer { method, rows, warnings, basis, doubts, note } = answer.clone();
-    let rows =
-        rows.into_iter().map(|Row { station, class, metric, value, interval, unit, key }| {
+    let spans = rows.iter().filter_map(|row| row.span).collect();
+    let rows = rows.into_iter().map(
+        |Row { station, class, metric, value, interval, unit, key, .. }| {
             (station, class, metric, value, interval, unit, key)
-        });
-    Saved { method, rows: rows.collect(), warnings, basis, doubts: Some(doubts), note }
+        },
+    );
+    Saved { method, rows: rows.collect(), warnings, basis, doubts: Some(doubts), note, spans }
         .serialize(serializer)
 }
 
 pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Answer, D::Error> {
-    let Saved { method, rows, warnings, basis, doubts, note } = Saved::deserialize(deserializer)?;
+    let Saved { method, rows, warnings, basis, doubts, note, spans } =
+        Saved::deserialize(deserializer)?;
+    let mut spans = spans.into_iter();
     let rows = rows.into_iter().map(|(station, class, metric, value, interval, unit, key)| Row {
         station,
         class,
@@ -42,6 +49,7 @@ pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         value,
         interval,
         unit,
+        span: spans.next(),
         key,
     });
     let doubts = doubts.unwrap_or_else(|| match basis {

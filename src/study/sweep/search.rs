@@ -139,7 +139,7 @@ impl Line<'_> {
         let turns = |limit: &Limit| {
             let answers = self.tried.values().filter_map(Point::answer);
             let answers = answers.filter(|answer| !limit.is_in_doubt(answer));
-            rises_and_falls(answers.filter_map(|answer| limit.span(answer)))
+            rises_and_falls(answers.filter_map(|answer| limit.range(answer)))
         };
         let missed = self.standings().find(|tried| tried.1 == Standing::Missed);
         let met_on_both_sides = missed.is_some_and(|(missed, _)| {

@@ -35,6 +35,9 @@ pub struct Finding {
     pub published: Option<f64>,
     /// Empty for a pure number.
     pub unit: String,
+    /// The start and the end of its interval of time. `None` in the steady state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub span: Option<(f64, f64)>,
 }
 
 impl Finding {
@@ -53,6 +56,7 @@ impl Judged {
                 method: comparison.method.to_owned(),
                 check: comparison.check,
                 key,
+                span: comparison.span,
                 station: case.model.scope_name(key.scope).to_owned(),
                 class: case.model.class_name(key.class).to_owned(),
                 analytic: comparison.analytic,
@@ -60,11 +64,12 @@ impl Judged {
                 interval: comparison.interval.map(|interval| (interval.low, interval.high)),
                 relative_error: comparison.relative_error(),
                 verdict: comparison.verdict,
-                measured: case.measured.get(&key).copied(),
+                measured: case.measured.get(&key).copied().filter(|_| comparison.span.is_none()),
                 published: case
                     .published
                     .iter()
-                    .find_map(|source| source.values.get(&key).copied()),
+                    .find_map(|source| source.values.get(&key).copied())
+                    .filter(|_| comparison.span.is_none()),
                 unit: case.model.time_unit.of(key.metric.dimension()),
             }
         })

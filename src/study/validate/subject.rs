@@ -9,9 +9,12 @@ use crate::{
     metric::{Extras, Key, Metric, Scope},
     model::{Case, Model, ModelFile},
     progress::Progress,
-    sim::{Effort, Experiment, Settings, Simulation},
+    sim::{Effort, Settings, transient::Estimated},
     stats::Interval,
-    study::answer::{Answer, IMPRECISE, with_reasons},
+    study::{
+        answer::{Answer, IMPRECISE, tables, with_reasons},
+        estimates::{Estimates, Span},
+    },
 };
 
 /// A case, with what theory says of it.
@@ -41,6 +44,7 @@ pub(crate) struct Comparison {
     pub method: &'static str,
     pub check: Check,
     pub key: Key,
+    pub span: Option<Span>,
     pub analytic: f64,
     pub simulated: f64,
     pub interval: Option<Interval>,
@@ -48,6 +52,10 @@ pub(crate) struct Comparison {
 }
 
 impl Judged {
+    pub fn is_over_time(&self) -> bool {
+        self.subject.extras.horizon.is_some()
+    }
+
     /// The warnings, and that the precision was missed.
     pub fn cautions(&self) -> impl Iterator<Item = &str> {
         self.subject.warnings.iter().map(String::as_str).chain((!self.precise).then_some(IMPRECISE))
@@ -112,7 +120,12 @@ impl Subject {
         let trials = self.trials().1;
         let mut rows: Vec<_> = trials
             .iter()
-            .flat_map(|trial| trial.claim.solution.values.keys().map(|key| (trial.simulation, key)))
+            .flat_map(|trial| {
+                let tables = tables(&trial.claim.solution, &self.extras).into_iter().enumerate();
+                tables.flat_map(move |(index, (_, values))| {
+                    values.keys().map(move |key| (trial.simulation, index, key))
+                })
+            })
             .collect();
         rows.sort_unstable();
         rows.dedup();
@@ -121,7 +134,7 @@ impl Subject {
 
     pub(super) fn judge(mut self, settings: &Settings, tolerance: f64) -> Result<Judged> {
         let (models, trials) = self.trials();
-        let simulations: Vec<Result<Simulation>> = (models.par_iter().enumerate())
+        let simulations: Vec<Result<Estimates>> = (models.par_iter().enumerate())
             .map(|(index, model)| {
                 let exacting = trials
                     .iter()
@@ -139,16 +152,15 @@ impl Subject {
                 } else {
                     format!("{} simplified {index}", self.case.name)
                 };
-                Experiment::new(model, &stream, &settings)?.run()
+                Estimates::simulate(model, &stream, &settings)
             })
             .collect();
         let simulations = simulations.into_iter().collect::<Result<Vec<_>>>()?;
         let comparisons = trials.iter().flat_map(|trial| {
             trial.compare(
                 models[trial.simulation],
-                &self.case.model,
+                &self,
                 &simulations[trial.simulation],
-                settings.confidence,
                 tolerance,
             )
         });
@@ -157,7 +169,7 @@ impl Subject {
             || trials.iter().any(|trial| {
                 trial.check == Check::Exact && !trial.claim.solution.doubts.is_empty()
             });
-        for Simulation { warnings, doubts, .. } in &simulations {
+        for Estimates { warnings, doubts, .. } in &simulations {
             for warning in with_reasons(warnings, doubts) {
                 if !self.warnings.contains(&warning) {
                     self.warnings.push(warning);
@@ -179,48 +191,47 @@ impl Trial<'_> {
     fn compare(
         &self,
         simulated: &Model,
-        real: &Model,
-        simulation: &Simulation,
-        confidence: f64,
+        subject: &Subject,
+        estimates: &Estimates,
         tolerance: f64,
     ) -> Vec<Comparison> {
-        let sample = &simulation.sample;
+        let Trial { claim, check, .. } = *self;
         // The doubts of an approximation are what the simulation is there to settle.
-        let own = self.claim.solution.doubts.iter().filter(|_| self.check == Check::Exact);
-        let doubts = own.chain(&simulation.doubts);
-        let estimates = sample.estimates(confidence);
-        let values = self
-            .claim
-            .solution
-            .values
-            .iter()
-            .filter(|(key, _)| means_the_same(**key, simulated, real));
-        let comparisons = values.filter_map(|(&key, &analytic)| {
-            let (value, interval) = estimates.get(key)?;
-            let evidence = interval.filter(|_| !sample.is_censored(key));
-            let verdict = if doubts.clone().any(|doubt| doubt.covers(key)) {
-                Verdict::Inconclusive
-            } else {
-                verdict::judge(
-                    self.check,
+        let own = claim.solution.doubts.iter().filter(|_| check == Check::Exact);
+        let doubts = own.chain(&estimates.doubts);
+        let mut comparisons = Vec::new();
+        for ((span, values), (_, table)) in
+            tables(&claim.solution, &subject.extras).into_iter().zip(&estimates.tables)
+        {
+            let values = values
+                .iter()
+                .filter(|(key, _)| means_the_same(**key, simulated, &subject.case.model));
+            comparisons.extend(values.filter_map(|(&key, &analytic)| {
+                let Estimated { value: simulated, interval, observations } = *table.get(&key)?;
+                let verdict = match doubts.clone().any(|doubt| doubt.covers(key)) {
+                    true => Verdict::Inconclusive,
+                    false => verdict::judge(
+                        check,
+                        analytic,
+                        simulated,
+                        interval,
+                        observations,
+                        tolerance,
+                    ),
+                };
+                Some(Comparison {
+                    method: claim.method,
+                    check,
+                    key,
+                    span,
                     analytic,
-                    value,
-                    evidence,
-                    sample.observations(key),
-                    tolerance,
-                )
-            };
-            Some(Comparison {
-                method: self.claim.method,
-                check: self.check,
-                key,
-                analytic,
-                simulated: value,
-                interval,
-                verdict,
-            })
-        });
-        comparisons.collect()
+                    simulated,
+                    interval,
+                    verdict,
+                })
+            }));
+        }
+        comparisons
     }
 }
 

@@ -129,7 +129,8 @@ impl Outcome for Validation {
     }
 
     fn add_distributions(&mut self, progress: &Progress) {
-        for judged in self.cases.iter_mut().take(MOST_CASES_DRAWN) {
+        for judged in self.cases.iter_mut().take(MOST_CASES_DRAWN).filter(|one| !one.is_over_time())
+        {
             judged.distributions = occupancy::beside(
                 &judged.subject.case,
                 judged.comparisons.iter().map(|comparison| comparison.key),
