@@ -12,6 +12,7 @@ mod convolution;
 mod copies;
 mod ctmc;
 mod cyclic;
+mod decomposition;
 mod disk;
 mod drum;
 mod erlang;
@@ -30,10 +31,10 @@ mod solution;
 mod testing;
 #[cfg(test)]
 mod tests;
-mod two_moment;
+mod time_grid;
 
 pub(crate) use central_server::at_degree;
-pub(crate) use choice::{Solved, named, solve, solve_all, survey};
+pub(crate) use choice::{Applicability, Solved, named, solve, solve_all, survey};
 pub(crate) use method::Accuracy;
 use method::{Fit, Method};
 pub(crate) use solution::Solution;
@@ -53,8 +54,9 @@ const METHODS: &[&Method] = &[
     &fixed_point::METHOD,
     &disk::METHOD,
     &approximate_mva::LINEARIZER,
+    &decomposition::METHOD,
     &approximate_mva::SCHWEITZER,
-    &two_moment::METHOD,
+    &decomposition::TWO_MOMENT,
     &drum::conventional::METHOD,
     &bounds::METHOD,
 ];

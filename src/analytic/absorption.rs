@@ -5,9 +5,9 @@ use statrs::distribution::{Discrete, Poisson};
 
 use super::Solution;
 use crate::{
-    bisection::bisect,
     error::Result,
     metric::{Extras, Key, Metric, Scope},
+    numeric::bisect,
     progress::Progress,
 };
 
@@ -139,7 +139,7 @@ impl<F: Fn(f64) -> f64> Times<F> {
             return 0.0;
         }
         let mut most = self.typical;
-        while is_below(most) && most.is_finite() {
+        while is_below(most) && most < 1e30 * self.typical {
             most *= 2.0;
         }
         bisect((0.0, most), f64::EPSILON, is_below)

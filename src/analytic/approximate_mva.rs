@@ -189,10 +189,11 @@ mod tests {
         assert!(error("schweitzer") < 0.05 && error("linearizer") < error("schweitzer").min(0.01));
     }
 
-    /// Four classes that are alike have the exact answer of one class of all their users.
+    /// Four classes that are alike have the exact answer of one class of all their users. Near a load
+    /// of 1 the Linearizer's own assumption fails, with one server as much as with several.
     #[test]
     fn linearizer_is_close_with_several_servers_at_any_load() {
-        for (users, servers) in [(60, 8), (3, 4), (20, 2), (200, 64)] {
+        for (users, servers) in [(60, 1), (60, 8), (3, 4), (20, 2), (200, 64)] {
             for load in [0.3, 0.6, 0.8, 0.95, 1.1, 2.0] {
                 let think = f64::from(4 * users) / (load * f64::from(servers));
                 let stations = format!(
@@ -209,7 +210,7 @@ mod tests {
                     / system(&together, "mva", Metric::ResponseTime)
                     - 1.0;
                 println!("{users} users, {servers} servers, load {load}: {:+.2}%", 100.0 * error);
-                assert!(error.abs() < 0.25);
+                assert!(error.abs() < if (0.9..1.2).contains(&load) { 0.1 } else { 0.02 });
             }
         }
     }

@@ -61,7 +61,10 @@ fn solve(model: &Model, _: &Extras, progress: &Progress) -> Result<Solution> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analytic::testing::solved;
+    use crate::{
+        analytic::testing::{solve_by, solved},
+        metric::{Key, Metric},
+    };
 
     #[test]
     fn the_exact_answer_lies_between_them() {
@@ -75,10 +78,11 @@ mod tests {
                 station.disk = {{ service = 0.8, copies = 2 }}"
             ));
             let details = solve(&model, &Extras::default(), &Progress::default()).unwrap().details;
-            let exact = crate::solve(&model, Some("mva")).unwrap();
-            for (metric, pair) in ["throughput", "response_time"].into_iter().zip(details.chunks(2))
+            let exact = solve_by(Some("mva"), &model).unwrap();
+            for (metric, pair) in
+                [Metric::Throughput, Metric::ResponseTime].into_iter().zip(details.chunks(2))
             {
-                let value = exact.get("system", metric).unwrap().value;
+                let value = exact.values[&Key::system(metric)];
                 assert!(pair[0].value - 1e-9 <= value && value <= pair[1].value + 1e-9);
             }
             assert_eq!(details[4].scope, Scope::Station(2));

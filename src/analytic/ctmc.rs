@@ -17,6 +17,8 @@ mod tests;
 mod times;
 mod transitions;
 mod truncation;
+#[cfg(test)]
+mod waiting_tests;
 
 use super::{
     Fit, Method, Solution,
@@ -54,18 +56,25 @@ const MOST_STATES_TRUNCATED: usize = 400_000;
 
 fn applies(model: &Model) -> Check<Fit> {
     coverage::check(model)?;
-    let too_many =
-        |what| format!("its chain has over {MOST_STATES_PROBED} states, the limit {what}");
     let states = match coverage::unlimited_room(model) {
         // Routes that read the state may hold the jobs back by themselves.
         Some(_) if model.features().has(Feature::StateDependentRoute) => {
             let states = truncation::estimate(model, MOST_STATES_PROBED);
-            states.ok_or_else(|| too_many("with few open jobs"))?
+            states.filter(|&states| states <= MOST_STATES_TRUNCATED as f64).ok_or_else(|| {
+                format!("room for its open jobs would take over {MOST_STATES_TRUNCATED} states")
+            })?
         }
         Some(cause) => return Err(cause),
         None if model.has_fork() => {
             match explore(&Layout::new(model), MOST_STATES_PROBED, &Progress::default()) {
-                Ok(found) => found.ok_or_else(|| too_many("with a fork"))?.0.len() as f64,
+                Ok(found) => found
+                    .ok_or_else(|| {
+                        format!(
+                            "its chain has over {MOST_STATES_PROBED} states, the limit with a fork"
+                        )
+                    })?
+                    .0
+                    .len() as f64,
                 // A fault on the way, such as a deadlock, is left for `solve` to report.
                 Err(_) => 1.0,
             }
@@ -73,15 +82,16 @@ fn applies(model: &Model) -> Check<Fit> {
         None => size::estimate(&Layout::new(model)),
     };
     require(states <= MOST_STATES as f64, || format!("{}; the limit is a million", size(states)))?;
-    let (steps, tagged) = (states * steps_per_state(model), times::relative_cost(model, states));
+    let listing = steps_per_state(model);
+    let one_span = states * times::steps_per_state(model, states, listing);
     // Without the extras, a job is followed only where Little's law does not give its times.
-    let needs_tag = [Feature::Patience, Feature::Capacity, Feature::Fork, Feature::Reject]
-        .map(|feature| model.features().has(feature));
-    let is_tagged = needs_tag[0]
-        || model.has_open_chain() && model.stations.len() > 1 && needs_tag.contains(&true);
-    let steps_for_times = steps * tagged;
-    let steps = steps + if is_tagged { steps_for_times / 3.0 } else { 0.0 };
-    Ok(Fit { steps, steps_for_times, ..Fit::EXACT })
+    let features = model.features();
+    let leaves_midway =
+        [Feature::Capacity, Feature::Fork, Feature::Reject].iter().any(|&one| features.has(one));
+    let is_tagged = features.has(Feature::Patience)
+        || model.has_open_chain() && model.stations.len() > 1 && leaves_midway;
+    let steps = states * listing + if is_tagged { 3.0 * one_span } else { 0.0 };
+    Ok(Fit { steps, steps_for_times: 3.0 * model.stations.len() as f64 * one_span, ..Fit::EXACT })
 }
 
 fn size(states: f64) -> String {

@@ -3,12 +3,14 @@
 mod centre;
 mod conditions;
 mod lattice;
+mod rates;
 #[cfg(test)]
 mod tests;
 
-pub(super) use centre::{Centre, Found, Occupancy, Presence, Rates, levels};
+pub(super) use centre::{Centre, Found, Occupancy, Presence};
 pub(super) use conditions::{FEATURES, QUEUES, check};
 pub(super) use lattice::Lattice;
+pub(super) use rates::{Rates, levels};
 
 use super::{Solution, solution::Means};
 use crate::{

@@ -21,7 +21,7 @@ pub(super) fn are_possible(model: &Model) -> bool {
         || model.stations.iter().filter_map(Station::queue).any(slows_down)
 }
 
-fn slows_down(queue: &Queue) -> bool {
+pub(super) fn slows_down(queue: &Queue) -> bool {
     let levels: Vec<usize> = match &queue.speed {
         Speed::Listed(speeds) => (1..=speeds.len()).collect(),
         Speed::Formula(..) => queue_lengths(1).collect(),

@@ -72,7 +72,11 @@ fn form(model: &Model) -> Check<(Form, &Queue)> {
 fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     match form(model).map_err(crate::Error::Numerical)? {
         (Form::BirthDeath, queue) => birth_death::solve(model, queue, extras, progress),
-        (Form::Residual, queue) => by_residual_work(model, queue),
+        (Form::Residual, queue) => {
+            let mut solution = by_residual_work(model, queue)?;
+            times::add_general(&mut solution, model, queue, extras)?;
+            Ok(solution)
+        }
         (Form::Product, queue) => {
             let mut solution = (jackson::METHOD.solve)(model, extras, progress)?;
             times::add_unlimited(&mut solution, model, queue, extras);

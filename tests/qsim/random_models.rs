@@ -148,14 +148,74 @@ impl Network {
     }
 }
 
-proptest! {
-    #![proptest_config(Config {
-        cases: std::env::var("PROPTEST_CASES").map_or(60, |cases| cases.parse().unwrap()),
+/// One or two small queues in a row, where jobs wait, give up, are dropped or blocked, or balk.
+fn waiting_line() -> impl Strategy<Value = String> {
+    let keys = select(
+        &[
+            "",
+            "patience = 0.8",
+            "discipline = 'priority', patience = 1.5",
+            "discipline = 'priority'",
+            "discipline = 'lcfs'",
+            "discipline = 'random'",
+            "discipline = 'ps'",
+            "when_full = 'block'",
+        ][..],
+    );
+    let queue = (1..=2_u8, 0..=2_u8, keys, select(SHAPES), 3..=12_u8);
+    let door = select(
+        &["'s0'", "{ s0 = 0.8, reject = 0.2 }", "{ s0 = '1 / (1 + jobs(s0))', reject = 'rest' }"][..],
+    );
+    (vec(queue, 1..=2), door, any::<bool>(), any::<bool>()).prop_map(|(queues, door, is_closed, has_two)| {
+        let mut text = String::new();
+        for class in 0..=usize::from(has_two && queues.len() == 1) {
+            let origin = match is_closed {
+                true => "population = 2, reference = 'users'".to_owned(),
+                false => format!("arrivals = 1.2, enter = {door}"),
+            };
+            text += &format!("class.c{class} = {{ priority = {class}, {origin} }}\n");
+        }
+        text += if is_closed { "station.users = { kind = 'delay', service = 1.5, route = 's0' }\n" } else { "" };
+        for (index, &(servers, places, keys, shape, tenths)) in queues.iter().enumerate() {
+            let end = if is_closed { "users" } else { "exit" };
+            let next = if index + 1 < queues.len() { "s1" } else { end };
+            // Closed jobs may not be dropped.
+            let room = if is_closed && !keys.contains("block") { 4 } else { servers + places };
+            let shape = if shape.is_empty() { "dist = 'exp'" } else { shape };
+            let service = format!("{{ {shape}, mean = {} }}", f64::from(tenths) / 10.0);
+            text += &format!(
+                "station.s{index} = {{ servers = {servers}, capacity = {room}, service = {service}, route = '{next}', {keys} }}\n"
+            );
+        }
+        text
+    })
+}
+
+fn config(cases: u32) -> Config {
+    Config {
+        cases: std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap()),
         rng_seed: RngSeed::Fixed(1),
         max_shrink_iters: 100,
         failure_persistence: None,
         ..Config::default()
-    })]
+    }
+}
+
+proptest! {
+    #![proptest_config(config(30))]
+
+    #[test]
+    fn waits_and_losses_agree_with_the_simulator(text in waiting_line()) {
+        let flags = "--confidence 0.999999 --replications 40 --events 8000 --warmup 500 --threads 1 --format csv";
+        let outcome = qsim_on(&text, &format!("validate --method ctmc --percentiles=50,90 --within 1 {flags}"));
+        prop_assert!(outcome.select("verdict=disagree").is_empty(), "{}{:#?}", text, outcome.select("verdict=disagree"));
+        let agreeing = outcome.select("station=s0 class=all metric=response_within verdict=agree");
+        prop_assert_eq!(agreeing.len(), 1, "{}{}{}", text, outcome.stderr, outcome.stdout);
+    }
+}
+
+proptest! {
+    #![proptest_config(config(60))]
 
     #[test]
     fn exact_methods_and_the_simulator_agree(network in network()) {

@@ -7,7 +7,7 @@ use super::{
     chain::Chain,
     transform::{invert, laplace},
 };
-use crate::{bisection::bisect, model::Distribution};
+use crate::{model::Distribution, numeric::bisect};
 
 /// Terms of the inversion. Half as many must give the same, or the percentile is withheld.
 const TERMS: u64 = 240;

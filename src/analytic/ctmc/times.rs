@@ -6,8 +6,7 @@ use super::{
     layout::Layout,
     space::{self, States},
     state::State,
-    tag::Timing,
-    transitions::Stepper,
+    transitions::{Stepper, Timing},
 };
 use crate::{
     analytic::{
@@ -17,7 +16,7 @@ use crate::{
     },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Discipline, Model, Station, StationKind},
+    model::{Discipline, Distribution, Feature, Model, Station, StationKind},
     progress::Progress,
 };
 
@@ -101,6 +100,12 @@ impl Stationary<'_> {
     /// One for each row; `None` if the chain is too large or too stiff.
     fn passages(&self, scope: Scope, span: Span, rows: &[Row]) -> Result<Option<Vec<Passage>>> {
         let (layout, mut tagged) = (self.layout, States::default());
+        if let Scope::Station(station) = scope
+            && matches!(layout.model.stations[station].kind, StationKind::Delay(_))
+            && !layout.model.features().has(Feature::Capacity)
+        {
+            return at_free_delay(layout, station, rows, self.progress);
+        }
         let timing = Timing { scope, span, tagging: None, finished: 0.0 };
         let mut starts = Vec::new();
         for row in rows {
@@ -139,13 +144,50 @@ impl Stationary<'_> {
     }
 }
 
-/// About how many times the work of the chain itself it takes to follow a job everywhere. The tagged
-/// job may be any of those present, and the longer the queues the more steps it takes.
-pub(super) fn relative_cost(model: &Model, states: f64) -> f64 {
+/// About how many steps it takes to follow a job over one span, for each state of the chain, given
+/// those for `listing` a state. The tagged job may be any of those present, and the chain is stepped
+/// at its fastest rate for as long as the slowest job may stay.
+pub(super) fn steps_per_state(model: &Model, states: f64, listing: f64) -> f64 {
+    /// The logarithm of the share of jobs that are not followed to their end, times the work of a move.
+    const STEPS_PER_MOVE: f64 = 30.0 * 3.0;
     let sites: usize = model.stations.iter().map(|station| station.copies).sum();
     let open = if model.has_open_chain() { states.powf(1.0 / sites as f64) } else { 0.0 };
     let jobs = model.population() as f64 + open;
-    jobs * (1.0 + jobs / 100.0)
+    let mut clock: f64 = model.chains.iter().map(|chain| model.arrival_rate(chain)).sum();
+    let mut longest: f64 = 0.0;
+    for (index, station) in model.stations.iter().enumerate() {
+        let phases = station.distributions().into_iter().filter_map(Distribution::phase_type);
+        let rates: Vec<f64> = phases.flat_map(|time| time.rates).collect();
+        let servers = station.total_servers().map_or(jobs, |servers| jobs.min(servers as f64));
+        clock += servers * rates.iter().copied().fold(0.0, f64::max);
+        if (0..model.chains.len()).all(|chain| model.idle_station(chain) != Some(index)) {
+            let slowest = rates.iter().map(|rate| 1.0 / rate).fold(0.0, f64::max);
+            longest = longest.max(slowest * (jobs / servers).sqrt());
+        }
+    }
+    (1.0 + jobs / model.stations.len() as f64)
+        * (listing / 3.0 + STEPS_PER_MOVE * sites as f64 * clock * longest)
+}
+
+/// The times at a delay where no job is blocked, which are just its services.
+fn at_free_delay(
+    layout: &Layout<'_>,
+    station: usize,
+    rows: &[Row],
+    progress: &Progress,
+) -> Result<Option<Vec<Passage>>> {
+    let (mut chain, mut starts) = (AbsorbingChain::default(), Vec::new());
+    for row in rows {
+        let (service, first) = (layout.service(station, row.class), chain.states());
+        for (phase, (rate, next)) in service.rates.iter().zip(&service.next).enumerate() {
+            let moves = next.iter().map(|&(next, share)| (first + next, rate * share));
+            chain.push(moves, rate * service.ends_after(phase), 0.0);
+        }
+        let mut weights = vec![0.0; chain.states()];
+        service.start.iter().for_each(|&(phase, share)| weights[first + phase] = row.came * share);
+        starts.push(weights);
+    }
+    starts.into_iter().map(|weights| chain.passage(weights, 0.0, progress)).collect()
 }
 
 fn is_tagged((state, _): &(State, f64)) -> bool {

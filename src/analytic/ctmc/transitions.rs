@@ -7,10 +7,11 @@ use super::{
     layout::Layout,
     routing::Destination,
     state::{Group, Job, Stage, State},
-    tag::Timing,
 };
 use crate::{
+    analytic::absorption::Span,
     error::Result,
+    metric::Scope,
     model::{Discipline, Origin, StationKind, Target},
     progress::Progress,
 };
@@ -25,6 +26,19 @@ pub(super) struct Stepper<'a> {
     /// States in which something may still happen at once, with the rates of reaching them.
     unsettled: Vec<(State, f64)>,
     settled: Vec<(State, f64)>,
+}
+
+/// What the tagged job is timed over.
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    /// A station, or the system.
+    pub scope: Scope,
+    pub span: Span,
+    /// While the states in which the span begins are being found: the class that is tagged there,
+    /// or for the system its chain.
+    pub tagging: Option<usize>,
+    /// The summed rate at which the tagged job has come to the end of the span.
+    pub finished: f64,
 }
 
 impl<'a> Stepper<'a> {

@@ -9,14 +9,14 @@ use super::{
 use crate::{
     analytic::regimes::growth_from,
     error::{Error, Result},
-    model::Model,
+    model::{Model, Station},
     progress::Progress,
 };
 
 /// The most probability at the cut.
-const NEGLIGIBLE: f64 = 1e-11;
+const NEGLIGIBLE: f64 = 1e-10;
 const FIRST_CUT: usize = 16;
-/// What a load of about 0.7 needs.
+/// What a load of about 0.7 needs, beyond the jobs in service.
 const USUAL_CUT: f64 = 64.0;
 
 /// The states at the usual cut, from how they grow at small ones. `None` if even those are too many.
@@ -29,7 +29,20 @@ pub(super) fn estimate(model: &Model, most_probed: usize) -> Option<f64> {
         }
     };
     let (fewer, more) = (count(FIRST_CUT / 2)?, count(FIRST_CUT)?);
-    Some(more * (more / fewer).powf((USUAL_CUT / FIRST_CUT as f64).log2()))
+    Some(more * (more / fewer).powf(((USUAL_CUT + in_service(model)) / FIRST_CUT as f64).log2()))
+}
+
+/// About how many open jobs are in service, if none is steered away.
+fn in_service(model: &Model) -> f64 {
+    let Ok(rates) = model.visits() else { return 0.0 };
+    let at = |(station, rates): (&Station, &Vec<f64>)| {
+        let open =
+            station.classes().filter(|&class| model.chains[model.chain_of(class)].closed.is_none());
+        let work: f64 =
+            open.filter_map(|class| Some(rates[class] * station.service(class)?.mean())).sum();
+        work.min(station.total_servers().map_or(f64::INFINITY, |servers| servers as f64))
+    };
+    model.stations.iter().zip(&rates).map(at).sum()
 }
 
 /// The chain and its probabilities, at a cut beyond which nothing matters. If the queues would grow
@@ -41,16 +54,27 @@ pub(super) fn solve<'m>(
     mut announce: impl FnMut(usize),
 ) -> Result<(Layout<'m>, States, Vec<f64>)> {
     let (mut cut, mut settled) = (FIRST_CUT, None);
+    // The logarithms of each cut so far, and of its states.
+    let mut sizes: Vec<(f64, f64)> = Vec::new();
     loop {
         let layout = Layout::truncated(model, cut);
-        let Some((states, rates)) = explore(&layout, most_states, progress)? else {
+        let expected = match sizes[..] {
+            [.., (less, fewer), (last, more)] => {
+                (more + (more - fewer) * ((cut as f64).ln() - last) / (last - less)).exp()
+            }
+            _ => 0.0,
+        };
+        let is_hopeless = expected > 1.5 * most_states as f64;
+        let found = if is_hopeless { None } else { explore(&layout, most_states, progress)? };
+        let Some((states, rates)) = found else {
             return settled.ok_or_else(|| {
                 Error::Numerical(format!(
-                    "the open jobs need room for {cut} or more, which takes over {most_states} \
-                     states. The system may have no steady state"
+                    "the chain would need room for {cut} open jobs or more, and so over \
+                     {most_states} states. Its queues are long, or grow without end"
                 ))
             });
         };
+        sizes.push(((cut as f64).ln(), (states.len() as f64).ln()));
         announce(states.len());
         let probabilities = stationary::solve(rates, progress)?;
         let full = states.iter().zip(&probabilities).filter(|(state, _)| layout.is_at_cut(state));

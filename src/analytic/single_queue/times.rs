@@ -6,9 +6,10 @@ use crate::{
         absorption::{AbsorbingChain, Span, Times},
         erlang::erlang_c,
         method::wants_times,
+        time_grid::{Grid, cumulative, has_limited_mean, survival},
     },
     error::Result,
-    metric::{Extras, Scope},
+    metric::{Extras, Key, Metric, Scope},
     model::{Discipline, Model, Queue},
     progress::Progress,
 };
@@ -94,6 +95,78 @@ pub(super) fn add_limited(
         if let Some(passage) = chain.passage([&[serving], behind].concat(), done, progress)? {
             passage.times(1.0).add_to(solution, &rows(model, span), span, extras);
         }
+    }
+    Ok(())
+}
+
+/// M/G/1: the wait is a geometric sum of residual services (Pollaczek and Khinchine), added up on a grid.
+pub(super) fn add_general(
+    solution: &mut Solution,
+    model: &Model,
+    queue: &Queue,
+    extras: &Extras,
+) -> Result<()> {
+    const POINTS: usize = 1 << 14;
+    /// With a mean response of more services than this, the grid would be too coarse for one.
+    const LONGEST: f64 = 50.0;
+    let station = &model.stations[0];
+    let fits = queue.servers == 1 && station.distributions().into_iter().all(has_limited_mean);
+    let Some(speed) = speed(model, queue, extras).filter(|_| fits) else { return Ok(()) };
+    let rates = model.visits()?.swap_remove(0);
+    let [typical, load, all] = [Metric::ResponseTime, Metric::Utilization, Metric::Throughput]
+        .map(|metric| solution.values[&Key::station(0, metric)]);
+    if typical > LONGEST * load / all {
+        return Ok(());
+    }
+    // The waits that are not 0.
+    let waited = |grid: Grid| {
+        let mut residual = vec![0.0; grid.points + 1];
+        for class in station.classes() {
+            for (point, tail) in
+                grid.tails(&queue.service[class], 1.0 / speed).into_iter().enumerate()
+            {
+                residual[point..=point + 1]
+                    .iter_mut()
+                    .for_each(|mass| *mass += rates[class] * tail * grid.step / 2.0);
+            }
+        }
+        let one = grid.transform(&residual[..grid.points]);
+        one.clone().combined(&one, |one, _| (1.0 - load) * one / (1.0 - one))
+    };
+    let waited_by = cumulative(POINTS, typical, 0.0, |grid| grid.invert(waited(grid)));
+    let finished_by = |time| 1.0 - load + waited_by(time);
+    Times { came: 1.0, finished: 1.0, finished_by, typical }.add_to(
+        solution,
+        &rows(model, Span::Wait),
+        Span::Wait,
+        extras,
+    );
+    let response_by = |class: usize| {
+        let (service, waited) = (&queue.service[class], &waited);
+        let later = cumulative(POINTS, typical, 0.0, move |grid| {
+            let served = grid.transform(&grid.masses(service, 1.0 / speed));
+            grid.invert(waited(grid).combined(&served, |wait, service| wait * service))
+        });
+        (class, move |time: f64| {
+            (1.0 - load) * (1.0 - survival(service, time * speed)) + later(time)
+        })
+    };
+    let each: Vec<_> = station.classes().map(response_by).collect();
+    for row in rows(model, Span::Response) {
+        let is_in = |class: usize| match row {
+            (_, None) => true,
+            (Scope::System, Some(first)) => model.chain_of(class) == model.chain_of(first),
+            (_, Some(own)) => class == own,
+        };
+        let own = || each.iter().filter(|one| is_in(one.0));
+        let came = own().map(|one| rates[one.0]).sum();
+        let finished_by = |time| own().map(|(class, by)| rates[*class] * by(time)).sum();
+        Times { came, finished: came, finished_by, typical }.add_to(
+            solution,
+            &[row],
+            Span::Response,
+            extras,
+        );
     }
     Ok(())
 }

@@ -1,0 +1,112 @@
+//! How a discipline shares the waiting out among the classes.
+
+use super::estimate::{Estimate, Visit};
+use crate::model::{Discipline, Queue};
+
+/// Whether the means depend on the service times through their means alone.
+pub(super) fn is_insensitive(discipline: Discipline) -> bool {
+    matches!(discipline, Discipline::ProcessorSharing | Discipline::PreemptiveLcfs)
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    /// The step's wait, in units of that under FCFS.
+    pub wait: f64,
+    /// Under priorities: the load of the classes that go first, and that with its own added.
+    pub loads: Option<(f64, f64)>,
+}
+
+/// The share of a node's waiting that is done before its jobs get in, for want of room.
+pub(super) fn share_outside(estimate: &Estimate<'_>, node: usize) -> f64 {
+    share_of_waiting(estimate, node, |visit| visit.upstream)
+}
+
+fn share_of_waiting(estimate: &Estimate<'_>, node: usize, part: impl Fn(&Visit) -> f64) -> f64 {
+    let steps = estimate.network.nodes[node].steps.iter();
+    let (part, all) = steps.fold((0.0, f64::MIN_POSITIVE), |(sum, all), &step| {
+        let (rate, visit) = (estimate.rate(step), &estimate.visits[step]);
+        (sum + rate * part(visit), all + rate * visit.queued)
+    });
+    (part / all).clamp(0.0, 1.0)
+}
+
+/// For each step of a node. Jobs that are blocked come in FCFS, and those in line behind them by
+/// the priorities of the station before.
+pub(super) fn shares(
+    estimate: &Estimate<'_>,
+    node: usize,
+    queue: &Queue,
+    pressure: f64,
+) -> Vec<Share> {
+    let network = estimate.network;
+    let mut shares = shares_under(estimate, node, queue.discipline, pressure);
+    let outside = share_outside(estimate, node);
+    if outside > 0.0 {
+        let mut feeders = network.nodes[node]
+            .feeds
+            .iter()
+            .filter_map(|feed| network.queue(network.steps[feed.0].node));
+        let is_ranked = feeders.any(|feeder| is_ranked(feeder.discipline));
+        let in_line =
+            share_of_waiting(estimate, node, |visit| (visit.upstream - visit.blocked).max(0.0));
+        let before = if is_ranked { Discipline::Priority } else { Discipline::Fcfs };
+        for (own, before) in shares.iter_mut().zip(shares_under(estimate, node, before, pressure)) {
+            own.wait = (1.0 - outside) * own.wait + (outside - in_line) + in_line * before.wait;
+        }
+    }
+    shares
+}
+
+pub(super) fn is_ranked(discipline: Discipline) -> bool {
+    matches!(discipline, Discipline::Priority | Discipline::PreemptivePriority)
+}
+
+/// Cobham's formula is read at the node's `pressure`, since a closed or finite queue stays short at a
+/// load of 1.
+fn shares_under(
+    estimate: &Estimate<'_>,
+    node: usize,
+    discipline: Discipline,
+    pressure: f64,
+) -> Vec<Share> {
+    let network = estimate.network;
+    let steps = &network.nodes[node].steps;
+    let rate = |step: usize| estimate.rate(step) * estimate.visits[step].served();
+    let mean = |step: usize| network.steps[step].service.mean;
+    let work = |step: usize| rate(step) * mean(step);
+    let residual =
+        |step: usize| work(step) * mean(step) * (1.0 + network.steps[step].service.scv()) / 2.0;
+    let rank = |step: usize| network.model.classes[network.steps[step].class].priority;
+    let sum = |of: &dyn Fn(usize) -> f64, which: &dyn Fn(f64) -> bool| -> f64 {
+        steps.iter().filter(|&&step| which(rank(step))).map(|&step| of(step)).sum()
+    };
+    let all = |of: &dyn Fn(usize) -> f64| sum(of, &|_| true).max(f64::MIN_POSITIVE);
+    let (all_work, all_rates, all_residuals) = (all(&work), all(&rate), all(&residual));
+    let share = |&step: &usize| {
+        if is_insensitive(discipline) {
+            return Share { wait: mean(step) * all_rates / all_work, loads: None };
+        } else if !is_ranked(discipline) || steps.iter().all(|&other| rank(other) == rank(step)) {
+            return Share { wait: 1.0, loads: None };
+        }
+        let above = pressure * sum(&work, &|other| other > rank(step)) / all_work;
+        let level = pressure * sum(&work, &|other| other >= rank(step)) / all_work;
+        let mut wait = (1.0 - pressure) / ((1.0 - above) * (1.0 - level));
+        if discipline == Discipline::PreemptivePriority {
+            // It waits for no lower class, but again whenever a higher one displaces it.
+            let displaced = mean(step) * sum(&work, &|other| other > rank(step)) * (1.0 - level);
+            wait *= (sum(&residual, &|other| other >= rank(step)) + displaced) / all_residuals;
+        }
+        Share { wait, loads: Some((above, level)) }
+    };
+    steps.iter().map(share).collect()
+}
+
+impl Share {
+    /// Of the waits that are not 0, given that under FCFS and that of the rest of a service.
+    pub fn wait_scv(self, in_order: f64, residual_scv: f64) -> f64 {
+        // Those who overtake a job stretch its wait into a busy period.
+        self.loads.map_or(in_order, |(above, level)| {
+            level + (1.0 - level) * (residual_scv + 2.0 * above / (1.0 - above))
+        })
+    }
+}

@@ -1,0 +1,198 @@
+//! The fixed point: each node is solved in turn, until no visit changes.
+
+use std::collections::BTreeMap;
+
+use super::{
+    calibration,
+    estimate::{Estimate, Visit},
+    network::Network,
+    queue::{self, Correction},
+    region::Pool,
+    times,
+};
+use crate::{
+    error::{Error, Result},
+    model::{Model, StationKind},
+    progress::Progress,
+};
+
+const TOLERANCE: f64 = 1e-9;
+pub(super) const MOST_SWEEPS: usize = 2000;
+
+pub(super) fn solve<'n>(network: &'n Network<'n>, progress: &Progress) -> Result<Estimate<'n>> {
+    solve_within(network, MOST_SWEEPS, progress)
+}
+
+pub(super) fn solve_within<'n>(
+    network: &'n Network<'n>,
+    most_sweeps: usize,
+    progress: &Progress,
+) -> Result<Estimate<'n>> {
+    let mut estimate = Estimate::new(network);
+    let corrections = calibration::corrections(&mut estimate, progress)?;
+    let mut sweeper = Sweeper { corrections, pools: Vec::new(), most_sweeps, progress };
+    sweeper.converge(&mut estimate)?;
+    // A region's throughputs depend on the mix of its classes, which its limit may change.
+    let model = network.model;
+    let rounds = if model.population() > 0 && model.classes.len() > 1 { 2 } else { 1 };
+    for _ in (0..rounds).filter(|_| !model.regions.is_empty()) {
+        let pool =
+            |index| Pool::new(&estimate, index, |closed| stays(closed, progress)).transpose();
+        sweeper.pools = (0..model.regions.len()).filter_map(pool).collect::<Result<_>>()?;
+        sweeper.converge(&mut estimate)?;
+    }
+    Ok(estimate)
+}
+
+/// By station and class.
+fn stays(closed: &Model, progress: &Progress) -> Result<BTreeMap<(usize, usize), f64>> {
+    let network = Network::new(closed);
+    let steps = network.steps.iter().map(|step| (step.node, step.class));
+    Ok(steps.zip(solve(&network, progress)?.visits.iter().map(Visit::stay)).collect())
+}
+
+struct Sweeper<'a> {
+    corrections: Vec<Correction>,
+    pools: Vec<Pool>,
+    most_sweeps: usize,
+    progress: &'a Progress,
+}
+
+impl Sweeper<'_> {
+    fn converge(&self, estimate: &mut Estimate<'_>) -> Result<()> {
+        let mut history: Vec<Vec<f64>> = Vec::new();
+        for sweep in 0..self.most_sweeps {
+            let before = estimate.clone();
+            self.sweep(estimate)?;
+            let change = change(&before, estimate);
+            if change < TOLERANCE {
+                return check_loads(estimate);
+            } else if !change.is_finite() {
+                break;
+            }
+            // Sweeps that still have not settled by now are going round in circles.
+            if sweep >= 40 {
+                let mut before = before;
+                unknowns(estimate)
+                    .zip(unknowns(&mut before))
+                    .for_each(|(new, old)| *new = old.midpoint(*new));
+            }
+            history.push(unknowns(estimate).map(|value| *value).collect());
+            if history.len() == 5 {
+                extrapolate(estimate, &history[2..]);
+                history.clear();
+            }
+            estimate.solve_traffic();
+        }
+        check_loads(estimate)?;
+        Err(Error::Numerical("the iteration over the stations does not converge".to_owned()))
+    }
+
+    fn sweep(&self, estimate: &mut Estimate<'_>) -> Result<()> {
+        let network = estimate.network;
+        for &node in &network.order {
+            self.progress.check()?;
+            let solved =
+                match (network.queue(node), self.pools.iter().find(|pool| pool.node == node)) {
+                    (Some(queue), _) => {
+                        queue::solve(estimate, node, queue, Some(&self.corrections))?
+                    }
+                    (None, Some(pool)) => Some(pool.solve(estimate)?),
+                    (None, None) => None,
+                };
+            if let Some((visits, congestion)) = solved {
+                network.nodes[node]
+                    .steps
+                    .iter()
+                    .zip(visits)
+                    .for_each(|(&step, visit)| estimate.set(step, visit));
+                estimate.set_congestion(node, congestion);
+            }
+        }
+        // An inner fork comes after the one around it, and is needed first.
+        for fork in
+            (0..network.steps.len()).rev().filter(|&step| network.is(step, &StationKind::Fork))
+        {
+            self.progress.check()?;
+            let (joins, wait) = times::join_wait(estimate, fork);
+            for join in joins {
+                estimate.set(join, Visit { queued: wait, wait, ..estimate.visits[join] });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The largest change in a probability, or in a time relative to the step's own.
+fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
+    let of_step = |(old, new): (&Visit, &Visit)| {
+        let scale = (new.queued + new.service).max(f64::MIN_POSITIVE);
+        (new.queued - old.queued).abs() / scale
+            + (new.service - old.service).abs() / scale
+            + (new.served() - old.served()).abs()
+    };
+    let cycles = after
+        .network
+        .steps
+        .iter()
+        .zip(&after.counts)
+        .map(|(step, count)| count / after.cycles[step.chain]);
+    let changes =
+        before.visits.iter().zip(&after.visits).zip(cycles).map(|((old, new), weight)| {
+            // A step that takes almost none of the time need not be known so well.
+            of_step((old, new))
+                * if new.service == 0.0 {
+                    (1e3 * weight * new.queued.max(old.queued)).min(1.0)
+                } else {
+                    1.0
+                }
+        });
+    changes.fold(0.0, |most, change| if change.is_nan() { f64::INFINITY } else { change.max(most) })
+}
+
+/// What a sweep starts from. None is negative.
+fn unknowns<'e>(estimate: &'e mut Estimate<'_>) -> impl Iterator<Item = &'e mut f64> {
+    let visits = estimate.visits.iter_mut().flat_map(|visit| {
+        let Visit { lost, rerouted, full, abandons, queued, wait, upstream, blocked, .. } = visit;
+        [lost, rerouted, full, abandons, queued, wait, upstream, blocked]
+    });
+    visits.chain(
+        estimate.congestion.iter_mut().flat_map(|node| [&mut node.crowding, &mut node.factor]),
+    )
+}
+
+/// Aitken's extrapolation from three sweeps, on logarithms. Jobs shift only slowly between two
+/// nearly equal bottlenecks, by a nearly constant share of the way in each sweep.
+fn extrapolate(estimate: &mut Estimate<'_>, sweeps: &[Vec<f64>]) {
+    let logarithm =
+        |from: f64, to: f64| if from > 0.0 && to > 0.0 { (to / from).ln() } else { 0.0 };
+    let steps = |from: usize| {
+        sweeps[from].iter().zip(&sweeps[from + 1]).map(|(&from, &to)| logarithm(from, to))
+    };
+    let (along, length) =
+        steps(0).zip(steps(1)).fold((0.0, 0.0), |(along, length), (first, second)| {
+            (along + second * (first - second), length + (first - second).powi(2))
+        });
+    let longest = steps(1).map(f64::abs).fold(0.0, f64::max);
+    if length > 0.0 && along > -length {
+        let leap = (along / length).min(0.3 / longest);
+        unknowns(estimate).zip(steps(1)).for_each(|(value, step)| *value *= (leap * step).exp());
+        for visit in &mut estimate.visits {
+            visit.lost = visit.lost.min(1.0);
+            (visit.rerouted, visit.abandons) =
+                (visit.rerouted.min(1.0 - visit.lost), visit.abandons.min(1.0));
+        }
+    }
+}
+
+fn check_loads(estimate: &mut Estimate<'_>) -> Result<()> {
+    estimate.solve_traffic();
+    match estimate.congestion.iter().position(|node| node.is_overloaded) {
+        None => Ok(()),
+        Some(node) => Err(Error::Numerical(format!(
+            "by this approximation {} cannot keep up with its arrivals. The model is overloaded, or \
+             close to it; `qsim simulate` will tell which",
+            estimate.network.name(node)
+        ))),
+    }
+}

@@ -1,0 +1,291 @@
+//! A memory region or pool, as one flow-equivalent server.
+//!
+//! The stations inside are solved as if it had no limit. The admission queue adds what the limit
+//! costs: the time at a server with the region's throughputs, less that time with no limit.
+
+use std::collections::BTreeMap;
+
+use super::{
+    demand::{self, Demand, find_rate},
+    dispersion::Dispersion,
+    estimate::{Congestion, Estimate, Visit},
+    levels::{self, EXPONENTIAL, Level, Servers, Stream},
+    linear::{self, Equation},
+    mixture::Mixture,
+    network::shares,
+    variability::Traffic,
+};
+use crate::{
+    analytic::time_grid::gamma_with,
+    error::Result,
+    model::{Chain, Closed, Distribution, Model, Origin, Route, StationKind, Target},
+};
+
+pub(super) struct Pool {
+    pub node: usize,
+    stations: Vec<usize>,
+    /// The jobs that fit.
+    pub places: usize,
+    /// Some numbers of jobs inside, in order from 1, and the mean time inside with each.
+    times: Vec<(usize, f64)>,
+    /// For each step of the admission queue, the time inside of a job that is alone there.
+    alone: Vec<Dispersion>,
+}
+
+impl Pool {
+    /// `None` if the limit is far beyond the jobs that come. `stays` solves a closed model, and gives
+    /// the mean stay by station and class.
+    pub fn new(
+        estimate: &Estimate<'_>,
+        index: usize,
+        stays: impl Fn(&Model) -> Result<BTreeMap<(usize, usize), f64>>,
+    ) -> Result<Option<Self>> {
+        let (network, model) = (estimate.network, estimate.network.model);
+        let (node, stations) =
+            (model.stations.len() + index, model.regions[index].stations.clone());
+        let inside = || stations.iter().flat_map(|&station| &network.nodes[station].steps).copied();
+        let (admissions, places) = (estimate.node_rate(node), places(estimate, index));
+        let passes = |step: usize| estimate.rate(step) / network.steps[step].tasks() / admissions;
+        let jobs = admissions
+            * inside().map(|step| passes(step) * estimate.visits[step].stay()).sum::<f64>();
+        let is_closed = network.nodes[node].steps.iter().all(|&step| network.is_closed(step));
+        let most =
+            (12.0 * (jobs + 2.0)).min(if is_closed { model.population() as f64 } else { 1e6 })
+                as usize;
+        if places >= most || jobs == 0.0 {
+            return Ok(None);
+        }
+        let mut counts: Vec<usize> =
+            std::iter::successors(Some(1), |&count| Some(count + 1 + count / 3))
+                .take_while(|&count| count < most)
+                .collect();
+        counts.extend([places, most]);
+        counts.sort_unstable();
+        counts.dedup();
+        let mut times: Vec<(usize, f64)> = Vec::new();
+        for count in counts {
+            let stays = stays(&closed_model(estimate, node, &stations, count))?;
+            let stay =
+                |step: usize| stays.get(&(network.steps[step].node, network.steps[step].class));
+            let time: f64 = inside().filter_map(|step| Some(passes(step) * stay(step)?)).sum();
+            let gain =
+                times.last().map(|&(fewer, before)| count as f64 / time * before / fewer as f64);
+            times.push((count, time));
+            if count > places
+                && gain.is_some_and(|gain| {
+                    (gain - 1.0).abs() < 1e-4 * (count - times[times.len() - 2].0) as f64
+                })
+            {
+                break;
+            }
+        }
+        let alone = times_alone(estimate, node, &stations);
+        Ok(Some(Pool { node, stations, places, times, alone }))
+    }
+
+    /// With so many jobs inside. The time inside is about linear in them.
+    fn throughput(&self, jobs: usize) -> f64 {
+        let above = self.times.partition_point(|known| known.0 < jobs).min(self.times.len() - 1);
+        let (more, longer) = self.times[above];
+        if jobs >= more {
+            return more as f64 / longer;
+        }
+        let (fewer, shorter) = self.times[above - 1];
+        jobs as f64 / (shorter + (longer - shorter) * (jobs - fewer) as f64 / (more - fewer) as f64)
+    }
+
+    fn levels(&self, stream: &Stream, limit: usize) -> Result<Vec<Level>> {
+        let servers = Servers {
+            count: self.places,
+            rate: &|jobs| Ok(self.throughput(jobs.min(limit))),
+            settled: limit,
+            may_slow: false,
+            joining: &|_| [1.0; 2],
+            phases: EXPONENTIAL,
+        };
+        levels::solve(stream, &servers)
+    }
+
+    pub fn solve(&self, estimate: &Estimate<'_>) -> Result<(Vec<Visit>, Congestion)> {
+        let (network, node, places) = (estimate.network, self.node, self.places as f64);
+        let (steps, most) = (&network.nodes[node].steps, self.throughput(self.places));
+        let unlimited = self.times[self.times.len() - 1].0;
+        let mut demand = Demand::new(estimate, node, &self.stations, 1.0);
+        let is_overloaded = demand.limit_open(most.min(self.throughput(unlimited)));
+        let mut congestion =
+            Congestion { interval: 1.0 / most, is_overloaded, ..estimate.congestion[node] };
+        let rate = estimate.node_rate(node);
+        let service = Mixture::new(steps.iter().map(|&step| estimate.rate(step)).zip(&self.alone));
+        // The more the jobs inside queue for the same servers, the fewer of them work at once.
+        let working = (most * self.times[0].1).clamp(1.0, places);
+        let (load, restoring) = ((rate / most).min(1.0), demand.restoring);
+        let traffic = Traffic {
+            node,
+            servers: working,
+            units: 1.0,
+            in_turn: None,
+            load,
+            service: &service,
+            restoring,
+        };
+        let factors = traffic.factors(estimate, &congestion);
+        (congestion.service_factor, congestion.factor) = (factors.service, factors.with_arrivals);
+        let factor = factors.with_arrivals * factors.peak;
+
+        let time_in =
+            |levels: &[Level]| levels::mean(levels, |jobs| jobs) / levels::joining_rate(levels);
+        let mut free = self.times[0].1;
+        let (levels, mut visits) = demand.balance(false, |stream| {
+            let levels = self.levels(stream, self.places)?;
+            let rate = levels::joining_rate(&levels);
+            free = match stream.closed > 0.0 {
+                false => time_in(&self.levels(stream, unlimited)?),
+                true => find_rate(stream.closed.min(1e3 * demand.stream.closed), |closed| {
+                    let levels = self.levels(&Stream { closed, ..*stream }, unlimited)?;
+                    Ok((levels::joining_rate(&levels) / rate, time_in(&levels)))
+                })?,
+            };
+            let wait = factor * (time_in(&levels) - free).max(0.0);
+            Ok((levels, vec![Visit { queued: wait, wait, ..Visit::default() }; steps.len()]))
+        })?;
+        let rate = levels::joining_rate(&levels);
+        let is_full = |jobs: f64| f64::from(jobs >= places);
+        let waits =
+            (0..2).map(|kind| levels::over_joining(&levels, kind, is_full)).sum::<f64>() / rate;
+        let wait_scv = demand::wait_scv(&levels, self.places, 1.0);
+        visits.iter_mut().for_each(|visit| (visit.waits, visit.wait_scv) = (waits, wait_scv));
+        let [inside, alone] =
+            [levels::mean(&levels, |jobs| jobs.min(places)) / rate, self.times[0].1];
+        congestion.displaced = ((free - inside) / (free - alone).max(1e-9 * alone)).clamp(0.0, 1.0);
+        Ok((visits, demand::congested(congestion, &levels, self.places, 1.0, 1.0)))
+    }
+}
+
+/// The jobs that fit in a region. Where sizes differ, about half a job's room goes unused.
+pub(super) fn places(estimate: &Estimate<'_>, index: usize) -> usize {
+    let network = estimate.network;
+    let (region, node) = (&network.model.regions[index], network.model.stations.len() + index);
+    let sizes = || {
+        network.nodes[node]
+            .steps
+            .iter()
+            .map(|&step| (step, &region.size[network.steps[step].class]))
+    };
+    let mean = sizes().map(|(step, size)| estimate.rate(step) * size.mean()).sum::<f64>()
+        / estimate.node_rate(node);
+    let is_even = sizes().all(|(_, size)| matches!(size, Distribution::Constant(own) if (own - mean).abs() <= 1e-9 * mean));
+    ((region.limit / mean * (1.0 + 1e-9) - if is_even { 0.0 } else { 0.01 }) as usize).max(1)
+}
+
+/// The region's stations by themselves, where a new job takes the place of each one that leaves.
+fn closed_model(
+    estimate: &Estimate<'_>,
+    node: usize,
+    stations: &[usize],
+    population: usize,
+) -> Model {
+    let (network, mut model) = (estimate.network, estimate.network.model.clone());
+    let entry = |&step: &usize| {
+        let first = &network.steps[network.steps[step].onward.steps[0].0];
+        (
+            Target::Station { station: first.node, class: first.class },
+            estimate.rate(step) / estimate.node_rate(node),
+        )
+    };
+    let entries: Vec<(Target, f64)> = network.nodes[node].steps.iter().map(entry).collect();
+    let is_inside =
+        |target: Target| target.station().is_some_and(|station| stations.contains(&station));
+    for (index, station) in model.stations.iter_mut().enumerate() {
+        if let StationKind::Queue(queue) = &mut station.kind {
+            (queue.capacity, queue.patience) = (None, vec![None; queue.patience.len()]);
+        }
+        for slot in &mut station.routes {
+            *slot = slot.take().filter(|_| stations.contains(&index)).map(|route| {
+                if route.possible_targets().all(is_inside) {
+                    return route;
+                }
+                let mut merged = BTreeMap::new();
+                for (target, share) in shares(network.model, &route) {
+                    let onward = if is_inside(target) { &[(target, 1.0)] } else { &entries[..] };
+                    onward.iter().for_each(|&(next, part)| {
+                        *merged.entry(next).or_insert(0.0) += share * part
+                    });
+                }
+                Route::fixed(route.place, merged)
+            });
+        }
+    }
+    let (Target::Station { station: reference, class: first }, _) = entries[0] else {
+        unreachable!()
+    };
+    model.classes.iter_mut().for_each(|class| class.origin = Origin::SwitchOnly);
+    model.classes[first].origin = Origin::Population(population);
+    let others = (0..model.classes.len()).filter(|&class| class != first);
+    let closed = Some(Closed { population, reference, reference_visits: 1.0 });
+    model.chains = vec![Chain { classes: [first].into_iter().chain(others).collect(), closed }];
+    model.regions.clear();
+    model
+}
+
+/// The services of one stay in the region added up, from their first two moments by first steps.
+fn times_alone(estimate: &Estimate<'_>, node: usize, stations: &[usize]) -> Vec<Dispersion> {
+    let steps = &estimate.network.steps;
+    let onward = |step: usize| {
+        steps[step]
+            .onward
+            .steps
+            .iter()
+            .copied()
+            .filter(|next| stations.contains(&steps[next.0].node))
+    };
+    let solve = |own: &dyn Fn(usize) -> f64| {
+        let equation = |step: usize| match steps[step].node {
+            at if at == node || stations.contains(&at) => {
+                Equation { constant: own(step), terms: onward(step).collect() }
+            }
+            _ => Equation { constant: 0.0, terms: Vec::new() },
+        };
+        linear::solve((0..steps.len()).map(equation).collect())
+    };
+    let service = |step: usize| estimate.visits[step].service;
+    let means = solve(&service);
+    let squares = solve(&|step| {
+        service(step)
+            * (service(step) * (1.0 + steps[step].service.scv())
+                + 2.0 * (means[step] - service(step)))
+    });
+    let time = |&step: &usize| gamma_with(means[step], squares[step] / means[step].powi(2) - 1.0);
+    estimate.network.nodes[node].steps.iter().map(time).map(Dispersion::of_times).collect()
+}
+
+/// Moves the waiting that the limit keeps outside from the stations to the admission queue.
+pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>) {
+    let network = estimate.network;
+    for (index, region) in network.model.regions.iter().enumerate() {
+        let node = network.model.stations.len() + index;
+        let (displaced, mut jobs) =
+            (estimate.congestion[node].displaced, vec![0.0; network.homes.len()]);
+        for &step in region.stations.iter().flat_map(|&station| &network.nodes[station].steps) {
+            if !network.is(step, &StationKind::Join) {
+                let visit = &mut estimate.visits[step];
+                jobs[network.steps[step].chain] +=
+                    estimate.counts[step] * visit.admitted() * visit.queued * displaced;
+                (visit.queued, visit.wait) =
+                    (visit.queued * (1.0 - displaced), visit.wait * (1.0 - displaced));
+            }
+        }
+        let of_chain = |chain: usize| {
+            network.nodes[node]
+                .steps
+                .iter()
+                .filter(move |&&step| network.steps[step].chain == chain)
+        };
+        for (chain, jobs) in jobs.into_iter().enumerate().filter(|chain| chain.1 > 0.0) {
+            let time = jobs / of_chain(chain).map(|&step| estimate.counts[step]).sum::<f64>();
+            for &step in of_chain(chain) {
+                let visit = &mut estimate.visits[step];
+                (visit.queued, visit.wait) = (visit.queued + time, visit.wait + time);
+            }
+        }
+    }
+}
