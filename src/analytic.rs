@@ -18,6 +18,7 @@ mod drum;
 mod erlang;
 mod extended_range;
 mod fixed_point;
+mod fluid;
 mod jackson;
 mod method;
 mod mixed_poisson;

@@ -1,0 +1,112 @@
+//! The busy servers of a queue, from the mean and the variance of its jobs.
+//!
+//! The queue is compared with the stationary one that has the same mean. With the same variance
+//! too, it is taken to be that queue. With less, its servers are idle less often while jobs wait.
+
+use crate::analytic::erlang::erlang_c;
+
+/// In the table of Erlang's delay probability.
+const CELLS: usize = 96;
+/// With this many standard deviations of servers to spare, next to no job waits.
+const REACH: f64 = 6.0;
+/// Keeps the ratio of two variances defined at an empty queue.
+const TINY: f64 = 1e-12;
+
+/// A number of servers, above 0.
+pub(super) struct Servers {
+    count: f64,
+    /// The mean idle servers from one entry of the table to the next.
+    step: f64,
+    /// The probability of waiting in M/M/c, by the mean idle servers from 0.
+    delay: Vec<f64>,
+}
+
+pub(super) struct Closure {
+    pub busy: f64,
+    /// The covariance of the jobs and the busy servers.
+    pub covariance: f64,
+    /// The probability of waiting in the stationary queue.
+    pub delay: f64,
+}
+
+impl Servers {
+    pub fn new(servers: usize) -> Self {
+        let count = servers as f64;
+        let step = count.min(REACH * count.sqrt()) / CELLS as f64;
+        let delay = (0..=CELLS).map(|cell| match cell {
+            0 => 1.0,
+            CELLS => 0.0,
+            _ => erlang_c(servers, count - step * cell as f64),
+        });
+        Servers { count, step, delay: delay.collect() }
+    }
+
+    /// `variability` is (1 + scv) / 2, the factor on the queue of M/M/c.
+    pub fn close(&self, jobs: f64, variance: f64, variability: f64) -> Closure {
+        let (busy, idle, delay) = self.stationary(jobs, variability);
+        if busy <= 0.0 {
+            return Closure { busy: 0.0, covariance: 0.0, delay };
+        }
+        // The variance of M/M/c, with its waiting jobs scaled by the variability.
+        let (load, waiting) = (busy / self.count, (jobs - busy).max(0.0));
+        let of_waiting = variability * waiting * (1.0 + load - delay * load) * self.count / idle;
+        let stationary = of_waiting + busy * (1.0 - delay + 2.0 * variability * delay);
+        let ratio = (variance.max(0.0) + TINY) / (stationary + TINY);
+        let (boundary, most) = (boundary_density(ratio), jobs.min(self.count));
+        // Idle servers and waiting jobs both occur, in different runs. Where the mean is near a large
+        // number of servers, that shrinks with the standard deviation; far from it, with the density
+        // in the tail.
+        let far = ((jobs - self.count).powi(2) / stationary + 1.0 / self.count).min(1.0);
+        let overlap =
+            if far < 1.0 { boundary.powf(far) * ratio.powf((1.0 - far) / 2.0) } else { boundary };
+        Closure {
+            // This is `most` if `overlap` is 0 and `busy` if it is 1, and it never falls below 0.
+            busy: most / (1.0 + overlap * (most - busy).max(0.0) / busy),
+            covariance: busy * ((1.0 - delay) * ratio + delay * boundary),
+            delay,
+        }
+    }
+
+    /// The busy and idle servers and the probability of waiting, in the stationary queue with this
+    /// mean: jobs = busy + variability × delay × busy / idle.
+    fn stationary(&self, jobs: f64, variability: f64) -> (f64, f64, f64) {
+        let is_above = |cell: usize| {
+            let idle = self.step * cell as f64;
+            (self.count - idle) * (idle + variability * self.delay[cell]) > jobs * idle
+        };
+        if is_above(CELLS) || jobs <= 0.0 {
+            return (jobs, self.count - jobs, 0.0);
+        }
+        let (mut low, mut high) = (0, CELLS);
+        while high - low > 1 {
+            let middle = low.midpoint(high);
+            *if is_above(middle) { &mut low } else { &mut high } = middle;
+        }
+        // Within a cell the delay is linear in the idle servers, and the equation is quadratic.
+        let slope = (self.delay[high] - self.delay[low]) / self.step;
+        let at_zero = self.delay[low] - slope * self.step * low as f64;
+        let square = 1.0 + variability * slope;
+        let linear = jobs + variability * at_zero - self.count * square;
+        let constant = self.count * variability * at_zero;
+        let root = (linear * linear + 4.0 * square * constant).max(0.0).sqrt();
+        let idle = if linear > 0.0 {
+            2.0 * constant / (linear + root)
+        } else {
+            (root - linear) / (2.0 * square)
+        };
+        let delay = (at_zero + slope * idle).clamp(0.0, 1.0);
+        // This form keeps the digits that `count - idle` would lose at a light load.
+        (jobs * idle / (idle + variability * delay), idle, delay)
+    }
+}
+
+/// The density at 0, times the mean, of a distribution on the positive numbers with this squared
+/// coefficient of variation. It is that of a normal distribution for a small one, and 1 for the
+/// exponential; the factor between the two is joined by a straight line.
+fn boundary_density(scv: f64) -> f64 {
+    let of_normal = (2.0 * std::f64::consts::PI * std::f64::consts::E).sqrt().recip();
+    match scv {
+        1.0.. => scv,
+        _ => (of_normal + (1.0 - of_normal) * scv) * ((1.0 - 1.0 / scv) / 2.0).exp() / scv.sqrt(),
+    }
+}
