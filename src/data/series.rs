@@ -64,7 +64,8 @@ fn instants(
     let seconds = |seconds| TimeUnit::SECOND.convert(seconds, to);
     if cells.iter().next().is_some_and(|first| date::is_date(first.text)) {
         let instants = date::instants(cells, request.date_order)?.into_iter();
-        return Ok(instants.map(|ticks| seconds(ticks as f64 / TICKS_PER_UNIT as f64)).collect());
+        let nanoseconds = instants.map(|ticks| (ticks / (TICKS_PER_UNIT / 1_000_000_000)) as f64);
+        return Ok(nanoseconds.map(|nanoseconds| seconds(nanoseconds / 1e9)).collect());
     }
     let decimal = request.decimal.map_or_else(|| number::decimal_mark(cells), Ok)?;
     let instant = |cell: Cell<'_>| {

@@ -137,3 +137,6 @@ impl Model {
         Ok(model)
     }
 }
+
+#[cfg(test)]
+mod tests;
