@@ -40,4 +40,4 @@ seed "an arrival in MVA finds 5% too few jobs" src/analytic/mva.rs \
 seed "the simulator swaps the probabilities of a route" src/sim/plan.rs \
     '.zip(&copies)' '.rev().zip(&copies)'
 seed "the exponential sampler is 2% high" src/sim/sampler.rs \
-    '*time *= mean' '*time *= 1.02 * mean'
+    'mean * exponential(&mut local)' '1.02 * mean * exponential(&mut local)'

@@ -8,7 +8,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::{NEVER, tournament::Tournament};
+use super::{
+    NEVER,
+    tournament::{Entry, Tournament},
+};
 
 /// The methods take the calendar's [`size`](Calendar::size) as a constant, so that the event loop is
 /// compiled for it. Code outside that loop passes `ANY_SIZE`.
@@ -22,13 +25,13 @@ pub(super) struct Calendar {
     size: usize,
     /// A few clocks are all compared, without a branch: which is next cannot be predicted.
     few: [u64; MOST_SCANNED.next_power_of_two()],
-    /// Many clocks are the leaves of a tree, each a time above its slot.
+    /// Many clocks are the leaves of a tree, each a time and its slot.
     many: Tournament,
 }
 
 impl Calendar {
     pub fn new(slots: usize) -> Self {
-        let size = [2, 4, 6, 8, MOST_SCANNED].into_iter().find(|&size| slots <= size);
+        let size = [2, 4, 6, 8, 10, MOST_SCANNED].into_iter().find(|&size| slots <= size);
         Calendar {
             size: size.unwrap_or(LARGE),
             few: [NEVER.to_bits(); MOST_SCANNED.next_power_of_two()],
@@ -36,7 +39,7 @@ impl Calendar {
         }
     }
 
-    /// The number of clocks that are scanned (2, 4, 6, 8 or 12), or [`LARGE`].
+    /// The number of clocks that are scanned (an even number up to 12), or [`LARGE`].
     pub fn size(&self) -> usize {
         self.size
     }
@@ -68,7 +71,7 @@ impl Calendar {
     /// As [`set`](Self::set), for a time that is usually no later than the clock shows.
     #[inline(always)]
     pub fn update<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() && entry(time, slot) > self.many.get(slot) {
+        if self.is_large::<SIZE>() && time.to_bits() > self.many.get(slot).key {
             self.set::<SIZE>(slot, time);
         } else {
             self.bring_forward::<SIZE>(slot, time);
@@ -81,7 +84,7 @@ impl Calendar {
         debug_assert_eq!(SIZE, self.size);
         if SIZE == LARGE {
             let least = self.many.least();
-            return (f64::from_bits((least >> 64) as u64), least as u32 as usize);
+            return (f64::from_bits(least.key), least.tie as usize);
         }
         type Clock = (u64, usize);
         let earlier =
@@ -94,6 +97,7 @@ impl Calendar {
             4 => four(0),
             6 => earlier(four(0), pair(4)),
             8 => earlier(four(0), four(4)),
+            10 => earlier(earlier(four(0), four(4)), pair(8)),
             _ => earlier(earlier(four(0), four(4)), four(8)),
         };
         (f64::from_bits(time), slot)
@@ -101,8 +105,8 @@ impl Calendar {
 }
 
 #[inline(always)]
-fn entry(time: f64, slot: usize) -> u128 {
-    u128::from(time.to_bits()) << 64 | slot as u128
+fn entry(time: f64, slot: usize) -> Entry {
+    Entry { key: time.to_bits(), tie: slot as u64 }
 }
 
 #[cfg(test)]
@@ -139,6 +143,7 @@ mod tests {
         keeps_order::<4>(4);
         keeps_order::<6>(6);
         keeps_order::<8>(7);
+        keeps_order::<10>(10);
         keeps_order::<12>(12);
         keeps_order::<LARGE>(13);
         keeps_order::<LARGE>(100);

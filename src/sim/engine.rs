@@ -28,7 +28,7 @@ use traffic::Traffic;
 use watchdog::Watchdog;
 pub(super) use window::Window;
 
-use super::{NEVER, calendar::LARGE, job::JobId, plan::Plan, random::Seed, station::Outcome};
+use super::{NEVER, calendar::LARGE, plan::Plan, random::Seed, station::Outcome};
 use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
@@ -150,6 +150,7 @@ impl<'p> Engine<'p> {
             4 => self.run_events::<4, CHECKED>(until),
             6 => self.run_events::<6, CHECKED>(until),
             8 => self.run_events::<8, CHECKED>(until),
+            10 => self.run_events::<10, CHECKED>(until),
             12 => self.run_events::<12, CHECKED>(until),
             _ => self.run_events::<LARGE, CHECKED>(until),
         }
@@ -160,39 +161,54 @@ impl<'p> Engine<'p> {
     #[inline(never)]
     fn run_events<const SIZE: usize, const CHECKED: bool>(
         &mut self,
-        mut until: Until,
+        until: Until,
     ) -> Result<Until> {
-        while until.events > 0 {
+        let Until { mut completions, mut events, time } = until;
+        while events > 0 {
             let network = &mut self.network;
             let (now, slot) = network.calendar.earliest::<SIZE>();
             debug_assert!(now >= network.state.now, "the clock went back to {now}");
-            if now.to_bits() >= until.time.to_bits() {
-                self.reach(until.time)?;
+            if now.to_bits() >= time.to_bits() {
+                self.reach(time)?;
                 break;
             }
             network.state.now = now;
-            until.events -= 1;
+            events -= 1;
             let Some(node) = network.nodes.get_mut(slot) else {
                 self.arrive_from_outside::<SIZE, CHECKED>(slot)?;
                 continue;
             };
-            let outcome = match &mut node.station {
-                None => Outcome::Served(node.single.first()),
-                Some(station) => station.handle_event(&mut network.state),
-            };
-            match outcome {
-                Outcome::Served(job) => {
-                    self.forward::<SIZE, CHECKED>(job, slot)?;
-                    until.completions -= 1;
-                    if until.completions == 0 {
-                        break;
-                    }
+            let (is_direct, region) = (node.jobs < node.direct_below, node.region);
+            let job = match node.station.as_mut().map(|kind| kind.handle_event(&mut network.state))
+            {
+                None => node.single.first(),
+                Some(Outcome::Served(job)) => job,
+                Some(Outcome::Impatient(job)) => {
+                    self.traffic.abandon(job, network)?;
+                    continue;
                 }
-                Outcome::Impatient(job) => self.traffic.abandon(job, network)?,
-                Outcome::Continuing => network.reset_clock(slot),
+                Some(Outcome::Continuing) => {
+                    network.reset_clock(slot);
+                    continue;
+                }
+            };
+            if CHECKED && !is_direct {
+                self.traffic.forward(job, network)?;
+            } else {
+                let destination = self.traffic.chooser.destination_of(job, network)?;
+                if CHECKED && !network.is_open_to(region, destination) {
+                    self.traffic.forward_to(job, destination, network)?;
+                } else {
+                    let chain = network.leave::<SIZE, CHECKED>(job, slot);
+                    network.enter::<SIZE, CHECKED>(job, destination, chain);
+                }
+            }
+            completions -= 1;
+            if completions == 0 {
+                break;
             }
         }
-        Ok(until)
+        Ok(Until { completions, events, time })
     }
 
     /// Moves the clock on to a time before which nothing happens.
@@ -224,28 +240,6 @@ impl<'p> Engine<'p> {
             let class = network.plan.sources[index].class;
             return traffic.introduce(job, class, destination, Some(index), network);
         }
-        network.enter::<SIZE, CHECKED>(job, destination, chain);
-        Ok(())
-    }
-
-    /// Sends on a job whose service has ended.
-    #[inline(always)]
-    fn forward<const SIZE: usize, const CHECKED: bool>(
-        &mut self,
-        job: JobId,
-        slot: usize,
-    ) -> Result<()> {
-        let Engine { network, traffic, .. } = self;
-        let node = &network.nodes[slot];
-        if CHECKED && node.jobs >= node.direct_below {
-            return traffic.forward(job, network);
-        }
-        let region = node.region;
-        let destination = traffic.chooser.destination_of(job, network)?;
-        if CHECKED && !network.is_open_to(region, destination) {
-            return traffic.forward_to(job, destination, network);
-        }
-        let chain = network.leave::<SIZE, CHECKED>(job, slot);
         network.enter::<SIZE, CHECKED>(job, destination, chain);
         Ok(())
     }

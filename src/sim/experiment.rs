@@ -275,3 +275,48 @@ fn usual_start(design: &Design) -> Start<'_> {
     let second = design.regimes.second.as_ref();
     second.map_or(Start::Usual, |second| Start::Within { second, crowded: false })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::metric::{Key, Metric, Threshold};
+
+    const RESPONSE: Key = Key::system(Metric::ResponseTime);
+
+    fn run(model: &str, settings: &Settings) -> Simulation {
+        Experiment::new(&Model::from_text(model), "test", settings).unwrap().run().unwrap()
+    }
+
+    #[test]
+    fn limits_that_are_far_from_the_truth_are_decided_in_a_fraction_of_the_run() {
+        // The response time is 2.
+        let model = "class.a = { arrivals = 2, enter = 'q' }
+            station.q = { service = 1, route = 'exit' }";
+        let whole = run(model, &Settings::default()).effort.total();
+        for bound in [1.5, 2.5] {
+            let limits = vec![Threshold { key: RESPONSE, bound, upper: true }];
+            let brief = run(model, &Settings { limits, ..Settings::default() });
+            let interval = brief.sample.estimates(0.95).get(RESPONSE).unwrap().1.unwrap();
+            assert!(brief.precise && 1.5 < interval.low && interval.high < 2.5);
+            assert!(4 * brief.effort.total() < whole, "{:?} of {whole}", brief.effort);
+        }
+    }
+
+    #[test]
+    fn each_of_two_regimes_gets_its_own_estimate() {
+        // A server that halves its speed from 60 jobs on is M/M/1 at 60% load or, counting the free
+        // places, M/M/1 at a load of 1 / 1.2.
+        let model = "class.a = { arrivals = 1, enter = 'q' }
+            station.q = { service = 0.6, capacity = 200, speed = 'if(n < 60, 1, 0.5)', route = 'exit' }";
+        let settings = Settings { replications: Some(6), ..Settings::default() };
+        let Simulation { sample, crowded, doubts, .. } = run(model, &settings);
+        assert_eq!(doubts.len(), 1);
+        for (sample, jobs) in [(sample, 1.5), (crowded.unwrap(), 195.0)] {
+            let found = sample.estimates(0.999).get(Key::system(Metric::Jobs)).unwrap().1.unwrap();
+            assert!(
+                found.low < jobs && jobs < found.high && found.half_width() < 0.1 * jobs,
+                "{found:?}"
+            );
+        }
+    }
+}

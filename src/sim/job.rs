@@ -123,6 +123,12 @@ impl Jobs {
         &mut self.details[job as usize]
     }
 
+    /// By job. Through a slice the compiler need not look up the list again after each store.
+    #[inline(always)]
+    pub fn records(&mut self) -> &mut [Job] {
+        &mut self.entries
+    }
+
     /// The most that were ever present at once.
     pub fn peak(&self) -> usize {
         self.entries.len() - 1
@@ -150,7 +156,7 @@ impl IndexMut<JobId> for Jobs {
 }
 
 /// Jobs in order of arrival, linked both ways so that any can be removed at once. The `position` of
-/// the first is not kept up to date.
+/// the first, and the `last` of an empty list, are not kept up to date.
 #[derive(Clone, Copy, Default)]
 pub(super) struct JobList {
     first: JobId,
@@ -166,23 +172,23 @@ impl JobList {
 
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.last == NO_JOB
+        self.first == NO_JOB
     }
 
     #[inline(always)]
-    pub fn push(&mut self, job: JobId, jobs: &mut Jobs) {
-        let (last, record) = (self.last, &mut jobs[job]);
-        (record.next, record.position) = (NO_JOB, last);
-        jobs[last].next = job;
-        self.first = select_unpredictable(last == NO_JOB, job, self.first);
-        self.last = job;
+    pub fn push(&mut self, job: JobId, jobs: &mut [Job]) {
+        // In an empty list the job is linked behind itself, and that link is then overwritten.
+        let ahead = select_unpredictable(self.is_empty(), job, self.last);
+        self.first = select_unpredictable(self.is_empty(), job, self.first);
+        jobs[ahead as usize].next = job;
+        let record = &mut jobs[job as usize];
+        (record.next, record.position, self.last) = (NO_JOB, ahead, job);
     }
 
     /// Removes the first job, whose `next` is given.
     #[inline(always)]
     pub fn advance(&mut self, next: JobId) {
         self.first = next;
-        self.last = select_unpredictable(next == NO_JOB, NO_JOB, self.last);
     }
 
     #[inline(always)]

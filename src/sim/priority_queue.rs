@@ -1,13 +1,21 @@
 //! Jobs in order of a time or a rank. Any of them can be removed in logarithmic time, so this also
 //! serves for timers that can be cancelled.
 
-use super::{NEVER, job::JobId, tournament::Tournament};
+use super::{
+    NEVER,
+    job::JobId,
+    tournament::{Entry, Tournament},
+};
 
-/// Names an entry, from its insertion until its removal.
+/// Where a job is in a queue, from its insertion until its removal.
 pub(super) type Handle = u32;
 
-const HANDLE_BITS: u32 = 26;
-const EMPTY: u128 = (NEVER.to_bits() as u128) << 64 | u64::MAX as u128;
+/// The limits on jobs keep their numbers, and their handles, within this many bits.
+const NAME_BITS: u32 = 26;
+/// The handle of every job in the list, which is short enough to be searched.
+const IN_LIST: Handle = (1 << NAME_BITS) - 1;
+const LONGEST_LIST: usize = 32;
+const EMPTY: Entry = Entry { key: NEVER.to_bits(), tie: u64::MAX };
 
 /// The least goes first: by `key`, and then by `order`.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -19,7 +27,7 @@ pub(super) struct Rank {
 }
 
 impl Rank {
-    pub const LAST: u64 = u64::MAX >> HANDLE_BITS;
+    pub const LAST: u64 = u64::MAX >> NAME_BITS;
 
     /// A rank that sorts the other way round.
     pub fn reversed(self) -> Rank {
@@ -28,40 +36,74 @@ impl Rank {
     }
 }
 
+/// A few jobs are quickest in a sorted list, and many in a tree. A newcomer joins the list if the
+/// tree is empty and the list has room, so a queue that stays short or long uses one of them alone.
+///
+/// The bits of a float that is not negative sort as an integer does. An entry's `tie` is its order
+/// above its job in the list, or above its handle in the tree.
 #[derive(Clone)]
 pub(super) struct PriorityQueue {
-    /// Each leaf has a rank and its own handle, packed so that one comparison orders them. The bits
-    /// of a float that is not negative sort as an integer does.
-    tree: Tournament,
+    /// In falling order, after an `EMPTY` that stops every search.
+    list: Vec<Entry>,
+    in_tree: u32,
+    scheduled: u64,
+    tree: Option<Box<Tree>>,
+}
+
+#[derive(Clone)]
+struct Tree {
+    entries: Tournament,
     /// By handle: the job, or for a handle that is not in use, the next such handle.
     jobs: Vec<JobId>,
     unused: Handle,
-    len: u32,
-    scheduled: u64,
 }
 
 impl Default for PriorityQueue {
     fn default() -> Self {
-        let tree = Tournament::new(1, EMPTY);
-        PriorityQueue { tree, jobs: vec![1], unused: 0, len: 0, scheduled: 0 }
+        PriorityQueue { list: vec![EMPTY], in_tree: 0, scheduled: 0, tree: None }
     }
 }
 
 impl PriorityQueue {
-    /// The most memory that each entry takes, which is while the tree doubles.
-    pub const BYTES_EACH: usize = 56;
+    /// The most memory that each job takes, which is while the tree doubles.
+    pub const BYTES_EACH: usize = 48;
 
     #[inline(always)]
     pub fn insert(&mut self, rank: Rank, job: JobId) -> Handle {
-        debug_assert!(rank.key.is_sign_positive() && rank.order <= Rank::LAST);
-        let handle = self.unused;
-        if handle as usize >= self.jobs.len() {
-            self.grow();
+        debug_assert!(rank.key.is_sign_positive() && rank.order <= Rank::LAST && job < IN_LIST);
+        if self.in_tree > 0 || self.list.len() == self.list.capacity() {
+            return self.insert_slowly(rank, job);
         }
-        self.unused = std::mem::replace(&mut self.jobs[handle as usize], job);
-        self.len += 1;
-        let low = rank.order << HANDLE_BITS | u64::from(handle);
-        self.tree.decrease(handle as usize, u128::from(rank.key.to_bits()) << 64 | u128::from(low));
+        let entry = entry(rank, job);
+        self.list.push(entry);
+        let list = &mut self.list[..];
+        let mut index = list.len() - 1;
+        while list[index - 1].is_before(entry) {
+            list[index] = list[index - 1];
+            index -= 1;
+        }
+        list[index] = entry;
+        IN_LIST
+    }
+
+    /// Makes room in the list, or else inserts in the tree.
+    #[inline(never)]
+    fn insert_slowly(&mut self, rank: Rank, job: JobId) -> Handle {
+        if self.in_tree == 0 && self.list.len() < LONGEST_LIST {
+            self.list.reserve(1);
+            return self.insert(rank, job);
+        }
+        let tree = self.tree.get_or_insert_with(|| {
+            Box::new(Tree { entries: Tournament::new(1, EMPTY), jobs: vec![1], unused: 0 })
+        });
+        let handle = tree.unused;
+        if handle as usize >= tree.jobs.len() {
+            tree.entries.double(EMPTY);
+            tree.jobs.extend(handle + 1..=tree.entries.leaves() as Handle);
+        }
+        tree.unused = std::mem::replace(&mut tree.jobs[handle as usize], job);
+        tree.entries.decrease(handle as usize, entry(rank, handle));
+        self.in_tree += 1;
         handle
     }
 
@@ -72,66 +114,101 @@ impl PriorityQueue {
         self.insert(Rank { key: time, order: self.scheduled }, job)
     }
 
-    #[cold]
-    fn grow(&mut self) {
-        self.tree.double(EMPTY);
-        assert!(self.tree.leaves() <= 1 << HANDLE_BITS, "the limit on jobs is lower than this");
-        self.jobs.extend(self.jobs.len() as Handle + 1..=self.tree.leaves() as Handle);
+    /// The job must be here, with this handle.
+    pub fn remove(&mut self, job: JobId, handle: Handle) {
+        if handle == IN_LIST {
+            self.list.remove(self.index_in_list(job).expect("the job is in the queue"));
+        } else {
+            self.remove_from_tree(handle);
+        }
     }
 
+    fn index_in_list(&self, job: JobId) -> Option<usize> {
+        self.list.iter().rposition(|&entry| name_in(entry) == job)
+    }
+
+    #[inline(never)]
+    fn remove_from_tree(&mut self, handle: Handle) -> JobId {
+        let tree = self.tree.as_mut().expect("a handle is of the tree");
+        tree.entries.set(handle as usize, EMPTY);
+        self.in_tree -= 1;
+        let next_unused = std::mem::replace(&mut tree.unused, handle);
+        std::mem::replace(&mut tree.jobs[handle as usize], next_unused)
+    }
+
+    /// The first entry, and the tree if it is there.
     #[inline(always)]
-    pub fn remove(&mut self, handle: Handle) -> JobId {
-        self.tree.set(handle as usize, EMPTY);
-        self.len -= 1;
-        let next_unused = std::mem::replace(&mut self.unused, handle);
-        std::mem::replace(&mut self.jobs[handle as usize], next_unused)
+    fn least(&self) -> (Entry, Option<&Tree>) {
+        let listed = self.list[self.list.len() - 1];
+        if self.in_tree > 0
+            && let Some(tree) = &self.tree
+            && tree.entries.least().is_before(listed)
+        {
+            return (tree.entries.least(), Some(tree));
+        }
+        (listed, None)
     }
 
     /// The least key, or [`NEVER`] if there are no jobs.
     #[inline(always)]
     pub fn earliest(&self) -> f64 {
-        key_of(self.tree.least())
+        f64::from_bits(self.least().0.key)
     }
 
     pub fn first(&self) -> Option<JobId> {
-        (self.len > 0).then(|| self.jobs[handle_of(self.tree.least()) as usize])
+        let (entry, tree) = self.least();
+        let name = name_in(entry);
+        (entry != EMPTY).then(|| tree.map_or(name, |tree| tree.jobs[name as usize]))
     }
 
     /// Removes the first job, which there must be.
     #[inline(always)]
     pub fn pop(&mut self) -> JobId {
-        self.remove(handle_of(self.tree.least()))
+        let (entry, tree) = self.least();
+        debug_assert!(entry != EMPTY);
+        if tree.is_some() {
+            return self.remove_from_tree(name_in(entry));
+        }
+        self.list.pop();
+        name_in(entry)
     }
 
-    /// Whether this is the job's handle here. Any number may be asked about.
-    pub fn holds(&self, handle: Handle, job: JobId) -> bool {
-        self.jobs.get(handle as usize) == Some(&job) && self.tree.get(handle as usize) != EMPTY
-    }
-
-    pub fn key(&self, handle: Handle) -> f64 {
-        key_of(self.tree.get(handle as usize))
+    /// The job's key, if it is here with this handle. Any number may be given as the handle.
+    pub fn key_of(&self, job: JobId, handle: Handle) -> Option<f64> {
+        let entry = if handle == IN_LIST {
+            self.list[self.index_in_list(job)?]
+        } else {
+            let tree = self.tree.as_ref()?;
+            (tree.jobs.get(handle as usize) == Some(&job))
+                .then(|| tree.entries.get(handle as usize))?
+        };
+        (entry != EMPTY).then(|| f64::from_bits(entry.key))
     }
 
     #[inline(always)]
     pub fn len(&self) -> u32 {
-        self.len
+        self.list.len() as u32 - 1 + self.in_tree
     }
 
     /// In no particular order.
     pub fn jobs(&self) -> impl Iterator<Item = JobId> + '_ {
-        let used = (0..self.jobs.len()).filter(|&handle| self.tree.get(handle) != EMPTY);
-        used.map(|handle| self.jobs[handle])
+        let in_tree = self.tree.iter().flat_map(|tree| {
+            let used = (0..tree.jobs.len()).filter(|&handle| tree.entries.get(handle) != EMPTY);
+            used.map(|handle| tree.jobs[handle])
+        });
+        self.list[1..].iter().map(|&entry| name_in(entry)).chain(in_tree)
     }
 }
 
+/// `name` is a job or a handle.
 #[inline(always)]
-fn key_of(entry: u128) -> f64 {
-    f64::from_bits((entry >> 64) as u64)
+fn entry(rank: Rank, name: u32) -> Entry {
+    Entry { key: rank.key.to_bits(), tie: rank.order << NAME_BITS | u64::from(name) }
 }
 
 #[inline(always)]
-fn handle_of(entry: u128) -> Handle {
-    entry as Handle & ((1 << HANDLE_BITS) - 1)
+fn name_in(entry: Entry) -> u32 {
+    entry.tie as u32 & IN_LIST
 }
 
 #[cfg(test)]
@@ -151,7 +228,9 @@ mod tests {
                 0..2 if !sorted.is_empty() => assert_eq!(queue.pop(), sorted.remove(0).1),
                 2..4 if !sorted.is_empty() => {
                     let (time, job, handle) = sorted.remove(stream.random_range(0..sorted.len()));
-                    assert_eq!((queue.key(handle), queue.remove(handle)), (f64::from(time), job));
+                    assert_eq!(queue.key_of(job, handle), Some(f64::from(time)));
+                    queue.remove(job, handle);
+                    assert_eq!(queue.key_of(job, handle), None);
                 }
                 _ => {
                     let time = stream.random_range(0..20);

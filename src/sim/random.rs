@@ -1,6 +1,8 @@
 //! Streams of random numbers, each a function of the seed and of what it is for.
 
-use rand::{RngExt, SeedableRng};
+use std::convert::Infallible;
+
+use rand::{Rng, RngExt, SeedableRng, TryRng};
 
 pub(super) type Stream = rand_pcg::Pcg64Mcg;
 
@@ -28,6 +30,46 @@ impl Seed {
 
     pub fn stream(self) -> Stream {
         Stream::seed_from_u64(self.0)
+    }
+}
+
+/// A stream, for a sampler that takes one number and seldom more. It gives the stream's own numbers,
+/// and tells the compiler which path is the rare one.
+pub(super) struct UsuallyOnce<'a> {
+    first: Option<u64>,
+    stream: &'a mut Stream,
+}
+
+impl<'a> UsuallyOnce<'a> {
+    #[inline(always)]
+    pub fn new(stream: &'a mut Stream) -> Self {
+        UsuallyOnce { first: Some(stream.next_u64()), stream }
+    }
+}
+
+impl TryRng for UsuallyOnce<'_> {
+    type Error = Infallible;
+
+    #[inline(always)]
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        #[cold]
+        #[inline(never)]
+        fn next(mut stream: Stream) -> (u64, Stream) {
+            (stream.next_u64(), stream)
+        }
+        Ok(self.first.take().unwrap_or_else(|| {
+            let number;
+            (number, *self.stream) = next(self.stream.clone());
+            number
+        }))
+    }
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        self.try_next_u64().map(|number| number as u32)
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        self.stream.try_fill_bytes(bytes)
     }
 }
 

@@ -4,9 +4,11 @@
 //! that jobs would have spent in the missing draws, and behind them, is estimated. That widens the
 //! intervals, and so lengthens the run. It never moves an estimate.
 
+mod tails;
+
 use std::collections::BTreeMap;
 
-use statrs::function::gamma::ln_gamma;
+use tails::{mean_error, norm};
 
 use super::{
     engine::Window,
@@ -269,52 +271,4 @@ fn missing_wait(station: &Station, tally: Tally, patience: f64) -> f64 {
     let in_order = station.queue().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
     let abandoning = tally.abandoned as f64 / (tally.served + tally.abandoned).max(1) as f64;
     if in_order { 0.0 } else { patience * abandoning }
-}
-
-/// About the most by which the mean of so many draws of X^`order` misses its own.
-///
-/// For any r from 1 to 2, the error of a mean of n draws of Y is of the size of (E Y^r / n^(r-1))^(1/r),
-/// by the inequality of von Bahr and Esseen. At 2 that is the usual standard error.
-fn mean_error(distribution: &Distribution, order: f64, draws: f64) -> f64 {
-    let sizes = (1..=20).map(|step| 1.0 + f64::from(step) / 20.0);
-    let sizes =
-        sizes.map(|r| norm(distribution, order * r).powf(order) * draws.powf(1.0 / r - 1.0));
-    2.0 * sizes.fold(f64::INFINITY, f64::min)
-}
-
-/// The root of that order of E X^`order`. For a sum or a Coxian it is an upper bound.
-fn norm(distribution: &Distribution, order: f64) -> f64 {
-    let of_gamma = |shape: f64| ((ln_gamma(shape + order) - ln_gamma(shape)) / order).exp();
-    let of_mixture = |parts: &mut dyn Iterator<Item = (f64, f64)>| {
-        let mean = distribution.mean().max(f64::MIN_POSITIVE);
-        let moment: f64 = parts.map(|(norm, share)| share * (norm / mean).powf(order)).sum();
-        mean * moment.powf(1.0 / order)
-    };
-    match *distribution {
-        Distribution::Exponential { mean } => mean * of_gamma(1.0),
-        Distribution::Constant(max) | Distribution::Uniform { max, .. } => max,
-        Distribution::Erlang { stages, mean } => mean / stages as f64 * of_gamma(stages as f64),
-        Distribution::Gamma { shape, scale } => scale * of_gamma(shape),
-        Distribution::Lognormal { mu, sigma } => (mu + order * sigma * sigma / 2.0).exp(),
-        Distribution::Weibull { shape, scale } => {
-            scale * (ln_gamma(1.0 + order / shape) / order).exp()
-        }
-        Distribution::Pareto { shape, scale } if order < shape => {
-            scale * (shape / (shape - order)).powf(1.0 / order)
-        }
-        Distribution::Pareto { .. } => f64::INFINITY,
-        Distribution::Discrete(ref atoms) => of_mixture(&mut atoms.iter().copied()),
-        Distribution::Hyperexponential(ref phases) => {
-            of_gamma(1.0) * of_mixture(&mut phases.iter().map(|one| (one.mean, one.probability)))
-        }
-        Distribution::Coxian(ref phases) => {
-            let mut endings = phases.iter().scan((0.0, 1.0), |(mean, reached), phase| {
-                let ends = *reached * (1.0 - phase.probability);
-                (*mean, *reached) = (*mean + phase.mean, *reached * phase.probability);
-                Some((*mean, ends))
-            });
-            of_gamma(1.0) * of_mixture(&mut endings)
-        }
-        Distribution::Sum(ref parts) => parts.iter().map(|part| norm(part, order)).sum(),
-    }
 }

@@ -5,12 +5,12 @@
 //! If all do, what they saw on the way shows whether rare, long episodes matter. None of their
 //! measurements go into the results.
 
-mod landscape;
+mod occupancy;
 
 use std::ops::Range;
 
-pub(super) use landscape::Excursion;
-use landscape::Landscape;
+pub(super) use occupancy::Excursion;
+use occupancy::Occupancy;
 
 use super::{
     crowd::{self, Crowd},
@@ -65,7 +65,7 @@ struct Followed {
     station: usize,
     /// Its mean number of jobs in the runs from the usual start.
     usual: f64,
-    landscape: Landscape,
+    occupancy: Occupancy,
     /// The crowd that took it furthest from there, and how far.
     furthest: Option<(f64, Crowd)>,
 }
@@ -96,7 +96,7 @@ pub(super) fn find(
     let follow = |&station| Followed {
         station,
         usual: 0.0,
-        landscape: Landscape::default(),
+        occupancy: Occupancy::default(),
         furthest: None,
     };
     let length = (SHORT_STAY as u64).max(8 * model.population() as u64);
@@ -127,8 +127,8 @@ pub(super) fn find(
         }
     }
     let Search { followed, mut found, .. } = search;
-    for Followed { station, usual, landscape, furthest } in followed {
-        let excursions = landscape.excursions(usual, jobs_inside);
+    for Followed { station, usual, occupancy, furthest } in followed {
+        let excursions = occupancy.excursions(usual, jobs_inside);
         for excursion in excursions.iter().filter(|one| one.is_regime && one.share > negligible) {
             let stays = excursion.stays.map(|time| time * events_per_time);
             match &furthest {
@@ -185,8 +185,8 @@ impl<'a> Search<'a> {
             self.progress.check()?;
             let window = engine.take_window();
             for one in &mut self.followed {
-                one.landscape.add(&window.seen.levels[one.station], usize::MAX);
-                one.usual = one.landscape.mean_seen();
+                one.occupancy.add(&window.seen.levels[one.station], usize::MAX);
+                one.usual = one.occupancy.mean_seen();
             }
             let classes = self.plan.station_classes.iter().zip(&window.station_classes);
             let inside = classes.filter(|(each, _)| each.role != Role::IdleReference);
@@ -279,7 +279,7 @@ impl<'a> Search<'a> {
         for one in self.followed.iter_mut().filter(|_| reached >= crowd.jobs || apart.is_some()) {
             // For the same reason, the wave that another station's crowd sends is left out.
             let is_own = one.station == crowd.place || apart == Some(one.station);
-            one.landscape
+            one.occupancy
                 .add(&levels[one.station], if is_own { usize::MAX } else { one.usual as usize });
         }
         let Some(station) = apart else { return Ok(Some(reached)) };
@@ -325,7 +325,7 @@ impl<'a> Search<'a> {
             return Err(Error::unstable(plan.name_of(fullest), load));
         }
         engine.run(Until::events(self.limit / 8))?;
-        let mut lately = Landscape::default();
+        let mut lately = Occupancy::default();
         lately.add(&engine.take_window().seen.levels[station], usize::MAX);
         let (now, level) = (f64::from(engine.present(station)), lately.mean_seen());
         drop(engine);
@@ -341,7 +341,7 @@ impl<'a> Search<'a> {
         let met = self.run_until_met(&mut engine, vec![(station, level)])?.is_none();
         let (events, followed) = (self.found.events - began, &mut self.followed[index]);
         if met {
-            followed.landscape.add(&engine.take_window().seen.levels[station], usize::MAX);
+            followed.occupancy.add(&engine.take_window().seen.levels[station], usize::MAX);
             self.found.warmup = self.found.warmup.max(3 * events);
         } else {
             let (border, usually_above) = (usual.midpoint(level) as u32, usual > level);

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::{Distribution as _, Exp1, Gamma, StandardNormal, weighted::WeightedAliasIndex};
 
-use super::random::{self, Stream};
+use super::random::{self, Stream, UsuallyOnce};
 use crate::model::{Arrivals, Distribution};
 
 /// A distribution, with whatever is worth computing once.
@@ -53,17 +53,16 @@ impl Sampler {
 
 #[inline(always)]
 fn exponential(stream: &mut Stream) -> f64 {
-    Exp1.sample(stream)
+    Exp1.sample(&mut UsuallyOnce::new(stream))
 }
 
 #[inline(never)]
 fn fill_exponential(mean: f64, times: &mut [f64], stream: &mut Stream) {
-    // A local copy of the stream stays in registers, and the scaling is done several at a time.
+    // A local copy of the stream stays in registers.
     let mut local = stream.clone();
-    for time in times.iter_mut() {
-        *time = exponential(&mut local);
+    for time in times {
+        *time = mean * exponential(&mut local);
     }
-    times.iter_mut().for_each(|time| *time *= mean);
     *stream = local;
 }
 
@@ -88,9 +87,9 @@ fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut St
             }
             time
         }),
-        Distribution::Lognormal { mu, sigma } => {
-            times.fill_with(|| (mu + sigma * stream.sample::<f64, _>(StandardNormal)).exp())
-        }
+        Distribution::Lognormal { mu, sigma } => times.fill_with(|| {
+            (mu + sigma * UsuallyOnce::new(stream).sample::<f64, _>(StandardNormal)).exp()
+        }),
         Distribution::Weibull { shape, scale } => {
             times.fill_with(|| scale * exponential(stream).powf(1.0 / shape))
         }

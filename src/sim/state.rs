@@ -137,6 +137,9 @@ impl<'p> State<'p> {
     /// The jobs of some station classes together.
     #[inline(always)]
     pub fn present(&self, station_classes: std::ops::Range<usize>) -> u32 {
+        if station_classes.end == station_classes.start + 1 {
+            return self.station_classes[station_classes.start].present;
+        }
         self.station_classes[station_classes].iter().map(|each| each.present).sum()
     }
 }

@@ -54,7 +54,7 @@ impl Forks {
         let fork = &mut self.entries[index as usize];
         fork.unfinished -= 1;
         if fork.unfinished > 0 {
-            fork.waiting.push(task, jobs);
+            fork.waiting.push(task, jobs.records());
             network.hold(task);
             return None;
         }

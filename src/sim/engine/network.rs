@@ -90,7 +90,6 @@ impl Network<'_> {
         let (node, state) = (&mut self.nodes[slot], &mut self.state);
         let (now, record) = (state.now, &state.jobs[job]);
         let (index, arrived) = (record.location.station_class as usize, record.arrived);
-        node.jobs -= 1;
         let (waited, busy, next_event) = match &mut node.station {
             None => {
                 let began = node.single.release(record, now, &state.jobs);
@@ -99,6 +98,7 @@ impl Network<'_> {
             // Such a station credits its service by itself.
             Some(station) => (record.waited, 0.0, station.release_and_schedule(job, state)),
         };
+        node.jobs -= 1;
         self.calendar.set::<SIZE>(slot, next_event);
         if OBSERVED && self.observer.is_active() {
             self.observer.departure(job, waited, self.plan, state);
@@ -156,13 +156,15 @@ impl Network<'_> {
         let (work, onward) = here.draws.draw();
         here.present += 1;
         node.jobs += 1;
-        let record = &mut state.jobs[job];
+        let records = state.jobs.records();
+        let record = &mut records[job as usize];
         (record.location, record.destination) = (destination, onward);
         (record.arrived, record.work) = (now, work);
         match &mut node.station {
             None => {
-                here.tally.queued += u64::from(node.single.arrive(job, work, now, &mut state.jobs));
+                let queued = node.single.arrive(job, work, now, records);
                 self.calendar.bring_forward::<SIZE>(slot, node.single.next_event());
+                here.tally.queued += u64::from(queued);
             }
             Some(station) => {
                 (record.since, record.waited) = (now, 0.0);

@@ -59,7 +59,7 @@ impl Regions {
         let record = &mut state.jobs[job];
         record.location = Location { node: Location::ADMISSION_QUEUE, station_class };
         record.arrived = state.now;
-        self.regions[region].waiting.push(job, &mut state.jobs);
+        self.regions[region].waiting.push(job, state.jobs.records());
     }
 
     /// Gives its memory to the job at the head of the admission queue, if it fits.

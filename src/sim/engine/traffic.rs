@@ -165,7 +165,16 @@ impl Traffic {
                 let comes = plan.station_class(closed.reference, here.class).is_some();
                 let class = if comes { here.class } else { chain.classes[0] };
                 let reference = Target::Station { station: closed.reference, class };
-                self.send(job, any_copy(reference, network), None, network)?;
+                let home = any_copy(reference, network);
+                if self.blocking.refusal(home.node, network).is_some()
+                    && network.region_of(home).is_none()
+                {
+                    return Err(plan.model.stations[closed.reference].place.fault(format!(
+                        "a job that gave up at `{}` finds its reference full, and has nowhere to wait",
+                        plan.name_of(here.place)
+                    )));
+                }
+                self.send(job, home, None, network)?;
             }
         }
         self.fill_vacancies(network)

@@ -38,7 +38,7 @@ impl Batch {
         {
             state.begin_service(job);
             state.jobs.details(job).in_service = true;
-            self.serving.push(job, &mut state.jobs);
+            self.serving.push(job, state.jobs.records());
             self.remaining += 1;
         }
         self.size = self.remaining;
@@ -49,7 +49,7 @@ impl Batch {
 impl Station for Batch {
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         state.jobs.details(job).in_service = false;
-        self.waiting.push(job, &mut state.jobs);
+        self.waiting.push(job, state.jobs.records());
         self.start_if_free(state);
     }
 

@@ -18,7 +18,7 @@ impl Station for Delay {
     }
 
     fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
-        self.0.remove(state.jobs[job].position);
+        self.0.remove(job, state.jobs[job].position);
     }
 
     fn next_event(&self) -> f64 {

@@ -53,7 +53,7 @@ impl Station for Drum {
 
     /// The passage that the job booked goes unused.
     fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
-        self.requests.remove(state.jobs[job].position);
+        self.requests.remove(job, state.jobs[job].position);
         state.credit_service(job, 1.0);
     }
 

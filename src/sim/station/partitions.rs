@@ -35,7 +35,7 @@ impl Partitions {
 impl Station for Partitions {
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         let Some(index) = random::weighted(self.free(), &mut state.stream) else {
-            return self.waiting.push(job, &mut state.jobs);
+            return self.waiting.push(job, state.jobs.records());
         };
         (self.occupied[index], state.jobs[job].position) = (true, index as u32);
         state.begin_service(job);
@@ -61,7 +61,7 @@ impl Station for Partitions {
         let Some(handle) = state.jobs.details(job).handle.take() else {
             return self.waiting.remove(job, &mut state.jobs);
         };
-        self.serving.remove(handle);
+        self.serving.remove(job, handle);
         state.credit_service(job, 1.0);
         self.release(job, state);
     }

@@ -108,16 +108,17 @@ impl<const PLAIN: bool> Servers<PLAIN> {
         }
     }
 
+    /// The job's wait must have been counted.
     #[inline(always)]
     fn start(&mut self, job: JobId, state: &mut State<'_>) {
         self.occupied += 1;
-        state.begin_service(job);
-        let finish = if PLAIN {
-            state.now + std::mem::take(&mut state.jobs[job].work)
+        if PLAIN {
+            let record = &mut state.jobs[job];
+            record.position = self.serving.schedule(state.now + record.work, job);
         } else {
-            self.start_slice(job, state)
-        };
-        state.jobs[job].position = self.serving.schedule(finish, job);
+            let finish = self.start_slice(job, state);
+            state.jobs[job].position = self.serving.schedule(finish, job);
+        }
     }
 
     /// Returns the virtual time at which the job's service, or its quantum, will end.
@@ -138,7 +139,7 @@ impl<const PLAIN: bool> Servers<PLAIN> {
         let details = state.jobs.details(job);
         details.first_wait.get_or_insert(waited);
         if let Some(deadline) = details.handle.take() {
-            self.deadlines.remove(deadline);
+            self.deadlines.remove(job, deadline);
         }
         if preempts(self.order.discipline) {
             // All jobs in service work at one speed, so the last to finish has the most work left.
@@ -154,30 +155,37 @@ impl<const PLAIN: bool> Servers<PLAIN> {
     fn stop(&mut self, job: JobId, state: &mut State<'_>) {
         state.credit_service(job, 1.0);
         if !PLAIN && let Some(handle) = state.jobs.details(job).handle.take() {
-            self.preemptible.remove(handle);
+            self.preemptible.remove(job, handle);
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn wait(&mut self, job: JobId, state: &mut State<'_>) {
+        // A plain queue numbers only the jobs that wait.
+        self.arrivals += u64::from(PLAIN);
         self.waiting.add(job, state, |state| {
             let arrival = if PLAIN { self.arrivals } else { state.jobs.details(job).order };
             self.order.rank(job, arrival, state.jobs[job].work, state)
         });
     }
 
-    /// Returns whether there was both a free server and a job for it.
-    #[inline(always)]
-    fn start_next(&mut self, state: &mut State<'_>) -> bool {
-        let next = if self.occupied < self.servers { self.waiting.take(state) } else { None };
-        next.map(|job| self.start(job, state)).is_some()
+    /// Gives the free servers to waiting jobs.
+    #[inline(never)]
+    fn start_waiting(&mut self, state: &mut State<'_>) {
+        while self.occupied < self.servers
+            && let Some(job) = self.waiting.take(state)
+        {
+            state.begin_service(job);
+            self.start(job, state);
+        }
     }
 
     /// Frees the server of the job that ranks last, if the newcomer outranks it.
     fn displace_for(&mut self, newcomer: JobId, state: &mut State<'_>) {
         let reading = self.clock.read(state.now);
         while let Some(job) = self.preemptible.first() {
-            let work = self.serving.key(state.jobs[job].position) - reading;
+            let work =
+                self.serving.key_of(job, state.jobs[job].position).unwrap_or(reading) - reading;
             if work <= 0.0 {
                 // A job that finishes at this very instant is left to do so.
                 self.stop(job, state);
@@ -186,7 +194,7 @@ impl<const PLAIN: bool> Servers<PLAIN> {
             let (arrival, new_work) = (state.jobs.details(job).order, state.jobs[newcomer].work);
             let rank = self.order.rank(job, arrival, work, state);
             if self.order.rank(newcomer, self.arrivals, new_work, state) < rank {
-                self.serving.remove(state.jobs[job].position);
+                self.serving.remove(job, state.jobs[job].position);
                 self.stop(job, state);
                 state.jobs[job].work = work;
                 self.wait(job, state);
@@ -228,7 +236,7 @@ impl<const PLAIN: bool> Servers<PLAIN> {
         }
         self.wait(job, state);
         self.occupied -= 1;
-        self.start_next(state);
+        self.start_waiting(state);
         Outcome::Continuing
     }
 }
@@ -237,8 +245,8 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
     #[inline(always)]
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         self.present += 1;
-        self.arrivals += 1;
         if !PLAIN {
+            self.arrivals += 1;
             let details = state.jobs.details(job);
             (details.order, details.first_wait) = (self.arrivals, None);
             if self.occupied == self.servers {
@@ -270,20 +278,22 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
     fn release(&mut self, _: JobId, state: &mut State<'_>) {
         self.present -= 1;
         self.occupied -= 1;
-        self.start_next(state);
+        if self.present > self.occupied {
+            self.start_waiting(state);
+        }
         self.reschedule(state);
     }
 
     fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
         let position = state.jobs[job].position;
-        if self.serving.holds(position, job) {
-            self.serving.remove(position);
+        if self.serving.key_of(job, position).is_some() {
+            self.serving.remove(job, position);
             self.stop(job, state);
             return self.release(job, state);
         }
         self.waiting.remove(job, state);
         if let Some(deadline) = state.jobs.details(job).handle.take() {
-            self.deadlines.remove(deadline);
+            self.deadlines.remove(job, deadline);
         }
         self.present -= 1;
         self.reschedule(state);
@@ -309,7 +319,7 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
 
     fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
         self.servers = servers;
-        while self.start_next(state) {}
+        self.start_waiting(state);
         self.reschedule(state);
         true
     }

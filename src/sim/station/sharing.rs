@@ -98,7 +98,7 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
     }
 
     fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
-        self.serving.remove(state.jobs[job].position);
+        self.serving.remove(job, state.jobs[job].position);
         self.credit(job, state);
         self.present -= 1;
         self.reschedule(state);

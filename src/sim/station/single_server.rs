@@ -35,7 +35,7 @@ impl SingleServer {
 
     /// Adds a job that needs `work`. Returns whether the server was busy.
     #[inline(always)]
-    pub fn arrive(&mut self, job: JobId, work: f64, now: f64, jobs: &mut Jobs) -> bool {
+    pub fn arrive(&mut self, job: JobId, work: f64, now: f64, jobs: &mut [Job]) -> bool {
         let idle = self.jobs.is_empty();
         self.next_event = select_unpredictable(idle, (now + work).to_bits(), self.next_event);
         self.jobs.push(job, jobs);
@@ -45,9 +45,9 @@ impl SingleServer {
     /// Removes the first job, whose record is given, and returns when its service began.
     #[inline(always)]
     pub fn release(&mut self, first: &Job, now: f64, jobs: &Jobs) -> f64 {
-        let began = self.service_began(first);
+        let (began, finish) = (self.service_began(first), now + jobs[first.next].work);
         self.jobs.advance(first.next);
-        (self.freed, self.next_event) = (now, (now + jobs[first.next].work).to_bits());
+        (self.freed, self.next_event) = (now, finish.to_bits());
         began
     }
 

@@ -38,7 +38,7 @@ impl WaitingRoom {
         rank: impl FnOnce(&mut State<'_>) -> Rank,
     ) {
         match self {
-            WaitingRoom::Fifo(list) => list.push(job, &mut state.jobs),
+            WaitingRoom::Fifo(list) => list.push(job, state.jobs.records()),
             WaitingRoom::Random(jobs) => {
                 state.jobs[job].position = jobs.len() as u32;
                 jobs.push(job);
@@ -51,7 +51,7 @@ impl WaitingRoom {
     pub fn take(&mut self, state: &mut State<'_>) -> Option<JobId> {
         let job = match self {
             WaitingRoom::Fifo(list) => return list.pop(&state.jobs),
-            WaitingRoom::Ranked(queue) => queue.first()?,
+            WaitingRoom::Ranked(queue) => return (queue.len() > 0).then(|| queue.pop()),
             WaitingRoom::Random(jobs) if jobs.is_empty() => return None,
             WaitingRoom::Random(jobs) => jobs[state.stream.random_range(0..jobs.len())],
         };
@@ -69,9 +69,7 @@ impl WaitingRoom {
                     state.jobs[moved].position = position;
                 }
             }
-            WaitingRoom::Ranked(queue) => {
-                queue.remove(position);
-            }
+            WaitingRoom::Ranked(queue) => queue.remove(job, position),
         }
     }
 }

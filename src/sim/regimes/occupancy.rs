@@ -7,7 +7,7 @@
 use crate::sim::engine::Level;
 
 #[derive(Default)]
-pub(super) struct Landscape(Vec<Level>);
+pub(super) struct Occupancy(Vec<Level>);
 
 /// The episodes in which a station's number of jobs is beyond a border, away from its usual number.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +23,7 @@ pub(in crate::sim) struct Excursion {
     pub is_regime: bool,
 }
 
-impl Landscape {
+impl Occupancy {
     /// Adds what one run saw at numbers of jobs below `end`.
     pub fn add(&mut self, levels: &[Level], end: usize) {
         let levels = &levels[..end.min(levels.len())];
@@ -109,7 +109,7 @@ mod tests {
 
     /// What a million runs from the top down to 0 see, on average, of a birth-death process in which
     /// every fall has the rate 1.
-    fn descents(birth_rates: &[f64]) -> Landscape {
+    fn descents(birth_rates: &[f64]) -> Occupancy {
         let runs = 1e6;
         let (mut levels, mut falls_from_here) = (Vec::new(), 0.0);
         for (jobs, &birth) in birth_rates.iter().enumerate() {
@@ -119,7 +119,7 @@ mod tests {
             falls_from_here = if birth > 0.0 { rises + runs } else { 0.0 };
             levels.push(Level { time, rises: rises as u64, falls: falls_from_here as u64 });
         }
-        Landscape(levels)
+        Occupancy(levels)
     }
 
     #[test]
