@@ -1,10 +1,11 @@
 //! Whether intervals and verdicts mean what they say. See docs/statistics.md.
 //!
 //! `cargo bench --bench coverage` runs every model, and `cargo bench --bench coverage -- NAME...` some.
-//! The seeds are 1, 2, 3 and so on.
+//! The seeds are 1, 2, 3 and so on, up to the variable `SEEDS` or 1,000. Slow models get a part of them.
 
 #[path = "../common/mod.rs"]
 mod common;
+mod hard;
 
 use std::path::Path;
 
@@ -17,7 +18,7 @@ struct Study {
     name: &'static str,
     /// A wider interval than the default makes runs shorter and coverage harder.
     precision: Option<f64>,
-    /// For `simulate`, and for `validate`.
+    /// Of every 1,000, for `simulate` and for `validate`.
     seeds: (u32, u32),
 }
 
@@ -41,6 +42,8 @@ const STUDIES: &[Study] = &[
     usual("classes"),
     usual("blocking"),
     usual("swapping"),
+    usual("lognormal"),
+    usual("slowdown"),
     usual("benches/models/w2-central-server.toml"),
     slow("mm1-95", Some(0.05), (1000, 200)),
     slow("scv-100", Some(0.05), (1000, 200)),
@@ -52,9 +55,9 @@ const STUDIES: &[Study] = &[
 
 fn main() {
     println!(
-        "| model | precision | seeds | response time covered | all rows covered | seeds | false alarms | +3% caught | -3% caught | CPU s |"
+        "| model | precision | seeds | response time covered | all rows covered | seeds | false alarms | +3% caught | -3% caught | runs in doubt | CPU s |"
     );
-    println!("|---|---|---|---|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|---|---|---|");
     for study in STUDIES {
         let path = if study.name.contains('/') {
             study.name.to_owned()
@@ -62,13 +65,20 @@ fn main() {
             format!("benches/coverage/models/{}.toml", study.name)
         };
         let name = Path::new(&path).file_stem().unwrap().to_str().unwrap();
-        if common::is_chosen(name) {
+        if common::is_chosen(name) && seeds(study.seeds.1) > 0 {
             println!(
                 "| {name} | {} |",
                 study.run(&common::model_file(name, &std::fs::read_to_string(&path).unwrap()))
             );
         }
     }
+    hard::run();
+}
+
+/// The seeds of a model that gets so many of every 1,000.
+fn seeds(per_thousand: u32) -> u32 {
+    let all = std::env::var("SEEDS").map_or(1000, |all| all.parse().expect("SEEDS is a number"));
+    all * per_thousand / 1000
 }
 
 impl Study {
@@ -90,10 +100,10 @@ impl Study {
                 })
                 .collect()
         };
-        let simulations = runs("simulate", self.seeds.0);
+        let simulations = runs("simulate", seeds(self.seeds.0));
         let validations = runs(
             &format!("validate --method {}", exact[0]["method"].as_str().unwrap()),
-            self.seeds.1,
+            seeds(self.seeds.1),
         );
 
         let (mut response_times, mut all_rows) = (Vec::new(), Vec::new());
@@ -120,13 +130,14 @@ impl Study {
         [
             self.precision
                 .map_or("default".to_owned(), |precision| format!("{}%", 100.0 * precision)),
-            self.seeds.0.to_string(),
+            simulations.len().to_string(),
             share(&response_times),
             share(&all_rows),
-            self.seeds.1.to_string(),
+            validations.len().to_string(),
             share(&validations.iter().map(|run| run.code == 1).collect::<Vec<_>>()),
             caught(1.03),
             caught(0.97),
+            simulations.iter().chain(&validations).filter(|run| run.code == 3).count().to_string(),
             format!(
                 "{:.0}",
                 simulations

@@ -7,6 +7,9 @@
 mod ceiling;
 #[path = "../common/mod.rs"]
 mod common;
+#[path = "../common/everyday.rs"]
+mod everyday;
+mod growth;
 mod peers;
 mod simulator;
 mod solvers;
@@ -18,16 +21,18 @@ fn main() {
     {
         return println!("{}", ceiling::run(workload, 1, count.parse().unwrap()));
     }
-    let parts: [(&str, fn()); 9] = [
+    let parts: [(&str, fn()); 11] = [
         ("ceiling", simulator::against_the_ceiling),
         ("features", simulator::features),
-        ("growth", simulator::growth),
-        ("memory", simulator::memory),
+        ("everyday", simulator::everyday_models),
+        ("growth", growth::cost_per_event),
+        ("memory", growth::memory),
         ("threads", simulator::threads),
         ("controls", simulator::control_variates),
-        ("job", simulator::main_job),
+        ("job", simulator::time_to_an_answer),
         ("solvers", solvers::against_line),
         ("peers", peers::simulators),
+        ("peer-features", peers::features),
     ];
     for (name, part) in parts.into_iter().filter(|part| common::is_chosen(part.0)) {
         println!("\n## {name}\n");

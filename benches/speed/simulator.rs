@@ -11,9 +11,9 @@ use crate::{
     in_turn,
 };
 
-const ROUNDS: usize = 7;
+pub const ROUNDS: usize = 7;
 const EVENTS: u64 = 10_000_000;
-const W2: &str = include_str!("../models/w2-central-server.toml");
+pub const W2: &str = include_str!("../models/w2-central-server.toml");
 const PDP10: &str = "configs/pdp10.toml";
 
 /// Each workload's name, its file, and its response time by theory.
@@ -23,7 +23,7 @@ pub const WORKLOADS: [(&str, &str, f64); 3] = [
     ("W3", "benches/models/w3-many-terminals.toml", 10.234),
 ];
 
-fn one_replication(model: &Path, events: u64, flags: &str) -> common::Finished {
+pub fn one_replication(model: &Path, events: u64, flags: &str) -> common::Finished {
     qsim(
         model,
         &format!("simulate --threads 1 --replications 1 --events {events} --warmup 0 {flags}"),
@@ -31,7 +31,7 @@ fn one_replication(model: &Path, events: u64, flags: &str) -> common::Finished {
 }
 
 /// Millions of service completions per CPU second, start-up included.
-fn rate(model: impl AsRef<Path>, flags: &str) -> f64 {
+pub fn rate(model: impl AsRef<Path>, flags: &str) -> f64 {
     EVENTS as f64 / one_replication(model.as_ref(), EVENTS, flags).cpu_seconds() / 1e6
 }
 
@@ -63,6 +63,39 @@ pub fn against_the_ceiling() {
     }
 }
 
+/// The keys of W2's disks, if they hold so many jobs.
+pub fn blocking(capacity: usize) -> String {
+    format!("copies = 4\ncapacity = {capacity}\nwhen_full = 'block'")
+}
+
+/// A ring in which each station sends jobs to the next and to one far away.
+pub fn ring(stations: usize) -> PathBuf {
+    let tables = (0..stations).map(|index| {
+        format!(
+            "station.s{index} = {{ service = 1, route = {{ s{} = 0.5, s{} = 0.5 }} }}\n",
+            (index + 1) % stations,
+            (index + 37) % stations
+        )
+    });
+    model_file(
+        &format!("ring {stations}"),
+        &format!("class.jobs.population = {}\n{}", 2 * stations, tables.collect::<String>()),
+    )
+}
+
+pub fn everyday_models() {
+    const MODELS: usize = 41;
+    let models = (0..).map(|seed| model_file("everyday", &crate::everyday::model(seed)));
+    // A few of the draws are unstable.
+    let stable = models.filter(|path| {
+        common::run(Command::new(env!("CARGO_BIN_EXE_qsim")).arg("check").arg(path)).code == 0
+    });
+    let brief = |model: &Path| one_replication(model, EVENTS / 4, "").cpu_seconds();
+    let shares = stable.map(|path| brief(Path::new(WORKLOADS[1].1)) / brief(&path));
+    let share = crate::median(shares.take(MODELS));
+    println!("The median of {MODELS} everyday models runs at {:.0}% of W2.", 100.0 * share);
+}
+
 pub fn features() {
     let changed = |name, from: &str, to: &str| {
         assert!(W2.contains(from));
@@ -79,6 +112,7 @@ pub fn features() {
         .iter()
         .zip([13, 13, 12, 12])
         .map(|(name, jobs)| format!("[class.{name}]\npopulation = {jobs}\n"));
+    let region = "[region.memory]\nstations = ['cpu', 'disk']\nlimit = 10\n[station.cpu]";
     println!("| model | M/s | share of W2 |\n|---|---|---|");
     for (name, model, flags) in [
         ("PDP-10, case 3", PathBuf::from(PDP10), "--case 3"),
@@ -90,64 +124,16 @@ pub fn features() {
             &classes.collect::<String>(),
         ),
         changed("W2, two-server CPU", "[station.cpu]", "[station.cpu]\nservers = 2"),
-        changed(
-            "W2, blocking disks",
-            "copies = 4",
-            "copies = 4\ncapacity = 10\nwhen_full = \"block\"",
-        ),
+        changed("W2, a capacity that is never reached", "copies = 4", &blocking(100)),
+        changed("W2, disks that block at 10 jobs", "copies = 4", &blocking(10)),
+        changed("W2, disks that block at 3 jobs", "copies = 4", &blocking(3)),
+        changed("W2, a region of 10 around the CPU and disks", "[station.cpu]", region),
         ("W2, percentiles", PathBuf::from(WORKLOADS[1].1), "--percentiles"),
+        ("a ring of 200 stations", ring(200), ""),
     ] {
         let (own, _, share) =
             in_turn(ROUNDS, |_| rate(&model, flags), |_| rate(WORKLOADS[1].1, ""));
         println!("| {name} | {own:.1} | {:.0}% |", 100.0 * share);
-    }
-}
-
-/// W3 with more terminals, each as much slower.
-fn terminals(count: usize) -> String {
-    format!("--set users={count} --set think={}", count / 10)
-}
-
-/// A ring in which each station sends jobs to the next and to one far away.
-fn ring(stations: usize) -> PathBuf {
-    let tables = (0..stations).map(|index| {
-        format!(
-            "station.s{index} = {{ service = 1, route = {{ s{} = 0.5, s{} = 0.5 }} }}\n",
-            (index + 1) % stations,
-            (index + 37) % stations
-        )
-    });
-    model_file(
-        &format!("ring {stations}"),
-        &format!("class.jobs.population = {}\n{}", 2 * stations, tables.collect::<String>()),
-    )
-}
-
-pub fn growth() {
-    let w3 = WORKLOADS[2].1;
-    let (hundred, thousand) = (ring(100), ring(1000));
-    println!("| from | to | M/s before | M/s after | cost per event |\n|---|---|---|---|---|");
-    for (sizes, (before, after, cost)) in [
-        (
-            "10,000 terminals | 100,000",
-            in_turn(ROUNDS, |_| rate(w3, ""), |_| rate(w3, &terminals(100_000))),
-        ),
-        ("100 stations | 1,000", in_turn(ROUNDS, |_| rate(&hundred, ""), |_| rate(&thousand, ""))),
-    ] {
-        println!("| {sizes} | {before:.1} | {after:.1} | × {cost:.2} |");
-    }
-}
-
-pub fn memory() {
-    println!("| model | MB at 5 million events | at 50 million |\n|---|---|---|");
-    for (name, model, flags) in [
-        ("W1", WORKLOADS[0].1, String::new()),
-        ("a million terminals", WORKLOADS[2].1, terminals(1_000_000)),
-    ] {
-        let [short, long] = [5_000_000, 50_000_000].map(|events| {
-            one_replication(Path::new(model), events, &flags).usage.maxrss as f64 / 1e6
-        });
-        println!("| {name} | {short:.0} | {long:.0} |");
     }
 }
 
@@ -181,9 +167,20 @@ pub fn control_variates() {
     }
 }
 
-pub fn main_job() {
-    let seconds = crate::median(
-        (1..=3).map(|seed| wall_seconds(PDP10, &format!("validate --threads 2 --seed {seed}"))),
+pub fn time_to_an_answer() {
+    let replicas = model_file(
+        "replicas",
+        "params.replicas = 1
+         class.requests = { arrivals = '0.5ms', enter = 'api' }
+         station.api = { copies = 'replicas', servers = 4, service = { dist = 'lognormal', mean = '50ms', scv = 1 }, route = 'exit' }",
     );
-    println!("`qsim validate {PDP10}` on two threads: {seconds:.1} s");
+    println!("| job | CPU s |\n|---|---|");
+    for (model, job) in [
+        (Path::new(PDP10), "validate"),
+        (&replicas, "sweep --vary replicas=1..200 --smallest response_time_p99<300ms --simulate"),
+    ] {
+        let seconds =
+            (1..=3).map(|seed| qsim(model, &format!("{job} --seed {seed}")).cpu_seconds());
+        println!("| `{job}` | {:.1} |", crate::median(seconds));
+    }
 }

@@ -27,6 +27,9 @@ pub(super) struct Calendar {
     few: [u64; MOST_SCANNED.next_power_of_two()],
     /// Many clocks are the leaves of a tree, each a time and its slot.
     many: Tournament,
+    /// The last slot is then kept outside the tree, as the first of `few`. In an open model it is a
+    /// source, which is set as often as all the stations together.
+    last: usize,
 }
 
 impl Calendar {
@@ -35,7 +38,8 @@ impl Calendar {
         Calendar {
             size: size.unwrap_or(LARGE),
             few: [NEVER.to_bits(); MOST_SCANNED.next_power_of_two()],
-            many: Tournament::new(slots, entry(NEVER, 0)),
+            many: Tournament::new(slots - 1, entry(NEVER, 0)),
+            last: slots - 1,
         }
     }
 
@@ -51,17 +55,19 @@ impl Calendar {
 
     #[inline(always)]
     pub fn set<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() {
-            self.many.set(slot, entry(time, slot));
-        } else {
+        if !self.is_large::<SIZE>() {
             self.few[slot % self.few.len()] = time.to_bits();
+        } else if slot == self.last {
+            self.few[0] = time.to_bits();
+        } else {
+            self.many.set(slot, entry(time, slot));
         }
     }
 
     /// As [`set`](Self::set), for a time that is no later than the clock shows.
     #[inline(always)]
     pub fn bring_forward<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() {
+        if self.is_large::<SIZE>() && slot != self.last {
             self.many.decrease(slot, entry(time, slot));
         } else {
             self.set::<SIZE>(slot, time);
@@ -71,7 +77,8 @@ impl Calendar {
     /// As [`set`](Self::set), for a time that is usually no later than the clock shows.
     #[inline(always)]
     pub fn update<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() && time.to_bits() > self.many.get(slot).key {
+        if self.is_large::<SIZE>() && slot != self.last && time.to_bits() > self.many.get(slot).key
+        {
             self.set::<SIZE>(slot, time);
         } else {
             self.bring_forward::<SIZE>(slot, time);
@@ -82,10 +89,6 @@ impl Calendar {
     #[inline(always)]
     pub fn earliest<const SIZE: usize>(&self) -> (f64, usize) {
         debug_assert_eq!(SIZE, self.size);
-        if SIZE == LARGE {
-            let least = self.many.least();
-            return (f64::from_bits(least.key), least.tie as usize);
-        }
         type Clock = (u64, usize);
         let earlier =
             |first: Clock, second: Clock| select_unpredictable(second.0 < first.0, second, first);
@@ -93,6 +96,10 @@ impl Calendar {
         let pair = |slot: usize| earlier((self.few[slot], slot), (self.few[slot + 1], slot + 1));
         let four = |slot: usize| earlier(pair(slot), pair(slot + 2));
         let (time, slot) = match SIZE {
+            LARGE => {
+                let Entry { key, tie } = self.many.least();
+                earlier((key, tie as usize), (self.few[0], self.last))
+            }
             2 => pair(0),
             4 => four(0),
             6 => earlier(four(0), pair(4)),

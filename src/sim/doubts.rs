@@ -8,8 +8,9 @@ use super::{
     settings::Settings,
 };
 use crate::{
-    metric::{Doubt, Key, Metric, Scope},
+    metric::{Dimension, Doubt, Key, Metric, Scope},
     model::Model,
+    stats::Ratio,
 };
 
 const RESPONSE: Key = Key::system(Metric::ResponseTime);
@@ -22,11 +23,12 @@ pub(super) fn find(
     plan: &Plan<'_>,
     design: &Design,
     sample: &Sample,
+    crowded: Option<&Sample>,
     precise: bool,
     settings: &Settings,
 ) -> (Vec<Doubt>, Vec<String>) {
     let (model, estimates) = (plan.model, sample.estimates(settings.confidence));
-    let mut reasons = regimes(plan, design, &estimates);
+    let mut reasons = regimes(plan, design, &estimates, crowded);
     reasons.extend(long_tails(plan, design, &estimates, precise));
     if !design.settled {
         reasons.push(format!(
@@ -75,20 +77,40 @@ fn withheld(model: &Model, keys: &[Key]) -> String {
     )
 }
 
-fn regimes(plan: &Plan<'_>, design: &Design, estimates: &Estimates<'_>) -> Vec<String> {
+fn response_time(model: &Model, sample: Option<&Sample>) -> String {
+    let mean =
+        sample.and_then(|sample| sample.ratios(RESPONSE).iter().copied().sum::<Ratio>().value());
+    mean.filter(|&mean| mean > 0.0).map_or("unknown".to_owned(), |mean| {
+        let decimals = (2.0 - mean.log10().floor()).max(0.0) as usize;
+        format!("about {mean:.decimals$} {}", model.time_unit.of(Dimension::Time))
+    })
+}
+
+fn regimes(
+    plan: &Plan<'_>,
+    design: &Design,
+    estimates: &Estimates<'_>,
+    crowded: Option<&Sample>,
+) -> Vec<String> {
     let found = &design.regimes;
     if let Some(fault) = &found.fault {
         return vec![format!("the model may have no steady state: {fault}")];
     }
     if let Some(second) = &found.second {
         return vec![format!(
-            "the system has two regimes, one with more than {} jobs at `{}` and one with no more, and seldom passes between them; each is reported, and the long-run mean lies in between",
-            second.border,
-            plan.name_of(second.station),
+            "the system has two regimes and seldom passes between them: its response time is {} from the usual start, and {} after a crowd at `{}`; the long-run mean lies in between",
+            response_time(plan.model, Some(estimates.sample)),
+            response_time(plan.model, crowded),
+            plan.name_of(second.crowd.place),
         )];
     }
     let width = estimates.noise(RESPONSE).unwrap_or(f64::INFINITY);
-    let unseen = found.excursions.iter().find_map(|(station, excursions)| {
+    let unseen = found.excursions.iter().find_map(|(station, usual, excursions)| {
+        // If the short runs were still on their way, what was far from them is not rare.
+        let (mean, _) = estimates.get(Key::station(*station, Metric::Jobs))?;
+        if (mean - usual).abs() > 1.0 + 0.25 * usual {
+            return None;
+        }
         let is_rare =
             |stays: [f64; 2]| estimates.sample.elapsed() < FEW_EPISODES * (stays[0] + stays[1]);
         let mut rare = excursions.iter().filter(|one| is_rare(one.stays));

@@ -31,10 +31,12 @@ use crate::{
 /// Sequential stopping gives up here, whatever the budget; each replication's figures are kept.
 const MOST_REPLICATIONS: usize = 10_000;
 /// A run that turns out to need this many times the replications that were planned starts again with
-/// longer ones. The second figure is for a run that started short on purpose.
-const RESTART_AT: (usize, usize) = (6, 2);
+/// longer ones.
+const RESTART_AT: usize = 6;
 /// They are at most this many times longer, so that a run that gets no narrower is soon given up.
 const MOST_LENGTHENING: u64 = 16;
+const SCREENED: &str =
+    "short runs from an empty system already miss a limit; the true times and queues may be longer";
 
 pub(crate) struct Simulation {
     pub sample: Sample,
@@ -75,7 +77,22 @@ impl<'a> Experiment<'a> {
     }
 
     pub fn run(&self) -> Result<Simulation> {
-        let (mut design, mut rule) = (self.design()?, StoppingRule::new(self.settings));
+        let (mut rule, mut spent) = (StoppingRule::new(self.settings), 0);
+        if let Some(design) = Design::for_screening(&self.plan, self.settings) {
+            let range = FIRST_LOOK..=design.effort.replications;
+            let screen = |sample: &Sample| rule.screen(sample);
+            let sample =
+                self.replicate(Sample::default(), Start::Usual, design.effort, range, screen)?;
+            let mut simulation = self.conclude(sample, &design, &rule)?;
+            if rule.decided && simulation.doubts.is_empty() {
+                simulation.warnings.push(SCREENED.to_owned());
+                return Ok(simulation);
+            }
+            spent = simulation.effort.total();
+            rule.restart();
+        }
+        let mut design = self.design()?;
+        design.effort.pilot += spent;
         let sample = self.replicate_enough(&mut design, &mut rule)?;
         self.conclude(sample, &design, &rule)
     }
@@ -125,7 +142,6 @@ impl<'a> Experiment<'a> {
     ) -> Result<Simulation> {
         let (settings, count) = (self.settings, sample.replications());
         let reached = settings.precision.is_some() && design.settled && rule.is_precise(&sample);
-        let (doubts, warnings) = doubts::find(&self.plan, design, &sample, reached, settings);
         let crowded = design.regimes.second.as_ref().map(|second| {
             let least = 4 * u64::from(second.crowd.jobs);
             let events = ((second.stays[1] / 8.0) as u64).max(least).min(design.effort.events);
@@ -133,7 +149,10 @@ impl<'a> Experiment<'a> {
             let start = Start::Within { second, crowded: true };
             self.replicate(Sample::default(), start, effort, count..=count, |_| 0)
         });
-        let crowded = crowded.filter(|result| !matches!(result, Err(Error::Interrupted)));
+        let crowded =
+            crowded.filter(|result| !matches!(result, Err(Error::Interrupted))).transpose()?;
+        let (doubts, warnings) =
+            doubts::find(&self.plan, design, &sample, crowded.as_ref(), reached, settings);
         Ok(Simulation {
             effort: Effort { replications: count, ..design.effort },
             sample,
@@ -141,7 +160,7 @@ impl<'a> Experiment<'a> {
             precise: reached || settings.precision.is_none() || design.regimes.second.is_some(),
             warnings,
             doubts,
-            crowded: crowded.transpose()?,
+            crowded,
         })
     }
 
@@ -152,7 +171,6 @@ impl<'a> Experiment<'a> {
             let (start, count) = (usual_start(design), design.effort.replications);
             return self.replicate(Sample::default(), start, design.effort, count..=count, |_| 0);
         }
-        let restart_at = if settings.limits.is_empty() { RESTART_AT.0 } else { RESTART_AT.1 };
         let mut shorter = None;
         loop {
             let Effort { replications: planned, events, warmup, pilot } = design.effort;
@@ -177,14 +195,14 @@ impl<'a> Experiment<'a> {
                     let needed = rule.replications_needed(sample);
                     // A precision that is far beyond the budget is not worth spending it on.
                     let is_hopeless =
-                        needed / 4 > affordable(design.budget) && needed > restart_at * planned;
+                        needed / 4 > affordable(design.budget) && needed > RESTART_AT * planned;
                     let room = affordable(if is_hopeless {
                         token_budget(settings)
                     } else {
                         design.budget
                     });
                     let factor = (needed.min(room.saturating_sub(done)) / planned) as u64;
-                    if factor >= restart_at as u64 && settings.events.is_none() {
+                    if factor >= RESTART_AT as u64 && settings.events.is_none() {
                         longer = factor.min(MOST_LENGTHENING);
                         return 0;
                     }

@@ -41,8 +41,8 @@ pub(super) struct Regimes {
     pub second: Option<SecondRegime>,
     /// What went wrong in a run that started crowded.
     pub fault: Option<String>,
-    /// For each station that was followed, its excursions far from the usual.
-    pub excursions: Vec<(usize, Vec<Excursion>)>,
+    /// For each station that was followed, its usual number of jobs and its excursions from that.
+    pub excursions: Vec<(usize, f64, Vec<Excursion>)>,
     /// The events that the usual start takes to reach the regime that lasts.
     pub warmup: u64,
     pub events: u64,
@@ -141,13 +141,13 @@ pub(super) fn find(
                 _ => found.warmup = found.warmup.max((10.0 * stays[0].min(SHORT_STAY)) as u64),
             }
         }
-        found.excursions.push((station, excursions));
+        found.excursions.push((station, usual, excursions));
     }
     Ok(found)
 }
 
 /// The stations whose number of jobs sets a speed, a route or the efficiency of a batch.
-fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
+pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
     let depends_on_its_jobs = |station: &Station| match &station.kind {
         StationKind::Queue(queue) => {
             queue.speed.constant().is_none()

@@ -87,9 +87,9 @@ fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut St
             }
             time
         }),
-        Distribution::Lognormal { mu, sigma } => times.fill_with(|| {
-            (mu + sigma * UsuallyOnce::new(stream).sample::<f64, _>(StandardNormal)).exp()
-        }),
+        Distribution::Lognormal { mu, sigma } => {
+            times.fill_with(|| (mu + sigma * stream.sample::<f64, _>(StandardNormal)).exp())
+        }
         Distribution::Weibull { shape, scale } => {
             times.fill_with(|| scale * exponential(stream).powf(1.0 / shape))
         }

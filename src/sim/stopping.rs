@@ -30,7 +30,7 @@ impl<'a> StoppingRule<'a> {
 
     /// Starts again with longer replications. The looks so far still count against the error rate.
     pub fn restart(&mut self) {
-        (self.precise_at, self.next_look) = (None, FIRST_LOOK);
+        (self.precise_at, self.next_look, self.decided) = (None, FIRST_LOOK, false);
     }
 
     pub fn is_precise(&self, sample: &Sample) -> bool {
@@ -40,23 +40,43 @@ impl<'a> StoppingRule<'a> {
 
     /// Looks at the limits if it is time to, and returns the replications at which to look next.
     pub fn look(&mut self, sample: &Sample) -> usize {
+        if let Some(outcomes) = self.outcomes(sample) {
+            let is = |met| move |outcome: &(&Threshold, Option<bool>)| outcome.1 == Some(met);
+            self.decided = outcomes.iter().any(is(false)) || outcomes.iter().all(is(true));
+        }
+        if self.settings.limits.is_empty() { usize::MAX } else { self.next_look }
+    }
+
+    /// As [`look`](Self::look), for replications that may be biased by an empty start. They can only
+    /// show that a limit is missed. Returns 0 once they have, or if they seem to miss none.
+    pub fn screen(&mut self, sample: &Sample) -> usize {
+        let Some(mut outcomes) = self.outcomes(sample) else { return self.next_look };
+        outcomes.retain(|outcome| is_favoured_by_an_empty_start(outcome.0));
+        self.decided = outcomes.iter().any(|outcome| outcome.1 == Some(false));
+        let estimates = sample.estimates(self.settings.confidence);
+        let seems_missed = |limit: &Threshold| {
+            estimates.get(limit.key).is_some_and(|(value, _)| (value > limit.bound) == limit.upper)
+        };
+        let goes_on = !self.decided && outcomes.iter().any(|outcome| seems_missed(outcome.0));
+        if goes_on { self.next_look } else { 0 }
+    }
+
+    /// If it is time for a look, whether each limit that the run measures is surely met or missed.
+    fn outcomes(&mut self, sample: &Sample) -> Option<Vec<(&'a Threshold, Option<bool>)>> {
+        if sample.replications() < self.next_look {
+            return None;
+        }
+        self.looks += 1;
+        self.next_look += self.next_look / 2;
         let measured = |limit: &&Threshold| !sample.ratios(limit.key).is_empty();
         let limits: Vec<&Threshold> = self.settings.limits.iter().filter(measured).collect();
-        if limits.is_empty() {
-            return usize::MAX;
-        }
-        if sample.replications() >= self.next_look {
-            self.looks += 1;
-            self.next_look += self.next_look / 2;
+        (!limits.is_empty()).then(|| {
             // The sum of 1 / (k (k + 1)) over all looks is 1.
             let share =
                 EARLY_ERROR / f64::from(self.looks * (self.looks + 1)) / limits.len() as f64;
             let estimates = sample.estimates(1.0 - (1.0 - self.settings.confidence) * share);
-            let outcomes = || limits.iter().map(|limit| is_met(&estimates, limit));
-            self.decided =
-                outcomes().any(|met| met == Some(false)) || outcomes().all(|met| met == Some(true));
-        }
-        self.next_look
+            limits.into_iter().map(|limit| (limit, is_met(&estimates, limit))).collect()
+        })
     }
 
     /// A guess at how many it takes; 0 if the sample is enough.
@@ -78,6 +98,15 @@ impl<'a> StoppingRule<'a> {
         let means = sample.keys().filter(|key| is_mean(key.metric));
         let each = means.filter_map(|key| lengthening(&estimates, key, resolution, 0.0));
         to_reach(each.filter(|&longer| longer <= most / done).fold(0.0, f64::max))
+    }
+}
+
+/// Whether a system with fewer jobs than usual would keep the limit more easily.
+pub(super) fn is_favoured_by_an_empty_start(limit: &Threshold) -> bool {
+    match limit.key.metric {
+        Metric::JobsProbability(_) | Metric::Throughput => false,
+        Metric::WaitWithin | Metric::ResponseWithin => !limit.upper,
+        _ => limit.upper,
     }
 }
 

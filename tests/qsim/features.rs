@@ -2,19 +2,14 @@
 
 use crate::support::qsim_on;
 
+/// Every row of the chain must get `agree`: it lies in an interval that is no wider than 5%, and the
+/// intervals hold together.
 #[track_caller]
 fn agrees(model: &str) {
-    let outcome = qsim_on(model, "validate --method ctmc --precision 0.02 --format csv");
+    let outcome = qsim_on(model, "validate --method ctmc --format csv");
     let rows = outcome.select("method=ctmc check=exact");
-    let with = |verdict| rows.iter().filter(move |row| row.text("verdict") == verdict);
-    let wrong: Vec<_> = with("disagree").collect();
-    assert!(wrong.is_empty(), "{model}\n{wrong:#?}");
-    assert!(
-        2 * with("agree").count() > rows.len(),
-        "{model}\n{}{}",
-        outcome.stdout,
-        outcome.stderr
-    );
+    let others: Vec<_> = rows.iter().filter(|row| row.text("verdict") != "agree").collect();
+    assert!(rows.len() >= 8 && others.is_empty(), "{model}\n{others:#?}\n{}", outcome.stderr);
     outcome.exits(0);
 }
 
@@ -55,6 +50,7 @@ fn full_stations_with_bursty_arrivals() {
 
 #[test]
 fn jobs_blocked_at_every_kind_of_station() {
+    // With a fifth job, preemptive LCFS would starve one for good, and it would have no response time.
     for keys in [
         "kind = 'delay', service = 1",
         "kind = 'partitions', service = [0.5, 2], weights = [1, 3]",
@@ -63,7 +59,7 @@ fn jobs_blocked_at_every_kind_of_station() {
         "service = 0.9, servers = 2, discipline = 'lcfs_preemptive'",
     ] {
         agrees(&format!(
-            "class = {{ a = {{ population = 2, priority = 1, reference = 'first' }}, b = {{ population = 3, reference = 'first' }} }}
+            "class = {{ a = {{ population = 2, priority = 1, reference = 'first' }}, b = {{ population = 2, reference = 'first' }} }}
              station.first = {{ {keys}, route = 'narrow' }}
              station.narrow = {{ service = 0.4, class.b.service = 0.8, discipline = 'lcfs', capacity = 2, when_full = 'block', route = 'first' }}"
         ));
@@ -160,7 +156,7 @@ fn policies_between_stations_and_abandonment_to_copies() {
         agrees(&format!(
             "class.jobs = {{ population = 4, reference = 'front' }}
              station.front = {{ service = 0.6, copies = 2, route = {{ {policy}, among = ['quick', 'slow'] }} }}
-             station.quick = {{ service = 0.5, copies = 3, route = {{ policy = 'round_robin', among = ['front'] }} }}
+             station.quick = {{ service = 2, copies = 3, route = {{ policy = 'round_robin', among = ['front'] }} }}
              station.slow = {{ service = 4, patience = 1, route = 'front' }}"
         ));
     }

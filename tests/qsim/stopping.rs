@@ -95,7 +95,7 @@ fn a_run_that_would_never_finish_is_refused() {
 fn a_long_queue_that_is_stable_is_not_called_unstable() {
     // Each grows steadily far beyond the backlog at which the pilot suspects it.
     for (enter, speed) in [
-        ("{ db = 'if(jobs(db) < 60000, 1, 0)', exit = 'rest' }", "1"),
+        ("{ db = 'if(jobs(db) < 60000, 1, 0)', reject = 'rest' }", "1"),
         ("'db'", "'if(n < 60000, 1, 3)'"),
     ] {
         let model = format!(
