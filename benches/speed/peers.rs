@@ -8,7 +8,7 @@ use std::{
 
 use crate::{
     common,
-    simulator::{WORKLOADS, ceiling_run, qsim_run},
+    simulator::{W2, WORKLOADS, blocking, ceiling_run, one_replication, qsim_run},
 };
 
 /// The interpreter of a virtual environment that has the peers.
@@ -63,5 +63,32 @@ pub fn simulators() {
             };
             print(peer, events, (events / seconds / 1e6, response));
         }
+    }
+}
+
+/// Against cimba, the fastest of the peers, which has all three features.
+pub fn features() {
+    const EVENTS: u64 = 20_000_000;
+    let impatient = "class.jobs = { population = 50, reference = 'away' }
+        station.away = { kind = 'delay', service = 5, route = 'desk' }
+        station.desk = { servers = 4, service = 0.5, patience = 1, route = 'away' }";
+    println!("| feature | qsim, M/s | cimba, M/s | qsim is faster by | qsim's result | cimba's |");
+    println!("|---|---|---|---|---|---|");
+    for (feature, model, flags, metric) in [
+        ("blocking", W2.replace("copies = 4", &blocking(3)).as_str(), "", "response_time"),
+        ("abandonment", impatient, "", "abandon_probability"),
+        ("percentiles", W2, "--percentiles=99", "response_time_p99"),
+    ] {
+        let finished = one_replication(&common::model_file(feature, model), EVENTS, flags);
+        let own = EVENTS as f64 / finished.cpu_seconds() / 1e6;
+        let row = common::rows(&finished).into_iter().find(|row| row["metric"] == metric).unwrap();
+        let [events, seconds, result] = run("cimba_features", feature)[..] else {
+            panic!("cimba printed something else")
+        };
+        let (other, value) = (events / seconds / 1e6, row["value"].as_f64().unwrap());
+        println!(
+            "| {feature} | {own:.1} | {other:.2} | × {:.1} | {value:.4} | {result:.4} |",
+            own / other
+        );
     }
 }

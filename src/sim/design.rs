@@ -69,7 +69,7 @@ impl Design {
         // Enough that Student's t is not much wider than the normal, even far out in its tails.
         let enough = (5.0 * critical(settings, 1000).powi(2)).max(48.0) as usize;
         let replications = settings.replications.unwrap_or(enough);
-        let negligible = settings.precision.unwrap_or(0.01) / 2.0;
+        let negligible = settings.precision.unwrap_or(0.01) / 4.0;
         // A single replication gives no interval, and so claims nothing.
         let regimes = match replications {
             1 => Regimes::default(),

@@ -14,8 +14,8 @@ use occupancy::Occupancy;
 
 use super::{
     crowd::{self, Crowd},
-    engine::{Engine, Until},
-    plan::Plan,
+    engine::{Engine, Until, Window},
+    plan::{Plan, StationClassPlan},
     random::Seed,
     state::Role,
 };
@@ -28,9 +28,9 @@ use crate::{
 
 const MOST_STATIONS: usize = 8;
 /// From the usual start.
-const USUAL_RUNS: u64 = 4;
+const USUAL_RUNS: u64 = 5;
 /// From a crowd at each station, while they take fewer events than one run may.
-const CROWDED_RUNS: u64 = 16;
+const CROWDED_RUNS: u64 = 32;
 /// A regime that lasts for fewer events than this is forgotten within a warm-up.
 const SHORT_STAY: f64 = 20_000.0;
 /// In an open model the crowd is made ten times larger in turn, from the first to beyond the second.
@@ -175,25 +175,36 @@ impl<'a> Search<'a> {
         engine.observe(&Extras { distributions: true, ..Extras::default() });
     }
 
-    /// Returns the mean jobs in the system, and the completions in a unit of time.
+    /// Returns the usual jobs in the system, and the completions in a unit of time. What is usual is
+    /// the median of the runs, since one of them may stray into another regime.
     fn start_as_usual(&mut self, length: u64) -> Result<(f64, f64)> {
-        let (mut job_time, mut elapsed) = (0.0, 0.0);
+        let mut windows = Vec::new();
         for _ in 0..USUAL_RUNS {
             let mut engine = self.new_run()?;
             Search::observe(&mut engine);
             self.found.events += engine.run(Until::completions(length))?;
             self.progress.check()?;
-            let window = engine.take_window();
-            for one in &mut self.followed {
-                one.occupancy.add(&window.seen.levels[one.station], usize::MAX);
-                one.usual = one.occupancy.mean_seen();
-            }
-            let classes = self.plan.station_classes.iter().zip(&window.station_classes);
-            let inside = classes.filter(|(each, _)| each.role != Role::IdleReference);
-            job_time += inside.map(|(_, tally)| tally.stay + tally.other_stay).sum::<f64>();
-            elapsed += window.elapsed;
+            windows.push(engine.take_window());
         }
-        Ok((job_time / elapsed, (USUAL_RUNS * length) as f64 / elapsed))
+        let median = |of: &dyn Fn(&Window) -> f64| {
+            let mut values: Vec<f64> = windows.iter().map(|one| of(one) / one.elapsed).collect();
+            values.sort_by(f64::total_cmp);
+            values[values.len() / 2]
+        };
+        let plan = self.plan;
+        let job_time = |window: &Window, counts: &dyn Fn(&StationClassPlan) -> bool| -> f64 {
+            let classes = plan.station_classes.iter().zip(&window.station_classes);
+            classes.filter(|(each, _)| counts(each)).map(|(_, at)| at.stay + at.other_stay).sum()
+        };
+        for one in &mut self.followed {
+            let station = one.station;
+            one.usual = median(&|window| job_time(window, &|each| each.place == station));
+            for window in &windows {
+                one.occupancy.add(&window.seen.levels[station], usize::MAX);
+            }
+        }
+        let inside = median(&|window| job_time(window, &|each| each.role != Role::IdleReference));
+        Ok((inside, median(&|_| length as f64)))
     }
 
     fn start_crowded(&mut self, station: usize) -> Result<()> {

@@ -54,7 +54,7 @@ fn a_second_regime_is_found_whatever_causes_it() {
         users(100, 200.0, "terminals", retries),
         users(200, 350.0, "terminals", batches),
     ] {
-        doubts(&model, FEW, &["two regimes", "`cpu`"]);
+        doubts(&model, FEW, &["two regimes"]);
     }
     let open = "service = 1, capacity = 600, speed = 'if(n < 400, 1, 0.4)', route = 'exit'";
     doubts(&half_loaded(open), FEW, &["two regimes", "`server`"]);

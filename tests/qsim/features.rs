@@ -157,7 +157,7 @@ fn policies_between_stations_and_abandonment_to_copies() {
             "class.jobs = {{ population = 4, reference = 'front' }}
              station.front = {{ service = 0.6, copies = 2, route = {{ {policy}, among = ['quick', 'slow'] }} }}
              station.quick = {{ service = 2, copies = 3, route = {{ policy = 'round_robin', among = ['front'] }} }}
-             station.slow = {{ service = 4, patience = 1, route = 'front' }}"
+             station.slow = {{ service = 4, patience = 6, route = 'front' }}"
         ));
     }
 }

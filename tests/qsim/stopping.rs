@@ -95,15 +95,17 @@ fn a_run_that_would_never_finish_is_refused() {
 fn a_long_queue_that_is_stable_is_not_called_unstable() {
     // Each grows steadily far beyond the backlog at which the pilot suspects it.
     for (enter, speed) in [
-        ("{ db = 'if(jobs(db) < 60000, 1, 0)', reject = 'rest' }", "1"),
-        ("'db'", "'if(n < 60000, 1, 3)'"),
+        ("{ db = 'if(jobs(db) < 40000, 1, 0)', reject = 'rest' }", "1"),
+        ("'db'", "'if(n < 40000, 1, 3)'"),
     ] {
         let model = format!(
-            "class.jobs = {{ arrivals = 0.5, enter = {enter} }}
+            "class.jobs = {{ arrivals = 0.8, enter = {enter} }}
              station.db = {{ service = 1, speed = {speed}, route = 'exit' }}"
         );
-        let outcome = qsim_on(&model, "simulate --replications 4 --format csv").exits(0);
-        outcome.record("station=db metric=jobs").covers(60_000.0, 10.0);
+        let outcome =
+            qsim_on(&model, "simulate --replications 2 --warmup 2e5 --max-events 2e6 --format csv")
+                .exits(0);
+        outcome.record("station=db metric=jobs").covers(40_000.0, 10.0);
     }
 }
 

@@ -84,7 +84,7 @@ impl Occupancy {
             // The counts are noisier where fewer runs passed through.
             let passes = level.rises.abs_diff(level.falls).max(1) as f64;
             let depth = busiest[0][border + 1].min(busiest[1][border]) - rises;
-            if depth > deepest.0.max(0.5 + 4.0 / passes.sqrt()) {
+            if depth > deepest.0.max(0.3 + 3.0 / passes.sqrt()) {
                 deepest = (depth, Some(border as u32));
             }
             Excursion {

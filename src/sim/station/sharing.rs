@@ -46,28 +46,29 @@ impl<const UNIT_SPEED: bool> Sharing<UNIT_SPEED> {
         }
     }
 
+    /// `reading` is the virtual time now.
     #[inline(always)]
-    fn reschedule(&mut self, state: &mut State<'_>) {
+    fn reschedule(&mut self, reading: f64, state: &mut State<'_>) {
         let jobs_per_server = f64::from(self.serving.len()) * self.per_server;
         let mut time_per_work = if jobs_per_server > 1.0 { jobs_per_server } else { 1.0 };
         if !UNIT_SPEED {
             self.server_time.set_time_per_work(state.now, time_per_work);
             time_per_work *= self.time_per_work.at(self.present, state);
         }
-        self.clock.set_time_per_work(state.now, time_per_work);
+        self.clock = VirtualTime::new(state.now, reading, time_per_work);
         self.next_event = self.clock.when(self.serving.earliest(), state.now);
     }
 
     #[inline(always)]
-    fn server_time(&self, now: f64) -> f64 {
-        if UNIT_SPEED { self.clock.read(now) } else { self.server_time.read(now) }
+    fn server_time(&self, reading: f64, now: f64) -> f64 {
+        if UNIT_SPEED { reading } else { self.server_time.read(now) }
     }
 
     #[inline(always)]
-    fn credit(&self, job: JobId, state: &mut State<'_>) {
-        let reading = self.server_time(state.now);
-        let since = std::mem::replace(&mut state.jobs[job].since, reading);
-        state.station_class_of(job).tally.busy += reading - since;
+    fn credit(&self, job: JobId, reading: f64, state: &mut State<'_>) {
+        let server_time = self.server_time(reading, state.now);
+        let since = std::mem::replace(&mut state.jobs[job].since, server_time);
+        state.station_class_of(job).tally.busy += server_time - since;
     }
 }
 
@@ -75,17 +76,16 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
     #[inline(always)]
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
         self.present += 1;
-        let (now, record) = (state.now, &mut state.jobs[job]);
-        record.since = self.server_time(now);
-        record.position = self.serving.schedule(self.clock.read(now) + record.work, job);
-        self.reschedule(state);
+        let (reading, record) = (self.clock.read(state.now), &mut state.jobs[job]);
+        record.since = self.server_time(reading, state.now);
+        record.position = self.serving.schedule(reading + record.work, job);
+        self.reschedule(reading, state);
     }
 
     fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
-        self.clock.set(state.now, self.serving.earliest());
-        let job = self.serving.pop();
-        self.credit(job, state);
-        self.reschedule(state);
+        let (reading, job) = (self.serving.earliest(), self.serving.pop());
+        self.reschedule(reading, state);
+        self.credit(job, reading, state);
         Outcome::Served(job)
     }
 
@@ -93,15 +93,15 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
     fn release(&mut self, _: JobId, state: &mut State<'_>) {
         self.present -= 1;
         if !UNIT_SPEED && self.time_per_work.varies() {
-            self.reschedule(state);
+            self.reschedule(self.clock.read(state.now), state);
         }
     }
 
     fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
         self.serving.remove(job, state.jobs[job].position);
-        self.credit(job, state);
+        self.credit(job, self.clock.read(state.now), state);
         self.present -= 1;
-        self.reschedule(state);
+        self.reschedule(self.clock.read(state.now), state);
     }
 
     fn next_event(&self) -> f64 {
@@ -109,12 +109,12 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
     }
 
     fn settle(&mut self, state: &mut State<'_>) {
-        self.serving.jobs().for_each(|job| self.credit(job, state));
+        self.serving.jobs().for_each(|job| self.credit(job, self.clock.read(state.now), state));
     }
 
     fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
         self.per_server = 1.0 / servers as f64;
-        self.reschedule(state);
+        self.reschedule(self.clock.read(state.now), state);
         true
     }
 }

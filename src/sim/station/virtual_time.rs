@@ -21,6 +21,11 @@ impl VirtualTime {
         VirtualTime { changed: 0.0, reading: 0.0, speed: 1.0, time_per_work: 1.0 };
 
     #[inline(always)]
+    pub fn new(now: f64, reading: f64, time_per_work: f64) -> Self {
+        VirtualTime { changed: now, reading, speed: 1.0 / time_per_work, time_per_work }
+    }
+
+    #[inline(always)]
     pub fn read(&self, now: f64) -> f64 {
         self.reading + (now - self.changed) * self.speed
     }
@@ -32,10 +37,10 @@ impl VirtualTime {
         if time > now { time } else { now }
     }
 
+    /// Goes on from what it shows now, at a new speed.
     #[inline(always)]
     pub fn set_time_per_work(&mut self, now: f64, time_per_work: f64) {
-        let (reading, speed) = (self.read(now), 1.0 / time_per_work);
-        *self = VirtualTime { changed: now, reading, speed, time_per_work };
+        *self = VirtualTime::new(now, self.read(now), time_per_work);
     }
 
     /// Corrects the rounding, at a moment when the reading is known.
