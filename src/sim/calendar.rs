@@ -8,7 +8,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::{NEVER, tournament::Tournament};
+use super::{
+    NEVER,
+    tournament::{Entry, Tournament},
+};
 
 /// The methods take the calendar's [`size`](Calendar::size) as a constant, so that the event loop is
 /// compiled for it. Code outside that loop passes `ANY_SIZE`.
@@ -22,21 +25,25 @@ pub(super) struct Calendar {
     size: usize,
     /// A few clocks are all compared, without a branch: which is next cannot be predicted.
     few: [u64; MOST_SCANNED.next_power_of_two()],
-    /// Many clocks are the leaves of a tree, each a time above its slot.
+    /// Many clocks are the leaves of a tree, each a time and its slot.
     many: Tournament,
+    /// The last slot is then kept outside the tree, as the first of `few`. In an open model it is a
+    /// source, which is set as often as all the stations together.
+    last: usize,
 }
 
 impl Calendar {
     pub fn new(slots: usize) -> Self {
-        let size = [2, 4, 6, 8, MOST_SCANNED].into_iter().find(|&size| slots <= size);
+        let size = [2, 4, 6, 8, 10, MOST_SCANNED].into_iter().find(|&size| slots <= size);
         Calendar {
             size: size.unwrap_or(LARGE),
             few: [NEVER.to_bits(); MOST_SCANNED.next_power_of_two()],
-            many: Tournament::new(slots, entry(NEVER, 0)),
+            many: Tournament::new(slots - 1, entry(NEVER, 0)),
+            last: slots - 1,
         }
     }
 
-    /// The number of clocks that are scanned (2, 4, 6, 8 or 12), or [`LARGE`].
+    /// The number of clocks that are scanned (an even number up to 12), or [`LARGE`].
     pub fn size(&self) -> usize {
         self.size
     }
@@ -48,17 +55,19 @@ impl Calendar {
 
     #[inline(always)]
     pub fn set<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() {
-            self.many.set(slot, entry(time, slot));
-        } else {
+        if !self.is_large::<SIZE>() {
             self.few[slot % self.few.len()] = time.to_bits();
+        } else if slot == self.last {
+            self.few[0] = time.to_bits();
+        } else {
+            self.many.set(slot, entry(time, slot));
         }
     }
 
     /// As [`set`](Self::set), for a time that is no later than the clock shows.
     #[inline(always)]
     pub fn bring_forward<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() {
+        if self.is_large::<SIZE>() && slot != self.last {
             self.many.decrease(slot, entry(time, slot));
         } else {
             self.set::<SIZE>(slot, time);
@@ -68,7 +77,8 @@ impl Calendar {
     /// As [`set`](Self::set), for a time that is usually no later than the clock shows.
     #[inline(always)]
     pub fn update<const SIZE: usize>(&mut self, slot: usize, time: f64) {
-        if self.is_large::<SIZE>() && entry(time, slot) > self.many.get(slot) {
+        if self.is_large::<SIZE>() && slot != self.last && time.to_bits() > self.many.get(slot).key
+        {
             self.set::<SIZE>(slot, time);
         } else {
             self.bring_forward::<SIZE>(slot, time);
@@ -79,10 +89,6 @@ impl Calendar {
     #[inline(always)]
     pub fn earliest<const SIZE: usize>(&self) -> (f64, usize) {
         debug_assert_eq!(SIZE, self.size);
-        if SIZE == LARGE {
-            let least = self.many.least();
-            return (f64::from_bits((least >> 64) as u64), least as u32 as usize);
-        }
         type Clock = (u64, usize);
         let earlier =
             |first: Clock, second: Clock| select_unpredictable(second.0 < first.0, second, first);
@@ -90,10 +96,15 @@ impl Calendar {
         let pair = |slot: usize| earlier((self.few[slot], slot), (self.few[slot + 1], slot + 1));
         let four = |slot: usize| earlier(pair(slot), pair(slot + 2));
         let (time, slot) = match SIZE {
+            LARGE => {
+                let Entry { key, tie } = self.many.least();
+                earlier((key, tie as usize), (self.few[0], self.last))
+            }
             2 => pair(0),
             4 => four(0),
             6 => earlier(four(0), pair(4)),
             8 => earlier(four(0), four(4)),
+            10 => earlier(earlier(four(0), four(4)), pair(8)),
             _ => earlier(earlier(four(0), four(4)), four(8)),
         };
         (f64::from_bits(time), slot)
@@ -101,8 +112,8 @@ impl Calendar {
 }
 
 #[inline(always)]
-fn entry(time: f64, slot: usize) -> u128 {
-    u128::from(time.to_bits()) << 64 | slot as u128
+fn entry(time: f64, slot: usize) -> Entry {
+    Entry { key: time.to_bits(), tie: slot as u64 }
 }
 
 #[cfg(test)]
@@ -139,6 +150,7 @@ mod tests {
         keeps_order::<4>(4);
         keeps_order::<6>(6);
         keeps_order::<8>(7);
+        keeps_order::<10>(10);
         keeps_order::<12>(12);
         keeps_order::<LARGE>(13);
         keeps_order::<LARGE>(100);

@@ -5,17 +5,17 @@
 //! If all do, what they saw on the way shows whether rare, long episodes matter. None of their
 //! measurements go into the results.
 
-mod landscape;
+mod occupancy;
 
 use std::ops::Range;
 
-pub(super) use landscape::Excursion;
-use landscape::Landscape;
+pub(super) use occupancy::Excursion;
+use occupancy::Occupancy;
 
 use super::{
     crowd::{self, Crowd},
-    engine::{Engine, Until},
-    plan::Plan,
+    engine::{Engine, Until, Window},
+    plan::{Plan, StationClassPlan},
     random::Seed,
     state::Role,
 };
@@ -28,9 +28,9 @@ use crate::{
 
 const MOST_STATIONS: usize = 8;
 /// From the usual start.
-const USUAL_RUNS: u64 = 4;
+const USUAL_RUNS: u64 = 5;
 /// From a crowd at each station, while they take fewer events than one run may.
-const CROWDED_RUNS: u64 = 16;
+const CROWDED_RUNS: u64 = 32;
 /// A regime that lasts for fewer events than this is forgotten within a warm-up.
 const SHORT_STAY: f64 = 20_000.0;
 /// In an open model the crowd is made ten times larger in turn, from the first to beyond the second.
@@ -41,8 +41,8 @@ pub(super) struct Regimes {
     pub second: Option<SecondRegime>,
     /// What went wrong in a run that started crowded.
     pub fault: Option<String>,
-    /// For each station that was followed, its excursions far from the usual.
-    pub excursions: Vec<(usize, Vec<Excursion>)>,
+    /// For each station that was followed, its usual number of jobs and its excursions from that.
+    pub excursions: Vec<(usize, f64, Vec<Excursion>)>,
     /// The events that the usual start takes to reach the regime that lasts.
     pub warmup: u64,
     pub events: u64,
@@ -65,7 +65,7 @@ struct Followed {
     station: usize,
     /// Its mean number of jobs in the runs from the usual start.
     usual: f64,
-    landscape: Landscape,
+    occupancy: Occupancy,
     /// The crowd that took it furthest from there, and how far.
     furthest: Option<(f64, Crowd)>,
 }
@@ -96,7 +96,7 @@ pub(super) fn find(
     let follow = |&station| Followed {
         station,
         usual: 0.0,
-        landscape: Landscape::default(),
+        occupancy: Occupancy::default(),
         furthest: None,
     };
     let length = (SHORT_STAY as u64).max(8 * model.population() as u64);
@@ -127,8 +127,8 @@ pub(super) fn find(
         }
     }
     let Search { followed, mut found, .. } = search;
-    for Followed { station, usual, landscape, furthest } in followed {
-        let excursions = landscape.excursions(usual, jobs_inside);
+    for Followed { station, usual, occupancy, furthest } in followed {
+        let excursions = occupancy.excursions(usual, jobs_inside);
         for excursion in excursions.iter().filter(|one| one.is_regime && one.share > negligible) {
             let stays = excursion.stays.map(|time| time * events_per_time);
             match &furthest {
@@ -141,13 +141,13 @@ pub(super) fn find(
                 _ => found.warmup = found.warmup.max((10.0 * stays[0].min(SHORT_STAY)) as u64),
             }
         }
-        found.excursions.push((station, excursions));
+        found.excursions.push((station, usual, excursions));
     }
     Ok(found)
 }
 
 /// The stations whose number of jobs sets a speed, a route or the efficiency of a batch.
-fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
+pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
     let depends_on_its_jobs = |station: &Station| match &station.kind {
         StationKind::Queue(queue) => {
             queue.speed.constant().is_none()
@@ -175,25 +175,36 @@ impl<'a> Search<'a> {
         engine.observe(&Extras { distributions: true, ..Extras::default() });
     }
 
-    /// Returns the mean jobs in the system, and the completions in a unit of time.
+    /// Returns the usual jobs in the system, and the completions in a unit of time. What is usual is
+    /// the median of the runs, since one of them may stray into another regime.
     fn start_as_usual(&mut self, length: u64) -> Result<(f64, f64)> {
-        let (mut job_time, mut elapsed) = (0.0, 0.0);
+        let mut windows = Vec::new();
         for _ in 0..USUAL_RUNS {
             let mut engine = self.new_run()?;
             Search::observe(&mut engine);
             self.found.events += engine.run(Until::completions(length))?;
             self.progress.check()?;
-            let window = engine.take_window();
-            for one in &mut self.followed {
-                one.landscape.add(&window.seen.levels[one.station], usize::MAX);
-                one.usual = one.landscape.mean_seen();
-            }
-            let classes = self.plan.station_classes.iter().zip(&window.station_classes);
-            let inside = classes.filter(|(each, _)| each.role != Role::IdleReference);
-            job_time += inside.map(|(_, tally)| tally.stay + tally.other_stay).sum::<f64>();
-            elapsed += window.elapsed;
+            windows.push(engine.take_window());
         }
-        Ok((job_time / elapsed, (USUAL_RUNS * length) as f64 / elapsed))
+        let median = |of: &dyn Fn(&Window) -> f64| {
+            let mut values: Vec<f64> = windows.iter().map(|one| of(one) / one.elapsed).collect();
+            values.sort_by(f64::total_cmp);
+            values[values.len() / 2]
+        };
+        let plan = self.plan;
+        let job_time = |window: &Window, counts: &dyn Fn(&StationClassPlan) -> bool| -> f64 {
+            let classes = plan.station_classes.iter().zip(&window.station_classes);
+            classes.filter(|(each, _)| counts(each)).map(|(_, at)| at.stay + at.other_stay).sum()
+        };
+        for one in &mut self.followed {
+            let station = one.station;
+            one.usual = median(&|window| job_time(window, &|each| each.place == station));
+            for window in &windows {
+                one.occupancy.add(&window.seen.levels[station], usize::MAX);
+            }
+        }
+        let inside = median(&|window| job_time(window, &|each| each.role != Role::IdleReference));
+        Ok((inside, median(&|_| length as f64)))
     }
 
     fn start_crowded(&mut self, station: usize) -> Result<()> {
@@ -279,7 +290,7 @@ impl<'a> Search<'a> {
         for one in self.followed.iter_mut().filter(|_| reached >= crowd.jobs || apart.is_some()) {
             // For the same reason, the wave that another station's crowd sends is left out.
             let is_own = one.station == crowd.place || apart == Some(one.station);
-            one.landscape
+            one.occupancy
                 .add(&levels[one.station], if is_own { usize::MAX } else { one.usual as usize });
         }
         let Some(station) = apart else { return Ok(Some(reached)) };
@@ -325,7 +336,7 @@ impl<'a> Search<'a> {
             return Err(Error::unstable(plan.name_of(fullest), load));
         }
         engine.run(Until::events(self.limit / 8))?;
-        let mut lately = Landscape::default();
+        let mut lately = Occupancy::default();
         lately.add(&engine.take_window().seen.levels[station], usize::MAX);
         let (now, level) = (f64::from(engine.present(station)), lately.mean_seen());
         drop(engine);
@@ -341,7 +352,7 @@ impl<'a> Search<'a> {
         let met = self.run_until_met(&mut engine, vec![(station, level)])?.is_none();
         let (events, followed) = (self.found.events - began, &mut self.followed[index]);
         if met {
-            followed.landscape.add(&engine.take_window().seen.levels[station], usize::MAX);
+            followed.occupancy.add(&engine.take_window().seen.levels[station], usize::MAX);
             self.found.warmup = self.found.warmup.max(3 * events);
         } else {
             let (border, usually_above) = (usual.midpoint(level) as u32, usual > level);
