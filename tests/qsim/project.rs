@@ -43,7 +43,8 @@ fn the_example_in_the_manual_of_the_format_is_a_model() {
 fn the_model_in_the_readme_validates() {
     let readme = fs::read_to_string("README.md").unwrap();
     let model = readme.split("```").find_map(|block| block.strip_prefix("toml")).unwrap();
-    assert!(qsim_on(model, "validate").exits(0).stdout.contains("agree"));
+    assert!(fs::read_to_string("configs/api.toml").unwrap().ends_with(model));
+    assert!(qsim_on(model, "validate").exits(0).stdout.contains("within"));
 }
 
 #[test]
