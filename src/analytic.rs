@@ -62,5 +62,8 @@ const METHODS: &[&Method] = &[
     &bounds::METHOD,
 ];
 
+/// The methods for results over time, in order of preference.
+const OVER_TIME: &[&Method] = &[&ctmc::OVER_TIME, &fluid::METHOD];
+
 /// These take the place of their namesakes when asked for by name, and accept more.
 const WHEN_NAMED: &[&Method] = &[&fixed_point::BY_NAME];

@@ -1,7 +1,8 @@
 //! Which method answers: the most accurate that is quick, and gives what was asked for.
 
 use super::{
-    Accuracy, Fit, METHODS, Method, Solution, WHEN_NAMED, assumptions::Check, copies, regimes,
+    Accuracy, Fit, METHODS, Method, OVER_TIME, Solution, WHEN_NAMED, assumptions::Check, copies,
+    regimes,
 };
 use crate::{
     error::{Error, Result, unknown},
@@ -42,11 +43,22 @@ impl Choice {
         Ok(Choice { method, fit })
     }
 
+    /// For the long run, or else for results over time.
+    fn when(is_over_time: bool, method: &'static Method, model: &Model) -> Check<Self> {
+        match is_over_time {
+            true => Ok(Choice { method, fit: method.fit(model)? }),
+            false => Choice::of(method, model),
+        }
+    }
+
     /// Solves the model that the choice was made for, and checks the answer's consistency.
     pub fn solve(&self, model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
         progress.check()?;
-        model.check_stable()?;
+        if extras.horizon.is_none() {
+            model.check_stable()?;
+        }
         let solved = match copies::one_copy(model) {
+            _ if extras.horizon.is_some() => (self.method.solve)(model, extras, progress),
             Some(one) => (self.solve_watching_regimes(&one, extras, progress))
                 .map(|solution| copies::all_copies(model, solution)),
             None => self.solve_watching_regimes(model, extras, progress),
@@ -85,21 +97,57 @@ impl Choice {
     }
 }
 
+fn methods(is_over_time: bool) -> &'static [&'static Method] {
+    if is_over_time { OVER_TIME } else { METHODS }
+}
+
 /// The method that `--method` names.
 pub(crate) fn named(name: &str) -> Result<&'static Method> {
-    let mut methods = WHEN_NAMED.iter().chain(METHODS).copied();
+    let mut methods = WHEN_NAMED.iter().chain(METHODS).chain(OVER_TIME).copied();
     methods.find(|method| method.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-        Error::usage(unknown("method", name, METHODS.iter().map(|method| method.name)))
+        let mut names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
+        names.extend(
+            OVER_TIME
+                .iter()
+                .map(|method| method.name)
+                .filter(|name| METHODS.iter().all(|other| other.name != *name)),
+        );
+        Error::usage(unknown("method", name, names))
     })
 }
 
+/// For the long run.
 pub(super) fn by_name(model: &Model, name: &str) -> Result<Choice> {
+    by_name_when(false, model, name)
+}
+
+fn by_name_when(is_over_time: bool, model: &Model, name: &str) -> Result<Choice> {
     let method = named(name)?;
-    // Overload is the more useful thing to say.
-    Choice::of(method, model).map_err(|reason| {
+    let method = match methods(is_over_time).iter().find(|other| other.name == method.name) {
+        Some(&over_time) if is_over_time => over_time,
+        Some(_) => method,
+        None if is_over_time => {
+            return Err(Error::usage(format!(
+                "{} gives only the long run, so it cannot take --until",
+                method.name
+            )));
+        }
+        None => {
+            return Err(Error::usage(format!(
+                "{} gives only results over time, so it needs --until",
+                method.name
+            )));
+        }
+    };
+    Choice::when(is_over_time, method, model).map_err(|reason| {
         let refusal = format!("{} does not apply to this model: {reason}", method.name);
-        model.check_stable().err().unwrap_or_else(|| Error::usage(refusal))
+        no_long_run(model, is_over_time).unwrap_or_else(|| Error::usage(refusal))
     })
+}
+
+/// Overload is more useful to hear of than why a method does not apply.
+fn no_long_run(model: &Model, is_over_time: bool) -> Option<Error> {
+    (!is_over_time).then(|| model.check_stable().err()).flatten()
 }
 
 /// The methods that may run unasked, the best first: those that are exact within the `budget`, the
@@ -108,9 +156,10 @@ pub(super) fn by_name(model: &Model, name: &str) -> Result<Choice> {
 /// A method is assessed only when it is needed, since counting a chain's states can take far longer
 /// than solving by product form.
 pub(super) fn ranked(model: &Model, extras: &Extras, budget: f64) -> impl Iterator<Item = Choice> {
-    let mut usable = METHODS
+    let is_over_time = extras.horizon.is_some();
+    let mut usable = methods(is_over_time)
         .iter()
-        .filter_map(move |method| Choice::of(method, model).ok())
+        .filter_map(move |method| Choice::when(is_over_time, method, model).ok())
         .filter(Choice::may_be_default)
         .fuse();
     let mut later = Vec::new();
@@ -136,7 +185,7 @@ pub(crate) fn solve(
     progress: &Progress,
 ) -> Result<Solved> {
     if let Some(name) = method {
-        let choice = by_name(model, name)?;
+        let choice = by_name_when(extras.horizon.is_some(), model, name)?;
         return Ok(choice.solved(choice.solve(model, extras, progress)?));
     }
     let (mut best, mut failures) = (None::<Solved>, Vec::new());
@@ -164,17 +213,22 @@ pub(crate) fn solve(
             best.solution.warnings.splice(..0, failures);
             Ok(best)
         }
-        None if failures.is_empty() => Err(no_method(model)),
+        None if failures.is_empty() => Err(no_method(model, extras.horizon.is_some())),
         None => Err(Error::Numerical(failures.join("; "))),
     }
 }
 
 /// How many of the extras a solution leaves out.
 fn lacks(solution: &Solution, extras: &Extras) -> usize {
+    let values = solution.intervals.last().unwrap_or(&solution.values);
     let percentile = extras.percentiles.first().copied().map(Metric::ResponsePercentile);
-    let of_system = percentile.into_iter().chain(extras.within.map(|_| Metric::ResponseWithin));
-    let absent = of_system.filter(|&metric| !solution.values.contains_key(&Key::system(metric)));
-    absent.count() + extras.missing_from(&solution.values).count()
+    let within = extras.within.map(|_| Metric::ResponseWithin);
+    let of_system = [percentile, within, extras.horizon.map(|_| Metric::ResponseTime)];
+    let absent = of_system
+        .into_iter()
+        .flatten()
+        .filter(|&metric| !values.contains_key(&Key::system(metric)));
+    absent.count() + extras.missing_from(values).count()
 }
 
 /// Solves by each of the named methods, or else by all that are quick and may run unasked, the best
@@ -187,7 +241,7 @@ pub(crate) fn solve_all(
 ) -> Result<(Vec<Solved>, Vec<Error>)> {
     let mut choices = Vec::new();
     for name in methods {
-        match by_name(model, name)? {
+        match by_name_when(extras.horizon.is_some(), model, name)? {
             choice if choice.fit.accuracy == Accuracy::Bounds => {
                 return Err(Error::usage(format!("{name} gives no estimate to validate")));
             }
@@ -211,24 +265,30 @@ pub(crate) fn solve_all(
     match (solved.is_empty(), failures.is_empty()) {
         (false, _) => Ok((solved, failures)),
         (true, false) => Err(failures.swap_remove(0)),
-        (true, true) => Err(no_method(model)),
+        (true, true) => Err(no_method(model, extras.horizon.is_some())),
     }
 }
 
-fn no_method(model: &Model) -> Error {
+fn no_method(model: &Model, is_over_time: bool) -> Error {
     let reason = |one: Applicability| {
         let by_name = one.by_name.map(|reason| format!("only by name, as {reason}"));
         Some((one.method.to_owned(), one.accuracy.err().or(by_name)?))
     };
-    let overload = model.check_stable().err();
-    overload.unwrap_or_else(|| Error::NoMethod {
-        reasons: survey(model).into_iter().filter_map(reason).collect(),
+    no_long_run(model, is_over_time).unwrap_or_else(|| Error::NoMethod {
+        reasons: survey_when(is_over_time, model).into_iter().filter_map(reason).collect(),
     })
 }
 
-/// Every method: those that apply, the default first, and then the others.
+/// Every method: those that apply, the default first, and then the others. For a model that has no
+/// long run, they are the methods for results over time.
 pub(crate) fn survey(model: &Model) -> Vec<Applicability> {
-    let choices: Vec<_> = METHODS.iter().map(|method| Choice::of(method, model)).collect();
+    survey_when(model.check_has_long_run().is_err(), model)
+}
+
+fn survey_when(is_over_time: bool, model: &Model) -> Vec<Applicability> {
+    let all = methods(is_over_time);
+    let choices: Vec<_> =
+        all.iter().map(|method| Choice::when(is_over_time, method, model)).collect();
     let usable = choices.iter().flatten().filter(|choice| choice.may_be_default());
     let most_steps = usable.map(|choice| choice.fit.steps).fold(f64::INFINITY, f64::min).max(QUICK);
     let describe = |(method, choice): (&&Method, Check<Choice>)| {
@@ -240,7 +300,7 @@ pub(crate) fn survey(model: &Model) -> Vec<Applicability> {
         });
         Applicability { method: method.name, accuracy: fit.map(|fit| fit.accuracy), by_name }
     };
-    let mut methods: Vec<_> = METHODS.iter().zip(choices).map(describe).collect();
+    let mut methods: Vec<_> = all.iter().zip(choices).map(describe).collect();
     methods.sort_by_key(|one| match one.accuracy {
         Ok(accuracy) => (false, one.by_name.is_some() || accuracy == Accuracy::Bounds, accuracy),
         Err(_) => (true, true, Accuracy::Bounds),

@@ -39,6 +39,8 @@ pub(super) struct Fit {
     pub steps: f64,
     /// What percentiles, or shares within a time, add to that.
     pub steps_for_times: f64,
+    /// What each unit of time up to a horizon adds.
+    pub steps_per_time: f64,
     /// Why it runs only by name, if it does.
     pub by_name: Option<String>,
 }
@@ -54,7 +56,7 @@ impl Fit {
     pub const APPROXIMATE: Fit = Fit::new(Accuracy::Approximate);
 
     pub const fn new(accuracy: Accuracy) -> Self {
-        Fit { accuracy, steps: 0.0, steps_for_times: 0.0, by_name: None }
+        Fit { accuracy, steps: 0.0, steps_for_times: 0.0, steps_per_time: 0.0, by_name: None }
     }
 
     /// Refuses work that would take more than some tens of seconds.
@@ -63,7 +65,8 @@ impl Fit {
     }
 
     pub fn steps_with(&self, extras: &Extras) -> f64 {
-        self.steps + if wants_times(extras) { self.steps_for_times } else { 0.0 }
+        let over_time = extras.horizon.map_or(0.0, |horizon| horizon.until * self.steps_per_time);
+        self.steps + over_time + if wants_times(extras) { self.steps_for_times } else { 0.0 }
     }
 }
 

@@ -200,6 +200,17 @@ impl Solution {
         }
     }
 
+    /// For servers that come and go: their mean number on duty, of which utilization is then a share.
+    pub fn set_on_duty(&mut self, model: &Model, index: usize, on_duty: f64) {
+        let most = model.stations[index].total_servers().unwrap_or(0) as f64;
+        self.values.retain(|key, value| {
+            let is_own = key.scope == Scope::Station(index) && key.metric == Metric::Utilization;
+            *value *= if is_own { most / on_duty } else { 1.0 };
+            !is_own || on_duty > 0.0
+        });
+        self.values.insert(Key::station(index, Metric::Servers), on_duty);
+    }
+
     pub fn add_detail(
         &mut self,
         scope: Scope,
@@ -215,7 +226,7 @@ impl Solution {
         let failed = |what: String| {
             Err(Error::Numerical(format!("the answer failed a self-check and is withheld: {what}")))
         };
-        for (key, value) in &mut self.values {
+        for (key, value) in self.intervals.iter_mut().flatten().chain(&mut self.values) {
             let most = if key.metric.dimension() == Dimension::Fraction { 1.0 } else { f64::MAX };
             if !(-1e-12..=most + SLACK).contains(value) {
                 return failed(format!(

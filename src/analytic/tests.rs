@@ -46,8 +46,11 @@ const MODELS: [&str; 10] = [
 
 #[test]
 fn no_answer_depends_on_the_units_of_time_work_or_memory() {
-    let extras =
-        Extras { within: None, distributions: true, percentiles: vec!["90".parse().unwrap()] };
+    let extras = Extras {
+        distributions: true,
+        percentiles: vec!["90".parse().unwrap()],
+        ..Extras::default()
+    };
     for text in MODELS {
         let [plain, scaled] = ["t = 1, s = 1", "t = 8, s = 4"]
             .map(|units| Model::from_text(&format!("params = {{ {units} }}\n{text}")));

@@ -1,7 +1,8 @@
 //! Which models have a finite chain that this method can build.
 
 use crate::model::{
-    Arrivals, Class, Distribution, Model, Region, Route, Rule, Station, StationKind, Target,
+    Arrivals, Class, Discipline, Distribution, Interrupted, Model, Region, Route, Rule, Staffing,
+    Station, StationKind, Target, WhenFull,
 };
 
 const MOST_COPIES: usize = 500;
@@ -32,6 +33,7 @@ pub(super) fn check(model: &Model) -> Result<(), String> {
         check_kind(model, index)?;
         check_phases(station.distributions(), &format!("{} has", station.name))?;
         check_patience(model, index)?;
+        check_servers(model, station)?;
     }
     model.regions.iter().try_for_each(|region| check_region(model, region))
 }
@@ -84,6 +86,60 @@ fn check_kind(model: &Model, index: usize) -> Result<(), String> {
         _ => return Ok(()),
     };
     Err(format!("{} {cause}", station.name))
+}
+
+/// Whether a job that is served there may have to stay, for want of room further on.
+pub(super) fn may_be_blocked(model: &Model, station: &Station) -> bool {
+    onward(station)
+        .filter_map(|next| model.stations[next].capacity())
+        .any(|room| room.when_full != WhenFull::Drop)
+}
+
+fn check_servers(model: &Model, station: &Station) -> Result<(), String> {
+    let Some(queue) = station.queue().filter(|queue| !queue.has_steady_servers()) else {
+        return Ok(());
+    };
+    let is_scheduled = queue.staffing != Staffing::Fixed;
+    let failures = queue.failures.iter().flat_map(|failures| [&failures.up, &failures.down]);
+    let mut times = failures.chain(queue.setup.iter().map(|setup| &setup.time));
+    let ways = [is_scheduled, queue.failures.is_some(), queue.setup.is_some()];
+    let cause = if ways.into_iter().filter(|&way| way).count() > 1 {
+        "come and go in more than one way"
+    } else if !times.all(Distribution::is_exponential) {
+        "come and go after times that are not exponential"
+    } else if queue.discipline != Discipline::Fcfs
+        && !(is_scheduled && queue.discipline == Discipline::ProcessorSharing)
+    {
+        "come and go, and do not serve FCFS"
+    } else if queue.interrupted == Interrupted::Restart
+        && !station.distributions().iter().all(|time| time.is_exponential())
+    {
+        "restart services that are not exponential"
+    } else if may_be_blocked(model, station) {
+        "come and go, and may be blocked"
+    } else if !is_scheduled && queue.servers > usize::from(u16::MAX) {
+        "are too many to count"
+    } else {
+        return Ok(());
+    };
+    Err(format!("the servers of {} {cause}", station.name))
+}
+
+/// The jobs of time 0 must have one place to begin, with room for them.
+pub(super) fn check_start(model: &Model) -> Result<(), String> {
+    for (index, station) in model.stations.iter().enumerate() {
+        let is_home = model
+            .chains
+            .iter()
+            .filter_map(|chain| chain.closed)
+            .any(|closed| closed.reference == index);
+        let has_initial = station.queue().is_some_and(|queue| !queue.initial_jobs.is_empty());
+        if (is_home || has_initial) && station.copies > 1 || is_home && station.capacity().is_some()
+        {
+            return Err(format!("jobs begin at {}, which has copies or a capacity", station.name));
+        }
+    }
+    Ok(())
 }
 
 fn onward(station: &Station) -> impl Iterator<Item = usize> + '_ {

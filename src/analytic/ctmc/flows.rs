@@ -3,6 +3,7 @@
 use crate::model::{Chain, Model, PerClass};
 
 /// Jobs per unit time.
+#[derive(Clone)]
 pub(super) struct Flows {
     pub stations: Vec<PerClass<StationFlows>>,
     /// By region.
@@ -18,13 +19,14 @@ pub(super) struct StationFlows {
     pub served: f64,
     pub abandoned: f64,
     pub lost: f64,
+    pub entered: f64,
     /// Got in, and found no free server.
     pub delayed: f64,
 }
 
 impl StationFlows {
     pub fn arrivals(&self) -> f64 {
-        self.served + self.abandoned + self.lost
+        self.entered + self.lost
     }
 }
 
@@ -52,6 +54,7 @@ impl Flows {
             served: sum.served + part.served,
             abandoned: sum.abandoned + part.abandoned,
             lost: sum.lost + part.lost,
+            entered: sum.entered + part.entered,
             delayed: sum.delayed + part.delayed,
         })
     }

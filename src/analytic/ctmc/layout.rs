@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::model::{
-    Arrivals, Discipline, Distribution, Model, PerClass, PhaseType, Policy, Route, Rule, Station,
-    StationKind, Target,
+    Arrivals, Discipline, Distribution, Model, PerClass, PhaseType, Policy, Queue, Route, Rule,
+    Staffing, Station, StationKind, Target,
 };
 
 pub(super) struct Layout<'m> {
@@ -26,6 +26,8 @@ pub(super) struct Layout<'m> {
     /// 0 for the highest priority.
     pub ranks: PerClass<u16>,
     pub has_fork: bool,
+    /// Those of the sources, the rotations and the servers.
+    pub counters: usize,
     /// With this many open jobs present, no more arrive.
     pub cut: Option<usize>,
 }
@@ -39,6 +41,17 @@ pub(super) struct Site<'m> {
     pub discipline: Discipline,
     /// How many jobs can be in service at once.
     pub servers: usize,
+    pub supply: Supply,
+    /// Whether a job in service may lose its server, the latest first.
+    pub may_interrupt: bool,
+}
+
+/// How a site's servers come and go by themselves. The numbers name counters, and the rest are rates.
+#[derive(Clone, Copy)]
+pub(super) enum Supply {
+    Steady,
+    Failing { down: usize, failure: f64, repair: f64 },
+    Cold { warm: usize, warming: usize, setup: f64 },
 }
 
 /// Arrivals as a Markovian arrival process.
@@ -65,6 +78,11 @@ pub(super) struct Claim {
 impl<'m> Layout<'m> {
     /// For a model that `coverage::check` has passed, which keeps every index within 16 bits.
     pub fn new(model: &'m Model) -> Self {
+        Layout::at(model, model, None)
+    }
+
+    /// For `model`, which is the `whole` at one time. Its states are written alike at all times.
+    pub fn at(whole: &Model, model: &'m Model, cut: Option<usize>) -> Self {
         let (mut sites, mut copies) = (Vec::new(), Vec::new());
         for (index, station) in model.stations.iter().enumerate() {
             copies.push(sites.len() as u16..(sites.len() + station.copies) as u16);
@@ -79,25 +97,51 @@ impl<'m> Layout<'m> {
             let mut targets = rotations.iter().flat_map(|route| &route.targets);
             targets.any(|target| target.station() == Some(station))
         };
-        let lumped = (0..copies.len()).filter(|&at| copies[at].len() > 1 && !in_rotation(at));
+        let sources: Vec<_> = sources.collect();
+        let mut counters = sources.len() + rotations.len();
+        let mut counter = || {
+            counters += 1;
+            counters - 1
+        };
+        for site in &mut sites {
+            let Some(queue) = whole.stations[site.index].queue() else { continue };
+            site.may_interrupt = can_interrupt(queue);
+            if let Some(failures) = &queue.failures {
+                let [failure, repair] =
+                    [&failures.up, &failures.down].map(|time| 1.0 / time.mean());
+                site.supply = Supply::Failing { down: counter(), failure, repair };
+            } else if let Some(setup) = &queue.setup {
+                site.supply = Supply::Cold {
+                    warm: counter(),
+                    warming: counter(),
+                    setup: 1.0 / setup.time.mean(),
+                };
+            }
+        }
+        let is_steady =
+            |at: usize| matches!(sites[usize::from(copies[at].start)].supply, Supply::Steady);
+        let lumped = (0..copies.len())
+            .filter(|&at| copies[at].len() > 1 && !in_rotation(at) && is_steady(at));
+        let lumped = lumped.collect();
         let rank = |priority| model.classes.iter().filter(|one| one.priority > priority).count();
         Layout {
             model,
             sites,
-            lumped: lumped.collect(),
+            lumped,
             copies,
             services: model.stations.iter().map(services).collect(),
-            sources: sources.collect(),
+            sources,
             rotations,
             claims: claims(model),
             ranks: model.classes.iter().map(|class| rank(class.priority) as u16).collect(),
             has_fork: model.has_fork(),
-            cut: None,
+            counters,
+            cut,
         }
     }
 
     pub fn truncated(model: &'m Model, cut: usize) -> Self {
-        Layout { cut: Some(cut), ..Layout::new(model) }
+        Layout::at(model, model, Some(cut))
     }
 
     pub fn site(&self, site: u16) -> &Site<'m> {
@@ -141,19 +185,34 @@ impl<'m> Site<'m> {
             // Tasks wait at a join in no order, and are never served.
             _ => (Discipline::Random, 0),
         };
-        Site { index, station, region: model.region_of(index), discipline, servers }
+        Site {
+            index,
+            station,
+            region: model.region_of(index),
+            discipline,
+            servers,
+            supply: Supply::Steady,
+            may_interrupt: false,
+        }
     }
 
     /// Whether the order of the jobs in service matters: for preemption, or as a batch leaves.
     pub fn keeps_service_order(&self) -> bool {
         matches!(self.discipline, Discipline::PreemptiveLcfs | Discipline::PreemptivePriority)
             || matches!(self.station.kind, StationKind::Batch(_))
+            || self.may_interrupt
     }
 
     /// The rate at which a waiting job of the class gives up.
     pub fn impatience(&self, class: u16) -> Option<f64> {
         Some(1.0 / self.station.queue()?.patience[usize::from(class)].as_ref()?.mean())
     }
+}
+
+/// Whether a job in service may lose its server to a failure or a schedule.
+pub(super) fn can_interrupt(queue: &Queue) -> bool {
+    let loses_servers = queue.failures.is_some() || queue.staffing != Staffing::Fixed;
+    loses_servers && queue.discipline != Discipline::ProcessorSharing
 }
 
 fn services(station: &Station) -> Vec<Option<PhaseType>> {

@@ -2,7 +2,7 @@
 
 use super::{
     flows::{Flows, StationFlows},
-    layout::Layout,
+    layout::{Layout, Supply},
     space::count_state,
     state::{Group, Stage, State},
     transitions::Stepper,
@@ -11,7 +11,7 @@ use crate::{
     analytic::{Solution, solution::Means},
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Discipline, Feature, Model, PerClass, StationKind},
+    model::{Discipline, Feature, Model, PerClass, Station, StationKind},
     progress::Progress,
 };
 
@@ -22,76 +22,128 @@ pub(super) struct Measured {
     pub starved: Vec<Scope>,
 }
 
-pub(super) fn measure<'s>(
-    layout: &Layout<'_>,
-    states: impl Iterator<Item = (&'s State, f64)>,
-    extras: &Extras,
-    progress: &Progress,
-) -> Result<Measured> {
-    let model = layout.model;
-    let none = vec![Means { waiting: Some(0.0), ..Means::default() }; model.classes.len()];
-    let mut means = vec![none.clone(); model.stations.len()];
-    let mut admission = vec![none; model.regions.len()];
-    let mut distributions = vec![Vec::new(); if extras.distributions { means.len() } else { 0 }];
-    // The moves are followed a second time, since storing what each counts would take more room
-    // than the chain itself.
-    let mut stepper = Stepper::new(layout);
-    let mut line_ends = vec![false; model.stations.len()];
-    for (index, (state, probability)) in states.enumerate() {
-        count_state(index, progress)?;
-        for (ends, copies) in line_ends.iter_mut().zip(&layout.copies) {
-            let mut lines =
-                layout.at_servers(state).filter(|entry| copies.contains(&entry.1.job.site));
-            *ends = *ends
-                || (probability > 0.0
-                    && lines.all(|(_, group, at_server)| at_server == group.count));
-        }
-        for (distribution, copies) in distributions.iter_mut().zip(&layout.copies) {
-            let jobs = state.count(|job| job.is_present() && copies.contains(&job.site));
-            distribution.resize(distribution.len().max(jobs + 1), 0.0);
-            distribution[jobs] += probability;
-        }
-        if probability > 0.0 {
-            add_stations(layout, state, probability, &mut means);
-            add_regions(layout, state, probability, &mut admission);
-            stepper.successors(state, probability)?;
+/// What the states add up to, each weighted by its share of the time.
+#[derive(Clone)]
+pub(super) struct Sums {
+    means: Vec<PerClass<Means>>,
+    admission: Vec<PerClass<Means>>,
+    pub flows: Flows,
+    /// Each of these is by station.
+    pub on_duty: Vec<f64>,
+    distributions: Vec<Vec<f64>>,
+    line_ends: Vec<bool>,
+}
+
+impl Sums {
+    pub fn new(model: &Model) -> Self {
+        let none = vec![Means { waiting: Some(0.0), ..Means::default() }; model.classes.len()];
+        let stations = model.stations.len();
+        Sums {
+            means: vec![none.clone(); stations],
+            admission: vec![none; model.regions.len()],
+            flows: Flows::new(model),
+            on_duty: vec![0.0; stations],
+            distributions: vec![Vec::new(); stations],
+            line_ends: vec![false; stations],
         }
     }
-    let flows = stepper.flows;
-    for (means, flows) in means.iter_mut().flatten().zip(flows.stations.iter().flatten()) {
-        means.throughput = flows.served;
-    }
-    for (means, &admitted) in admission.iter_mut().flatten().zip(flows.admitted.iter().flatten()) {
-        means.throughput = admitted;
-    }
-    let throughputs: Vec<f64> = model.chains.iter().map(|chain| flows.throughput(chain)).collect();
-    let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
-    add_station_losses(model, &flows, &mut solution);
-    correct_system(model, &flows, &means, &mut solution);
-    let mut starved = Vec::new();
-    for (station, line_ends) in line_ends.into_iter().enumerate() {
-        if may_starve(layout, station, line_ends, &means[station]) {
-            starved.extend([Scope::System, Scope::Station(station)]);
+
+    /// Only where the jobs are, and not what happens to them.
+    pub fn add_jobs<'s>(
+        &mut self,
+        layout: &Layout<'_>,
+        states: impl IntoIterator<Item = (&'s State, f64)>,
+    ) {
+        for (state, probability) in states {
+            add_stations(layout, state, probability, &mut self.means);
+            add_regions(layout, state, probability, &mut self.admission);
+            for (number, site) in (0..).zip(&layout.sites) {
+                let on_duty = match site.supply {
+                    Supply::Failing { .. } => layout.ready(state, number),
+                    _ => site.station.total_servers().unwrap_or(0) / site.station.copies,
+                };
+                self.on_duty[site.index] += probability * on_duty as f64;
+            }
         }
-        solution.set_wait_probability(model, station, |class| {
-            let own = flows.stations[station][class];
-            (own.delayed + own.lost, own.arrivals())
+    }
+
+    pub fn add<'s>(
+        &mut self,
+        layout: &Layout<'_>,
+        states: impl Iterator<Item = (&'s State, f64)>,
+        extras: &Extras,
+        progress: &Progress,
+    ) -> Result<()> {
+        // The moves are followed a second time, since storing what each counts would take more room
+        // than the chain itself.
+        let mut stepper = Stepper::new(layout);
+        std::mem::swap(&mut stepper.flows, &mut self.flows);
+        for (index, (state, probability)) in states.enumerate() {
+            count_state(index, progress)?;
+            for (ends, copies) in self.line_ends.iter_mut().zip(&layout.copies) {
+                let mut lines =
+                    layout.at_servers(state).filter(|entry| copies.contains(&entry.1.job.site));
+                *ends = *ends
+                    || (probability > 0.0
+                        && lines.all(|(_, group, at_server)| at_server == group.count));
+            }
+            for (distribution, copies) in
+                self.distributions.iter_mut().zip(&layout.copies).filter(|_| extras.distributions)
+            {
+                let jobs = state.count(|job| job.is_present() && copies.contains(&job.site));
+                distribution.resize(distribution.len().max(jobs + 1), 0.0);
+                distribution[jobs] += probability;
+            }
+            if probability > 0.0 {
+                self.add_jobs(layout, [(state, probability)]);
+                stepper.successors(state, probability)?;
+            }
+        }
+        self.flows = stepper.flows;
+        Ok(())
+    }
+
+    pub fn measured(self, model: &Model) -> Measured {
+        let Sums { mut means, mut admission, flows, on_duty, distributions, line_ends } = self;
+        for (means, flows) in means.iter_mut().flatten().zip(flows.stations.iter().flatten()) {
+            means.throughput = flows.served;
+        }
+        for (means, &admitted) in
+            admission.iter_mut().flatten().zip(flows.admitted.iter().flatten())
+        {
+            means.throughput = admitted;
+        }
+        let throughputs: Vec<f64> =
+            model.chains.iter().map(|chain| flows.throughput(chain)).collect();
+        let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
+        add_station_losses(model, &flows, &mut solution);
+        correct_system(model, &flows, &means, &mut solution);
+        let mut starved = Vec::new();
+        for (index, station) in model.stations.iter().enumerate() {
+            if may_starve(station, line_ends[index], &means[index]) {
+                starved.extend([Scope::System, Scope::Station(index)]);
+            }
+            solution.set_wait_probability(model, index, |class| {
+                let own = flows.stations[index][class];
+                (own.delayed + own.lost, own.arrivals())
+            });
+            solution.set_distribution(index, &distributions[index]);
+            if station.queue().is_some_and(|queue| !queue.has_steady_servers()) {
+                solution.set_on_duty(model, index, on_duty[index]);
+            }
+        }
+        solution.values.retain(|key, _| {
+            !matches!(key.metric, Metric::ResponseTime | Metric::WaitTime)
+                || !starved.contains(&key.scope)
         });
+        Measured { solution, flows, starved }
     }
-    solution.values.retain(|key, _| {
-        !matches!(key.metric, Metric::ResponseTime | Metric::WaitTime)
-            || !starved.contains(&key.scope)
-    });
-    for (station, distribution) in distributions.iter().enumerate() {
-        solution.set_distribution(station, distribution);
-    }
-    Ok(Measured { solution, flows, starved })
 }
 
 /// Whether a job may wait for ever, so that Little's law does not give the times of those served.
-fn may_starve(layout: &Layout<'_>, station: usize, line_ends: bool, means: &[Means]) -> bool {
-    let discipline = layout.site(layout.copies[station].start).discipline;
-    (matches!(discipline, Discipline::Lcfs | Discipline::PreemptiveLcfs) && !line_ends)
+fn may_starve(station: &Station, line_ends: bool, means: &[Means]) -> bool {
+    let discipline = station.queue().map(|queue| queue.discipline);
+    (matches!(discipline, Some(Discipline::Lcfs | Discipline::PreemptiveLcfs)) && !line_ends)
         || means.iter().any(|class| class.jobs > 0.0 && class.throughput == 0.0)
 }
 
@@ -151,8 +203,8 @@ fn add_station_losses(model: &Model, flows: &Flows, solution: &mut Solution) {
         let rows = each.map(|class| (Some(class), vec![class]));
         for (class, classes) in rows.chain([(None, station.classes().collect())]) {
             let key = |metric| Key { scope: Scope::Station(index), class, metric };
-            let StationFlows { served, abandoned, lost, .. } = flows.total([index], &classes);
-            let got_in = served + abandoned;
+            let StationFlows { entered: got_in, abandoned, lost, .. } =
+                flows.total([index], &classes);
             if station.capacity().is_some() && got_in + lost > 0.0 {
                 solution.values.insert(key(Metric::LossProbability), lost / (got_in + lost));
             }

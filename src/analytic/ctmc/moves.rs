@@ -50,6 +50,7 @@ impl Stepper<'_> {
         } else if let Some(index) = state.find(|job| job.stage == Stage::Served) {
             self.forward(state, index, rate)?;
         } else {
+            self.adjust_setups(&mut state);
             return Ok(Some(state));
         }
         Ok(None)
@@ -135,8 +136,12 @@ impl Stepper<'_> {
         let mut job = Job { stage: Stage::Waiting, ..arriving };
         if arriving.stage == (Stage::Arriving { any_copy: false }) {
             let is_batch = matches!(site.station.kind, StationKind::Batch(_));
-            if state.jobs_at(job.site) >= if is_batch { 1 } else { site.servers } {
-                self.flows.stations[site.index][usize::from(job.class)].delayed += rate;
+            let flows = &mut self.flows.stations[site.index][usize::from(job.class)];
+            flows.entered += rate;
+            if state.jobs_at(job.site)
+                >= if is_batch { 1 } else { self.layout.ready(&state, job.site) }
+            {
+                flows.delayed += rate;
             }
             if self.times_system() && self.at_reference(&job) == Some(true) {
                 self.finish(&mut job, rate);

@@ -1,6 +1,6 @@
 //! A state of the chain, and the one way of writing it.
 
-use super::layout::Layout;
+use super::layout::{Layout, Supply};
 use crate::model::{Discipline, StationKind};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -8,7 +8,8 @@ pub(super) struct State {
     /// Runs of equal jobs. Each site's jobs stand in the order in which its servers take them, and
     /// the first that have begun are in service. Blocked jobs follow, then the admission queues.
     pub groups: Vec<Group>,
-    /// The phase of each source, then the turn of each round-robin route.
+    /// The phase of each source, the turn of each round-robin route, and the servers that are
+    /// down, warm or being set up.
     pub counters: Vec<u16>,
 }
 
@@ -66,6 +67,10 @@ impl State {
         self.groups.iter().filter(|group| which(&group.job)).map(|group| group.count as usize).sum()
     }
 
+    pub fn has_tag(&self) -> bool {
+        self.find(|job| job.is_tagged).is_some()
+    }
+
     pub fn jobs_at(&self, site: u16) -> usize {
         self.count(|job| job.site == site && job.is_present())
     }
@@ -118,12 +123,23 @@ impl Layout<'_> {
                     .iter()
                     .filter(|other| other.job.site == group.job.site && other.job.is_present());
                 let held: usize = held.map(|other| other.count as usize).sum();
-                free = self.site(group.job.site).servers.saturating_sub(held);
+                free = self.ready(state, group.job.site).saturating_sub(held);
             }
             let at_server = free.min(group.count as usize);
             free -= at_server;
             (index, group, at_server as u32)
         })
+    }
+
+    /// The servers of a site that can work.
+    pub fn ready(&self, state: &State, site: u16) -> usize {
+        match self.site(site).supply {
+            Supply::Steady => self.site(site).servers,
+            Supply::Failing { down, .. } => {
+                self.site(site).servers - usize::from(state.counters[down])
+            }
+            Supply::Cold { warm, .. } => usize::from(state.counters[warm]),
+        }
     }
 
     pub fn is_full(&self, state: &State, site: u16) -> bool {

@@ -16,7 +16,7 @@ impl Stepper<'_> {
         let Some(timing) = self.timing.filter(|timing| timing.scope == scope) else { return false };
         let class = usize::from(class);
         let group = if scope == Scope::System { self.layout.model.chain_of(class) } else { class };
-        timing.tagging == Some(group) && state.find(|job| job.is_tagged).is_none()
+        timing.tagging == Some(group) && !state.has_tag()
     }
 
     /// Counts the end of the tagged job's span, and takes its tag away.

@@ -3,7 +3,7 @@
 
 use super::{
     flows::Flows,
-    layout::Layout,
+    layout::{Layout, can_interrupt},
     space::{self, States},
     state::State,
     transitions::{Stepper, Timing},
@@ -151,22 +151,43 @@ pub(super) fn steps_per_state(model: &Model, states: f64, listing: f64) -> f64 {
     /// The logarithm of the share of jobs that are not followed to their end, times the work of a move.
     const STEPS_PER_MOVE: f64 = 30.0 * 3.0;
     let sites: usize = model.stations.iter().map(|station| station.copies).sum();
+    let jobs = usual_jobs(model, states);
+    let is_idle =
+        |index| (0..model.chains.len()).any(|chain| model.idle_station(chain) == Some(index));
+    let stays =
+        model.stations.iter().enumerate().filter(|at| !is_idle(at.0)).map(|(_, station)| {
+            let slowest = phase_rates(station).map(|rate| 1.0 / rate).fold(0.0, f64::max);
+            slowest * (jobs / busy_servers(station, jobs)).sqrt()
+        });
+    let stepping = sites as f64 * clock_rate(model, states) * stays.fold(0.0, f64::max);
+    (1.0 + jobs / model.stations.len() as f64) * (listing / 3.0 + STEPS_PER_MOVE * stepping)
+}
+
+/// About how many jobs the fullest of so many states has.
+fn usual_jobs(model: &Model, states: f64) -> f64 {
+    let sites: usize = model.stations.iter().map(|station| station.copies).sum();
     let open = if model.has_open_chain() { states.powf(1.0 / sites as f64) } else { 0.0 };
-    let jobs = model.population() as f64 + open;
-    let mut clock: f64 = model.chains.iter().map(|chain| model.arrival_rate(chain)).sum();
-    let mut longest: f64 = 0.0;
-    for (index, station) in model.stations.iter().enumerate() {
-        let phases = station.distributions().into_iter().filter_map(Distribution::phase_type);
-        let rates: Vec<f64> = phases.flat_map(|time| time.rates).collect();
-        let servers = station.total_servers().map_or(jobs, |servers| jobs.min(servers as f64));
-        clock += servers * rates.iter().copied().fold(0.0, f64::max);
-        if (0..model.chains.len()).all(|chain| model.idle_station(chain) != Some(index)) {
-            let slowest = rates.iter().map(|rate| 1.0 / rate).fold(0.0, f64::max);
-            longest = longest.max(slowest * (jobs / servers).sqrt());
-        }
-    }
-    (1.0 + jobs / model.stations.len() as f64)
-        * (listing / 3.0 + STEPS_PER_MOVE * sites as f64 * clock * longest)
+    model.population() as f64 + open
+}
+
+fn busy_servers(station: &Station, jobs: f64) -> f64 {
+    station.total_servers().map_or(jobs, |servers| jobs.min(servers as f64))
+}
+
+fn phase_rates(station: &Station) -> impl Iterator<Item = f64> {
+    station
+        .distributions()
+        .into_iter()
+        .filter_map(Distribution::phase_type)
+        .flat_map(|time| time.rates)
+}
+
+/// About the rate of events in the busiest state.
+pub(super) fn clock_rate(model: &Model, states: f64) -> f64 {
+    let jobs = usual_jobs(model, states);
+    let at = |station| busy_servers(station, jobs) * phase_rates(station).fold(0.0, f64::max);
+    let arrivals = model.chains.iter().map(|chain| model.arrival_rate(chain));
+    model.stations.iter().map(at).chain(arrivals).sum()
 }
 
 /// The times at a delay where no job is blocked, which are just its services.
@@ -191,7 +212,7 @@ fn at_free_delay(
 }
 
 fn is_tagged((state, _): &(State, f64)) -> bool {
-    state.find(|job| job.is_tagged).is_some()
+    state.has_tag()
 }
 
 /// Every time that begins and ends at one clear moment.
@@ -200,7 +221,9 @@ fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
     let waits_once = |station: &Station| {
         let preempts = [Discipline::PreemptiveLcfs, Discipline::PreemptivePriority];
         station.has_wait_time()
-            && station.queue().is_none_or(|at| !preempts.contains(&at.discipline))
+            && station
+                .queue()
+                .is_none_or(|at| !preempts.contains(&at.discipline) && !can_interrupt(at))
     };
     let stations = model.stations.iter().enumerate().flat_map(move |(index, station)| {
         let wait = waits_once(station).then_some(Span::Wait);
@@ -208,14 +231,18 @@ fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
         let response = takes_time.then_some(Span::Response);
         wait.into_iter().chain(response).map(move |span| (Scope::Station(index), span))
     });
+    has_plain_cycles(model).then_some((Scope::System, Span::Response)).into_iter().chain(stations)
+}
+
+/// Whether each closed job is served all the way round from its reference to its next visit there.
+pub(super) fn has_plain_cycles(model: &Model) -> bool {
     let gives_up = |class: &usize| {
         let mut queues = model.stations.iter().filter_map(Station::queue);
         queues.any(|queue| queue.patience[*class].is_some())
     };
-    let has_plain_cycles = model.chains.iter().all(|chain| {
+    model.chains.iter().all(|chain| {
         chain.closed.is_none_or(|closed| {
             closed.reference_visits == 1.0 && !chain.classes.iter().any(gives_up)
         })
-    });
-    has_plain_cycles.then_some((Scope::System, Span::Response)).into_iter().chain(stations)
+    })
 }

@@ -2,6 +2,9 @@
 
 use std::vec::Drain;
 
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
 use super::{
     flows::Flows,
     layout::Layout,
@@ -59,7 +62,7 @@ impl<'a> Stepper<'a> {
     /// One of the states in which a run can start.
     pub fn start(&mut self, progress: &Progress) -> Result<State> {
         let (layout, model) = (self.layout, self.layout.model);
-        let counters = vec![0; layout.sources.len() + layout.rotations.len()];
+        let counters = vec![0; layout.counters];
         let mut state = State { groups: Vec::new(), counters };
         for (class, origin) in model.classes.iter().map(|class| &class.origin).enumerate() {
             let (&Origin::Population(jobs), Some(reference)) =
@@ -98,6 +101,44 @@ impl<'a> Stepper<'a> {
         Ok(state)
     }
 
+    /// The states at time 0, with their probabilities: the `initial_jobs`, and the other closed jobs
+    /// at their references.
+    pub fn initial_weights(&mut self, progress: &Progress) -> Result<Vec<(State, f64)>> {
+        let (layout, model) = (self.layout, self.layout.model);
+        let mut at_home: Vec<usize> =
+            model.classes.iter().map(|class| class.population_at(0.0)).collect();
+        let mut groups = Vec::new();
+        for (station, queue) in
+            model.stations.iter().enumerate().filter_map(|at| Some((at.0, at.1.queue()?)))
+        {
+            for (class, &jobs) in queue.initial_jobs.iter().enumerate() {
+                groups.push((station, class, jobs));
+                at_home[class] = at_home[class].saturating_sub(jobs);
+            }
+        }
+        let homes = at_home.into_iter().enumerate();
+        groups.extend(
+            homes.filter_map(|(class, jobs)| Some((layout.home(class).station()?, class, jobs))),
+        );
+        let mut weights =
+            vec![(State { groups: Vec::new(), counters: vec![0; layout.counters] }, 1.0)];
+        for (station, class, jobs) in groups {
+            let place =
+                Destination::Site { site: layout.copies[station].start, class: class as u16 };
+            for _ in 0..jobs {
+                progress.check()?;
+                weights
+                    .drain(..)
+                    .for_each(|(state, weight)| self.send(state, Job::default(), place, weight));
+                let mut merged = IndexMap::<_, _, FxBuildHasher>::default();
+                self.settle_all()?
+                    .for_each(|(state, weight)| *merged.entry(state).or_insert(0.0) += weight);
+                weights.extend(merged);
+            }
+        }
+        Ok(weights)
+    }
+
     fn settle_one_way(&mut self) -> Result<State> {
         while let Some((state, _)) = self.unsettled.pop() {
             self.unsettled.clear();
@@ -121,6 +162,17 @@ impl<'a> Stepper<'a> {
             }
         }
         self.arrive_from_outside(state, weight)?;
+        self.change_servers(state, weight);
+        self.settle_all()
+    }
+
+    /// The states that a state turns into at once, as it may when a schedule has changed the model.
+    pub fn settle(&mut self, state: State, weight: f64) -> Result<Drain<'_, (State, f64)>> {
+        self.branch(state, weight);
+        self.settle_all()
+    }
+
+    fn settle_all(&mut self) -> Result<Drain<'_, (State, f64)>> {
         while let Some((state, rate)) = self.unsettled.pop() {
             if let Some(state) = self.advance(state, rate)? {
                 self.settled.push((state, rate));

@@ -154,8 +154,11 @@ fn the_details_of_an_open_drum_follow_from_its_load() {
         "class.jobs = {{ arrivals = 0.625, enter = 'drum' }}
          station.drum = {{ {STATION}, copies = 2, route = 'exit' }}"
     );
-    let extras =
-        Extras { within: None, distributions: true, percentiles: vec!["80".parse().unwrap()] };
+    let extras = Extras {
+        distributions: true,
+        percentiles: vec!["80".parse().unwrap()],
+        ..Extras::default()
+    };
     let solution = solved_with("drum", &model, &extras);
     // Half a request comes to a sector in each rotation, and waits for one rotation on average.
     assert_relative_eq!(solution.at(0, WaitTime), 25.0, epsilon = 1e-10);

@@ -8,8 +8,11 @@ use crate::{
 
 fn solved(classes: &str, station: &str) -> impl Fn(Option<usize>, &str) -> f64 + use<> {
     let text = format!("{classes}\nstation.q = {{ route = 'exit', {station} }}");
-    let extras =
-        Extras { within: None, percentiles: vec!["95".parse().unwrap()], distributions: false };
+    let extras = Extras {
+        percentiles: vec!["95".parse().unwrap()],
+        distributions: false,
+        ..Extras::default()
+    };
     let values = solved_with("single-queue", &text, &extras).values;
     move |class, metric| {
         values[&Key { scope: Scope::Station(0), class, metric: metric.parse().unwrap() }]

@@ -1,0 +1,329 @@
+//! Results for each interval of time from 0, and the long run of schedules that repeat.
+
+use super::{
+    cohorts::{self, Cohorts},
+    coverage,
+    layout::Layout,
+    measures::Sums,
+    timeline::{Stretch, Timeline, Weights},
+    transitions::Stepper,
+};
+use crate::{
+    analytic::{Solution, absorption::Span},
+    error::{Error, Result},
+    metric::{Dimension, Extras, Horizon, Key, Metric, Scope, Values},
+    model::{Model, Station},
+    progress::Progress,
+};
+
+/// A ramp is cut so that the horizon or the period has at least so many stretches.
+pub(super) const RAMP_STEPS: f64 = 128.0;
+/// The jobs of a stretch set out in so many groups, if it matters when they arrive.
+const GROUPS: usize = 8;
+/// The most arrivals that the cut may be expected to turn away, over the horizon or in a period.
+const NEGLIGIBLE: f64 = 1e-8;
+/// Beyond a lone queue, a job is followed only in a chain of up to so many states.
+const MOST_STATES_TAGGED: usize = 400;
+
+/// Tries ever more room for the open jobs, until `solve` finds that it was enough.
+fn with_room(
+    model: &Model,
+    solve: impl Fn(Option<usize>) -> Result<Option<Solution>>,
+) -> Result<Solution> {
+    let initial: usize = model
+        .stations
+        .iter()
+        .filter_map(Station::queue)
+        .flat_map(|queue| &queue.initial_jobs)
+        .sum();
+    let mut cut = coverage::unlimited_room(model).map(|_| 32 + initial);
+    loop {
+        if let Some(solution) = solve(cut)? {
+            return Ok(solution);
+        }
+        cut = cut.map(|cut| cut + cut / 2);
+    }
+}
+
+/// The arrivals that the cut is expected to turn away in a stretch. Added up from time 0, it bounds
+/// the probability that the cut has made any difference.
+fn turned_away(Stretch { layout, states, times, .. }: &Stretch<'_>) -> f64 {
+    let rate: f64 = layout.model.chains.iter().map(|chain| layout.model.arrival_rate(chain)).sum();
+    rate * states
+        .iter()
+        .zip(*times)
+        .filter(|state| layout.is_at_cut(state.0))
+        .map(|state| state.1)
+        .sum::<f64>()
+}
+
+fn start(model: &Model, progress: &Progress) -> Result<Weights> {
+    let fixed = model.at(0.0)?;
+    Stepper::new(&Layout::at(model, &fixed, None)).initial_weights(progress)
+}
+
+fn add(
+    sums: &mut Sums,
+    stretch: &Stretch<'_>,
+    length: f64,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<()> {
+    let shares = stretch.states.iter().zip(stretch.times.iter().map(|time| time / length));
+    sums.add(stretch.layout, shares.filter(|state| state.1 > 1e-18), extras, progress)
+}
+
+/// The averages over a period, once each period begins as the last did.
+pub(super) fn solve_periodic(
+    model: &Model,
+    extras: &Extras,
+    progress: &Progress,
+) -> Result<Solution> {
+    const MOST_PERIODS: usize = 20_000;
+    let period = model.schedules().period().expect("the model has a long run");
+    with_room(model, |cut| {
+        let mut timeline = Timeline::new(model, period / RAMP_STEPS, cut, progress);
+        let (mut weights, mut last_change) = (start(model, progress)?, f64::NAN);
+        for _ in 0..MOST_PERIODS {
+            let mut lost = 0.0;
+            let mut changes: std::collections::HashMap<_, _> = weights.iter().cloned().collect();
+            weights = timeline.advance(weights, (0.0, period), |stretch| {
+                lost += turned_away(stretch);
+                Ok(())
+            })?;
+            if lost > NEGLIGIBLE {
+                return Ok(None);
+            }
+            weights
+                .iter()
+                .for_each(|(state, weight)| *changes.entry(state.clone()).or_default() -= weight);
+            let change = changes.into_values().map(f64::abs).fold(0.0, f64::max);
+            // The changes shrink geometrically, so this is about what is still to come.
+            if change < 1e-14
+                || change < last_change && change / (1.0 - change / last_change) < 1e-10
+            {
+                let mut sums = Sums::new(model);
+                timeline.advance(weights, (0.0, period), |stretch| {
+                    add(&mut sums, stretch, period, extras, progress)
+                })?;
+                return Ok(Some(sums.measured(model).solution));
+            }
+            last_change = change;
+        }
+        Err(Error::Numerical(format!("the model has not settled after {MOST_PERIODS} periods")))
+    })
+}
+
+pub(super) fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
+    let horizon = extras.horizon.ok_or_else(|| Error::usage("this method needs --until"))?;
+    let ramp_step = horizon.every / (RAMP_STEPS * horizon.every / horizon.until).ceil();
+    with_room(model, |cut| {
+        // A first pass costs little, and finds whether the room is enough.
+        let (mut timeline, mut lost, mut states) =
+            (Timeline::new(model, ramp_step, cut, progress), 0.0, 0);
+        let mut weights = start(model, progress)?;
+        for part in 0..16 {
+            let span = [part, part + 1].map(|part| horizon.until * f64::from(part) / 16.0);
+            weights = timeline.advance(weights, span.into(), |stretch| {
+                (lost, states) = (lost + turned_away(stretch), states.max(stretch.states.len()));
+                Ok(())
+            })?;
+            if lost > NEGLIGIBLE {
+                return Ok(None);
+            }
+        }
+        let is_timed = cohorts::is_lone_line(model) || states <= MOST_STATES_TAGGED;
+        let mut solution = intervals(timeline, horizon, is_timed, extras)?;
+        solution.add_detail(Scope::System, "states", states as f64, Dimension::Number);
+        if cut.is_some() {
+            solution.add_detail(Scope::System, "truncation_bound", lost, Dimension::Fraction);
+        }
+        Ok(Some(solution))
+    })
+}
+
+fn intervals(
+    mut timeline: Timeline<'_>,
+    horizon: Horizon,
+    is_timed: bool,
+    extras: &Extras,
+) -> Result<Solution> {
+    let (model, progress, means_only) = (timeline.model, timeline.progress, Extras::default());
+    let mut cohorts: Vec<Cohorts<'_>> = spans(model, extras)
+        .filter(|_| is_timed)
+        .map(|(scope, span)| Cohorts::new(&timeline, scope, span, extras.within))
+        .collect();
+    let (mut solution, mut weights) = (Solution::default(), start(model, progress)?);
+    for index in 0..horizon.intervals() {
+        let ((from, to), mut sums) = (horizon.span(index), Sums::new(model));
+        let (mut failure, mut outside) = (None, 0.0);
+        for span in cuts(&timeline, (from, to), extras.within, !cohorts.is_empty()).windows(2) {
+            weights = timeline.advance(weights, (span[0], span[1]), |stretch| {
+                let fixed = stretch.layout.model;
+                outside += (stretch.end - stretch.start)
+                    * fixed.chains.iter().map(|chain| fixed.arrival_rate(chain)).sum::<f64>();
+                match cohorts.iter_mut().try_for_each(|cohorts| cohorts.follow(stretch)) {
+                    Err(Error::Numerical(cause)) => (failure, cohorts) = (Some(cause), Vec::new()),
+                    other => other?,
+                }
+                add(&mut sums, stretch, to - from, &means_only, progress)
+            })?;
+        }
+        solution
+            .warnings
+            .extend(failure.map(|cause| format!("the times from {from} on are left out: {cause}")));
+        let mut values = counts(model, &sums);
+        let has_first_jobs = index == 0 && starts_with_jobs(model);
+        values.retain(|key, _| {
+            !has_first_jobs
+                || !matches!(key.metric, Metric::WaitProbability | Metric::LossProbability)
+        });
+        for own in &mut cohorts {
+            if !has_first_jobs {
+                add_times(model, own, (&sums, to - from, outside), extras, &mut values);
+            }
+            own.outcome = Default::default();
+        }
+        if cohorts::is_lone_line(model) {
+            copy_to_system(&mut values);
+        }
+        let (fixed, mut at_end) = (model.at(to.next_down())?, Sums::new(model));
+        at_end.add_jobs(
+            &Layout::at(model, &fixed, None),
+            weights.iter().map(|(state, weight)| (state, *weight)),
+        );
+        let jobs = at_end
+            .measured(model)
+            .solution
+            .values
+            .into_iter()
+            .filter(|row| row.0.metric == Metric::Jobs);
+        values.extend(jobs.map(|(key, jobs)| (Key { metric: Metric::JobsAtEnd, ..key }, jobs)));
+        solution.intervals.push(values);
+    }
+    Ok(solution)
+}
+
+/// Such jobs count as arrivals at time 0, and are not followed.
+fn starts_with_jobs(model: &Model) -> bool {
+    let works_at_once =
+        |chain: usize| model.chains[chain].closed.is_some() && model.idle_station(chain).is_none();
+    model
+        .stations
+        .iter()
+        .filter_map(Station::queue)
+        .any(|queue| queue.initial_jobs.iter().any(|&jobs| jobs > 0))
+        || (0..model.chains.len()).any(works_at_once)
+}
+
+/// The times that are followed. Those of a lone queue are the system's too.
+fn spans(model: &Model, extras: &Extras) -> impl Iterator<Item = (Scope, Span)> {
+    let queues = model.stations.iter().enumerate().filter(|station| station.1.queue().is_some());
+    let stations = queues.flat_map(|(index, station)| {
+        let wait = (extras.within.is_some() && station.has_wait_time()).then_some(Span::Wait);
+        wait.into_iter().chain([Span::Response]).map(move |span| (Scope::Station(index), span))
+    });
+    let has_own = !cohorts::is_lone_line(model) && super::times::has_plain_cycles(model);
+    stations.chain(has_own.then_some((Scope::System, Span::Response)))
+}
+
+/// Where an interval is cut, so that the jobs of each part can set out together.
+fn cuts(
+    timeline: &Timeline<'_>,
+    (from, to): (f64, f64),
+    within: Option<f64>,
+    is_timed: bool,
+) -> Vec<f64> {
+    let mut cuts = vec![from, to];
+    let is_felt =
+        is_timed && cohorts::feel_changes(timeline.model) && !timeline.schedules.has_ramps();
+    for (start, end) in timeline.schedules.pieces(from, to).filter(|_| is_felt) {
+        let change = timeline.schedules.next_change(start);
+        let groups = if change.is_finite() { GROUPS } else { 1 };
+        cuts.extend((0..groups).map(|group| start + (end - start) * group as f64 / groups as f64));
+        // Only the jobs that come just before a change can be helped by it to meet the limit.
+        let late = within.iter().flat_map(|within| [change - within, change - within / 2.0]);
+        cuts.extend(late.filter(|&time| start < time && time < end));
+    }
+    cuts.sort_by(f64::total_cmp);
+    cuts
+}
+
+/// What goes by the clock, or is settled on arrival.
+fn counts(model: &Model, sums: &Sums) -> Values {
+    let mut values = sums.clone().measured(model).solution.values;
+    values.retain(|key, _| match key.metric {
+        Metric::Jobs | Metric::Throughput | Metric::Utilization | Metric::WaitProbability => true,
+        Metric::LossProbability => key.scope != Scope::System,
+        _ => false,
+    });
+    let stations =
+        model.stations.iter().enumerate().filter(|station| station.1.total_servers().is_some());
+    values.extend(
+        stations.map(|(index, _)| (Key::station(index, Metric::Servers), sums.on_duty[index])),
+    );
+    values
+}
+
+/// `sums` are per unit time over an interval of this `length`, in which so many came from `outside`.
+fn add_times(
+    model: &Model,
+    cohorts: &Cohorts<'_>,
+    (sums, length, outside): (&Sums, f64, f64),
+    extras: &Extras,
+    values: &mut Values,
+) {
+    let (outcome, scope) = (cohorts.outcome, cohorts.scope);
+    let station = if let Scope::Station(index) = scope {
+        Some((index, &model.stations[index]))
+    } else {
+        None
+    };
+    let closed = model.chains.iter().filter(|chain| chain.closed.is_some());
+    let came = match station {
+        Some((index, station)) => {
+            length * sums.flows.total([index], &Vec::from_iter(station.classes())).arrivals()
+        }
+        None => outside + length * closed.map(|chain| sums.flows.throughput(chain)).sum::<f64>(),
+    };
+    let mut set = |metric, part: f64, whole: f64| {
+        values
+            .extend((whole > 1e-12).then_some((Key { scope, class: None, metric }, part / whole)));
+    };
+    let within =
+        if cohorts.span == Span::Wait { Metric::WaitWithin } else { Metric::ResponseWithin };
+    extras.within.into_iter().for_each(|_| set(within, outcome.in_time, came));
+    if cohorts.span == Span::Wait {
+        return;
+    }
+    set(Metric::ResponseTime, outcome.time, outcome.finished);
+    let Some((_, station)) = station else { return };
+    if station.has_patience() {
+        set(Metric::AbandonProbability, (outcome.began - outcome.finished).max(0.0), outcome.began);
+    }
+    // Unless a job can be blocked or slowed, all but its service is waiting.
+    let speed = station.queue().and_then(|queue| queue.speed.constant());
+    if let (Some(speed), [service]) = (speed, &station.distributions()[..])
+        && station.has_wait_time()
+        && !coverage::may_be_blocked(model, station)
+    {
+        set(
+            Metric::WaitTime,
+            (outcome.time - outcome.finished * service.mean() / speed).max(0.0),
+            outcome.finished,
+        );
+    }
+}
+
+fn copy_to_system(values: &mut Values) {
+    let get = |values: &Values, metric| values.get(&Key::station(0, metric)).copied();
+    let admitted = 1.0 - get(values, Metric::LossProbability).unwrap_or(0.0);
+    for (metric, factor) in [
+        (Metric::ResponseTime, 1.0),
+        (Metric::ResponseWithin, 1.0),
+        (Metric::LossProbability, 1.0),
+        (Metric::AbandonProbability, admitted),
+    ] {
+        values.extend(get(values, metric).map(|value| (Key::system(metric), factor * value)));
+    }
+}

@@ -1,0 +1,131 @@
+//! Models that change with time. The values are from separate Markov chains and closed forms.
+
+use approx::assert_relative_eq;
+
+use crate::{
+    analytic::testing::{assert_digits, refusal, solve_by, solved_with},
+    metric::{Extras, Horizon, Key, Metric, Values},
+    model::Model,
+};
+
+fn over(text: &str, until: f64, every: f64, within: Option<f64>) -> Vec<Values> {
+    let extras = Extras { horizon: Some(Horizon { until, every }), within, ..Extras::default() };
+    solved_with("ctmc", text, &extras).intervals
+}
+
+#[track_caller]
+fn assert_each(intervals: &[Values], key: Key, printed: &[&str]) {
+    assert_eq!(intervals.len(), printed.len());
+    intervals
+        .iter()
+        .zip(printed)
+        .for_each(|(values, printed)| assert_digits(values[&key], printed));
+}
+
+fn lone(rate: &str, keys: &str, schedule: &str) -> String {
+    format!(
+        "class.a = {{ arrivals = {{ dist = 'exp', rate = '{rate}' }}, enter = 'q' }}
+        station.q = {{ route = 'exit', {keys} }}
+        {schedule}"
+    )
+}
+
+#[test]
+fn a_spike() {
+    let text = lone(
+        "load",
+        "servers = 8, service = 0.05",
+        "schedule.load = { at = [0, 10, 20], values = [100, 200, 100] }",
+    );
+    let intervals = over(&text, 40.0, 10.0, None);
+    assert_each(
+        &intervals,
+        Key::system(Metric::Jobs),
+        &["5.247567", "209.02683", "145.56088", "5.285457"],
+    );
+    assert_each(
+        &intervals,
+        Key::system(Metric::JobsAtEnd),
+        &["5.278778", "409.07858", "5.434104", "5.278778"],
+    );
+    // The jobs' times add up to the area under their number, and the area that is left at the end.
+    let area: f64 = intervals.iter().map(|values| 10.0 * values[&Key::system(Metric::Jobs)]).sum();
+    let times = intervals
+        .iter()
+        .zip([1e3, 2e3, 1e3, 1e3])
+        .map(|(values, jobs)| jobs * values[&Key::system(Metric::ResponseTime)]);
+    assert!((0.2..0.4).contains(&(times.sum::<f64>() - area)));
+}
+
+#[test]
+fn users_who_all_start_thinking() {
+    let text = "class.a.population = 20
+        station.think = { kind = 'delay', service = 5 }
+        station.q.service = 0.25";
+    let intervals = over(text, 4.0, 2.0, None);
+    assert_each(&intervals, Key::system(Metric::Jobs), &["1.478177", "2.545355"]);
+    assert_each(&intervals, Key::system(Metric::JobsAtEnd), &["2.222636", "2.779315"]);
+    let steady = solve_by(Some("mva"), &Model::from_text(text)).unwrap().values;
+    let response = Key::system(Metric::ResponseTime);
+    assert_relative_eq!(
+        over(text, 120.0, 60.0, None)[1][&response],
+        steady[&response],
+        max_relative = 1e-6
+    );
+}
+
+#[test]
+fn a_backlog_drains() {
+    let intervals = over(
+        &lone("0.2", "servers = 3, service = 10, initial_jobs = 100", ""),
+        1000.0,
+        500.0,
+        None,
+    );
+    assert_each(&intervals, Key::system(Metric::JobsAtEnd), &["50.0056", "10.2772"]);
+}
+
+/// With a rate of t and servers to spare, the mean number at t is t − 1 + exp(−t).
+#[test]
+fn a_ramp() {
+    let text = lone(
+        "load",
+        "servers = 99, service = 1",
+        "schedule.load = { at = [0, 9], values = [0, 9], shape = 'linear' }",
+    );
+    let jobs = over(&text, 5.0, 5.0, None)[0][&Key::system(Metric::JobsAtEnd)];
+    assert_relative_eq!(jobs, 4.0 + (-5_f64).exp(), max_relative = 1e-4);
+}
+
+/// No server comes until time 2, and then one for everybody. Arrivals before are uniform.
+#[test]
+fn jobs_wait_for_the_next_shift() {
+    let text = lone(
+        "1",
+        "servers = 'staff', service = 1",
+        "schedule.staff = { at = [0, 2], values = [0, 30] }",
+    );
+    let first = &over(&text, 2.0, 2.0, Some(0.3))[0];
+    assert_relative_eq!(first[&Key::station(0, Metric::WaitTime)], 1.0, epsilon = 1e-6);
+    assert_relative_eq!(first[&Key::station(0, Metric::WaitWithin)], 0.15, epsilon = 1e-6);
+    assert_eq!(first[&Key::station(0, Metric::Servers)], 0.0);
+}
+
+#[test]
+fn the_long_run_of_schedules_failures_and_setups() {
+    let repeating = |at: &str, values: &str, period: u32| {
+        format!("schedule.x = {{ at = [{at}], values = [{values}], period = {period} }}")
+    };
+    for (text, response) in [
+        (lone("x", "service = 3", &repeating("0, 10, 40", "0.4, 0.2, 0.3", 100)), "19.1146"),
+        (lone("0.3", "service = 1, servers = 'x'", &repeating("0, 5", "1, 0", 10)), "5.70649"),
+        (lone("1.5", "service = 1, servers = 'x'", &repeating("0, 20", "3, 1", 40)), "4.2571"),
+        (lone("0.5", "service = 1, failures = { up = 20, down = 2 }", ""), "2.848485"),
+        (lone("0.5", "service = 1, setup = 3", ""), "5.00000"),
+    ] {
+        let solution = solve_by(None, &Model::from_text(&text)).unwrap();
+        assert_digits(solution.values[&Key::system(Metric::ResponseTime)], response);
+    }
+    let both = lone("0.5", "service = 1, setup = 3, failures = { up = 20, down = 2 }", "");
+    assert!(refusal("ctmc", &both).contains("more than one way"));
+}

@@ -1,0 +1,242 @@
+//! The chain of a model whose schedules change it, followed through time by uniformization.
+//!
+//! Between two changes the model is a fixed one, with a chain of its own. A ramp is cut into short
+//! stretches, each fixed at its middle.
+
+use super::{
+    layout::Layout,
+    space::{self, States},
+    state::State,
+    transitions::{Stepper, Timing},
+};
+use crate::{
+    error::{Error, Result},
+    model::{Model, Schedules},
+    progress::Progress,
+};
+
+/// States with their probabilities, or with any weights.
+pub(super) type Weights = Vec<(State, f64)>;
+
+pub(super) const MOST_STATES: usize = 200_000;
+/// Of the moves followed: some tens of seconds.
+const MOST_WORK: f64 = 1e10;
+/// The chains of so many stretches are kept, for when they come again.
+const MOST_KEPT: usize = 300;
+
+pub(super) struct Timeline<'m> {
+    pub model: &'m Model,
+    pub schedules: Schedules,
+    /// The longest stretch of a ramp.
+    ramp_step: f64,
+    cut: Option<usize>,
+    timing: Option<Timing>,
+    chains: Vec<(Model, Chain)>,
+    work: f64,
+    pub progress: &'m Progress,
+}
+
+/// What happened in one stretch of time.
+pub(super) struct Stretch<'a> {
+    pub layout: &'a Layout<'a>,
+    pub states: &'a States,
+    /// The time spent in each state.
+    pub times: &'a [f64],
+    pub start: f64,
+    pub end: f64,
+    /// For a tagged job: the weight that finished, and the sum of that times the time when it did.
+    pub finished: (f64, f64),
+}
+
+#[derive(Default)]
+struct Chain {
+    states: States,
+    /// From, to, and the rate.
+    moves: Vec<(u32, u32, f64)>,
+    /// By state: the rates of all that can happen, and of the tagged job finishing.
+    leaving: Vec<f64>,
+    finishing: Vec<f64>,
+}
+
+impl<'m> Timeline<'m> {
+    pub fn new(
+        model: &'m Model,
+        ramp_step: f64,
+        cut: Option<usize>,
+        progress: &'m Progress,
+    ) -> Self {
+        let (schedules, chains) = (model.schedules(), Vec::new());
+        Timeline { model, schedules, ramp_step, cut, timing: None, chains, work: 0.0, progress }
+    }
+
+    /// The same model with a tagged job, and with its own `cut`.
+    pub fn tagged(&self, timing: Timing, cut: Option<usize>) -> Self {
+        Timeline {
+            timing: Some(timing),
+            ..Timeline::new(self.model, self.ramp_step, cut, self.progress)
+        }
+    }
+
+    pub fn cut(&self) -> Option<usize> {
+        self.cut
+    }
+
+    /// The end of the stretch that a time lies in, and the time at which its model is taken.
+    fn stretch(&self, time: f64) -> (f64, f64) {
+        let change = self.schedules.next_change(time);
+        if !self.schedules.has_ramps() || change.is_infinite() {
+            return (change, time);
+        }
+        let step = (time / self.ramp_step + 1e-9).floor() * self.ramp_step;
+        let mut start = step.min(time);
+        while self.schedules.next_change(start) <= time {
+            start = self.schedules.next_change(start);
+        }
+        let end = change.min(step + self.ramp_step);
+        (end, start.midpoint(end))
+    }
+
+    /// The weights at the time `to`, from those at `from`. It shows `visit` each stretch between.
+    pub fn advance(
+        &mut self,
+        mut weights: Weights,
+        (mut from, to): (f64, f64),
+        mut visit: impl FnMut(&Stretch<'_>) -> Result<()>,
+    ) -> Result<Weights> {
+        while from < to {
+            let (end, moment) = self.stretch(from);
+            let (end, fixed) = (end.min(to), self.model.at(moment)?);
+            let known = self.chains.iter().position(|chain| chain.0 == fixed);
+            if known.is_none() {
+                let kept: usize = self.chains.iter().map(|chain| chain.1.states.len()).sum();
+                if self.chains.len() == MOST_KEPT || kept > 5 * MOST_STATES {
+                    self.chains.clear();
+                }
+                self.chains.push((fixed, Chain::default()));
+            }
+            let index = known.unwrap_or(self.chains.len() - 1);
+            let (fixed, chain) = &mut self.chains[index];
+            let layout = Layout::at(self.model, fixed, self.cut);
+            let mut stepper = Stepper::new(&layout);
+            stepper.timing = self.timing;
+            let (mut present, at_once) = chain.enter(&mut stepper, weights, self.progress)?;
+            let steps = chain.clock_rate() * (end - from) + 100.0;
+            self.work += steps * (chain.moves.len() + 4 * chain.states.len()) as f64;
+            if self.work > MOST_WORK {
+                let cause = "following its chain for so long would take too many steps";
+                return Err(Error::Numerical(cause.to_owned()));
+            }
+            let (times, finished) = chain.evolve(&mut present, (from, end), self.progress)?;
+            let finished = (finished.0 + at_once, finished.1 + at_once * from);
+            visit(&Stretch {
+                layout: &layout,
+                states: &chain.states,
+                times: &times,
+                start: from,
+                end,
+                finished,
+            })?;
+            let likely = chain.states.iter().zip(present).filter(|state| state.1 > 1e-22);
+            weights = likely.map(|(state, weight)| (state.clone(), weight)).collect();
+            from = end;
+        }
+        Ok(weights)
+    }
+}
+
+impl Chain {
+    /// The weights by this chain's states, after what happens at once under its model, and the weight
+    /// of the tagged jobs that finish by that. It lists every state that they can lead to.
+    fn enter(
+        &mut self,
+        stepper: &mut Stepper<'_>,
+        weights: Weights,
+        progress: &Progress,
+    ) -> Result<(Vec<f64>, f64)> {
+        let (layout, is_timed) = (stepper.layout, stepper.timing.is_some());
+        let goes_on = |(state, _): &(State, f64)| !is_timed || state.has_tag();
+        let mut present = vec![0.0; self.states.len()];
+        for (state, weight) in weights {
+            for (settled, weight) in stepper.settle(state, weight)?.filter(goes_on) {
+                let number = space::number(layout, &mut self.states, settled);
+                present.resize(self.states.len(), 0.0);
+                present[number] += weight;
+            }
+        }
+        let at_once = stepper.take_finished();
+        while let Some(state) = self.states.get_index(self.leaving.len()) {
+            progress.check()?;
+            let (from, mut leaving) = (self.leaving.len() as u32, 0.0);
+            for next in stepper.successors(state, 1.0)? {
+                leaving += next.1;
+                if goes_on(&next) {
+                    self.moves.push((
+                        from,
+                        space::number(layout, &mut self.states, next.0) as u32,
+                        next.1,
+                    ));
+                }
+            }
+            self.leaving.push(leaving);
+            self.finishing.push(stepper.take_finished());
+            if self.states.len() > MOST_STATES {
+                return Err(Error::Numerical(format!(
+                    "its chain over time has more than {MOST_STATES} states"
+                )));
+            }
+        }
+        present.resize(self.states.len(), 0.0);
+        Ok((present, at_once))
+    }
+
+    fn clock_rate(&self) -> f64 {
+        self.leaving.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Moves the weights on from one time to another. Returns [`Stretch::times`] and [`Stretch::finished`].
+    fn evolve(
+        &self,
+        present: &mut Vec<f64>,
+        (from, to): (f64, f64),
+        progress: &Progress,
+    ) -> Result<(Vec<f64>, (f64, f64))> {
+        /// More ticks at a time would underflow the chance of none.
+        const MOST_TICKS: f64 = 500.0;
+        let parts = (self.clock_rate() * (to - from) / MOST_TICKS).ceil().max(1.0);
+        let length = (to - from) / parts;
+        let rate = self.clock_rate().max(1.0 / length);
+        let (mut times, mut finished, mut next) =
+            (vec![0.0; present.len()], (0.0, 0.0), present.clone());
+        for part in 0..parts as usize {
+            progress.check()?;
+            let (start, ticks) = (from + part as f64 * length, rate * length);
+            let mut at_end = vec![0.0; present.len()];
+            // The chances of just so many ticks in this part, and of more.
+            let (mut exactly, mut more) = ((-ticks).exp(), 1.0);
+            for tick in
+                (1..).map(f64::from).take_while(|&tick| tick < ticks + 8.0 * ticks.sqrt() + 20.0)
+            {
+                more = f64::max(more - exactly, 0.0);
+                let mut finishing = 0.0;
+                for (state, weight) in present.iter_mut().enumerate() {
+                    // Flushing tiny weights keeps the arithmetic off the slow subnormal numbers.
+                    *weight = if *weight > 1e-60 { *weight } else { 0.0 };
+                    at_end[state] += exactly * *weight;
+                    *weight /= rate;
+                    times[state] += more * *weight;
+                    finishing += *weight * self.finishing[state];
+                    next[state] = *weight * (rate - self.leaving[state]);
+                }
+                for &(from, to, rate) in &self.moves {
+                    next[to as usize] += present[from as usize] * rate;
+                }
+                std::mem::swap(present, &mut next);
+                exactly *= ticks / tick;
+                finished.0 += finishing * more;
+                finished.1 += finishing * (start * more + tick / rate * (more - exactly).max(0.0));
+            }
+            *present = at_end;
+        }
+        Ok((times, finished))
+    }
+}
