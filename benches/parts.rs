@@ -6,7 +6,7 @@
 #[path = "../src/model"]
 mod model {
     mod distribution;
-    pub(crate) use distribution::{Arrivals, Distribution, Phase};
+    pub(crate) use distribution::{Distribution, Phase};
 }
 
 #[allow(dead_code, unused_imports, reason = "only some of each file is measured")]
@@ -20,7 +20,7 @@ mod sim {
     use calendar::{Calendar, LARGE};
     use divan::{Bencher, counter::ItemsCount};
     use random::Seed;
-    use sampler::{Process, Sampler};
+    use sampler::Sampler;
 
     use crate::model::Distribution;
 
@@ -30,8 +30,7 @@ mod sim {
     /// The hold model: the earliest clock comes due and is set again.
     fn hold<const SIZE: usize>(bencher: Bencher<'_, '_>, slots: usize) {
         let mut gaps = [0.0; ITEMS];
-        Process::Independent(&Sampler::new(&Distribution::exponential(1.0)))
-            .fill(&mut gaps, &mut Seed::new(1).stream());
+        Sampler::new(&Distribution::exponential(1.0)).fill(&mut gaps, &mut Seed::new(1).stream());
         let mut calendar = Calendar::new(slots);
         (0..slots).for_each(|slot| calendar.set::<SIZE>(slot, gaps[slot]));
         bencher.counter(ItemsCount::new(ITEMS)).bench_local(|| {
@@ -64,9 +63,9 @@ mod sim {
     fn draw(bencher: Bencher<'_, '_>, distribution: &Distribution) {
         let (sampler, mut stream, mut times) =
             (Sampler::new(distribution), Seed::new(1).stream(), [0.0; ITEMS]);
-        bencher.counter(ItemsCount::new(ITEMS)).bench_local(|| {
-            Process::Independent(&sampler).fill(divan::black_box(&mut times), &mut stream)
-        });
+        bencher
+            .counter(ItemsCount::new(ITEMS))
+            .bench_local(|| sampler.fill(divan::black_box(&mut times), &mut stream));
     }
 }
 

@@ -16,6 +16,7 @@ mod measures;
 mod pilot;
 mod plan;
 mod priority_queue;
+mod process;
 mod random;
 mod rare_draws;
 mod regimes;

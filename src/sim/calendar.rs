@@ -85,6 +85,14 @@ impl Calendar {
         }
     }
 
+    pub fn time(&self, slot: usize) -> f64 {
+        f64::from_bits(match self.size {
+            LARGE if slot == self.last => self.few[0],
+            LARGE => self.many.get(slot).key,
+            _ => self.few[slot],
+        })
+    }
+
     /// The earliest clock's time and slot. `SIZE` must be the calendar's own.
     #[inline(always)]
     pub fn earliest<const SIZE: usize>(&self) -> (f64, usize) {

@@ -30,7 +30,10 @@ impl ControlPlan {
             .iter()
             .map(|each| model.stations.get(each.place)?.service(each.class));
         let gaps = plan.sources.iter().map(|source| {
-            if let Arrivals::Renewal(gap) = source.arrivals { Some(gap) } else { None }
+            match (source.arrivals, &model.classes[source.class].schedule) {
+                (Arrivals::Renewal(gap), None) => Some(gap),
+                _ => None,
+            }
         });
         // The sum of a heavy tail is far from normal, which least squares needs.
         let usable = |times: &&Distribution| {
@@ -46,6 +49,7 @@ impl ControlPlan {
         if controls.len() <= MOST_CONTROLS
             && plan.station_classes.len() <= 4 * MOST_CONTROLS
             && !plan.diverts_jobs()
+            && !plan.has_scheduled_population()
         {
             controls.extend(
                 (0..plan.station_classes.len())

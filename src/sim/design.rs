@@ -54,6 +54,13 @@ impl Design {
             && (settings.replications, settings.events, settings.warmup) == (None, None, None)
             && effort.total() <= settings.most_events / 2
             && plan.model.population() == 0
+            && plan
+                .model
+                .stations
+                .iter()
+                .filter_map(|at| at.queue())
+                .all(|at| at.initial_jobs.is_empty() && at.has_steady_servers())
+            && plan.model.schedules().is_empty()
             && regimes::influential_stations(plan).is_empty();
         let (budget, regimes) = (effort.total(), Regimes::default());
         applies.then_some(Design { effort, budget, settled: true, regimes, out_of_reach: None })

@@ -49,18 +49,33 @@ pub(super) fn find(
             },
         });
     }
-    let is_asked = |key: &Key| {
-        (key.scope, key.class) == (Scope::System, None)
-            || settings.limits.iter().chain(&settings.asserted).any(|limit| limit.key == *key)
-    };
-    let (asked, minor): (Vec<Key>, Vec<Key>) =
-        sample.keys().filter(|&key| estimates.is_withheld(key)).partition(is_asked);
+    let withheld = sample.keys().filter(|&key| estimates.is_withheld(key));
+    let (asked, minor): (Vec<Key>, Vec<Key>) = withheld.partition(|&key| is_asked(key, settings));
+    let warnings = of_withheld(model, asked, &minor, settings, &mut doubts);
+    (doubts, warnings)
+}
+
+/// Whether a row is the system's own, or has a limit.
+pub(super) fn is_asked(key: Key, settings: &Settings) -> bool {
+    (key.scope, key.class) == (Scope::System, None)
+        || settings.limits.iter().chain(&settings.asserted).any(|limit| limit.key == key)
+}
+
+/// Of the percentiles that have no interval, adds a doubt for those that were `asked` for, and returns
+/// a warning for the others.
+pub(super) fn of_withheld(
+    model: &Model,
+    asked: Vec<Key>,
+    minor: &[Key],
+    settings: &Settings,
+    doubts: &mut Vec<Doubt>,
+) -> Vec<String> {
     if !asked.is_empty() {
         doubts.push(Doubt { reason: withheld(model, &asked), keys: Some(asked) });
     }
     // A run that only decides limits shows no other rows.
     let warns = !minor.is_empty() && settings.limits.is_empty();
-    (doubts, warns.then(|| withheld(model, &minor)).into_iter().collect())
+    warns.then(|| withheld(model, minor)).into_iter().collect()
 }
 
 fn withheld(model: &Model, keys: &[Key]) -> String {
@@ -127,12 +142,7 @@ fn regimes(
     reason.into_iter().collect()
 }
 
-fn long_tails(
-    plan: &Plan<'_>,
-    design: &Design,
-    estimates: &Estimates<'_>,
-    precise: bool,
-) -> Vec<String> {
+pub(super) fn infinite_variances(plan: &Plan<'_>) -> Vec<String> {
     let wild = plan.random_times.iter().filter(|time| time.has_infinite_variance());
     let mut reasons: Vec<String> = wild
         .map(|time| {
@@ -141,6 +151,16 @@ fn long_tails(
         })
         .collect();
     reasons.dedup();
+    reasons
+}
+
+fn long_tails(
+    plan: &Plan<'_>,
+    design: &Design,
+    estimates: &Estimates<'_>,
+    precise: bool,
+) -> Vec<String> {
+    let mut reasons = infinite_variances(plan);
     if precise || !reasons.is_empty() {
         return reasons;
     }
@@ -168,6 +188,9 @@ fn describe(plan: &Plan<'_>, purpose: Purpose) -> String {
         Purpose::Patience { station } => format!("the patience at `{}`", plan.name_of(station)),
         Purpose::Gap { class } => {
             format!("the time between arrivals of class `{}`", plan.model.classes[class].name)
+        }
+        Purpose::Servers { station } => {
+            format!("a time of failure, repair or setup at `{}`", plan.name_of(station))
         }
         Purpose::Size => "the size of a job".to_owned(),
     }

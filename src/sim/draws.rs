@@ -3,9 +3,9 @@
 //! The event loop is then the same for every distribution, and a departure needs no sampling.
 
 use super::{
+    process::Process,
     random::{Seed, Stream},
     router::{Location, Router, Table},
-    sampler::Process,
 };
 use crate::stats::Moments;
 

@@ -10,6 +10,7 @@ mod fork;
 mod log;
 mod network;
 mod observer;
+mod population;
 mod region;
 mod start;
 mod traffic;
@@ -20,15 +21,15 @@ use std::ops::Range;
 
 use choice::Origin;
 pub(crate) use log::{Event, EventKind};
-pub(super) use network::ChainTally;
 use network::Network;
-pub(super) use observer::{Level, Times};
+pub(super) use observer::{Level, Observations, Times};
+use population::Populations;
 pub(super) use start::check_memory;
 use traffic::Traffic;
 use watchdog::Watchdog;
 pub(super) use window::Window;
 
-use super::{NEVER, calendar::LARGE, plan::Plan, random::Seed, station::Outcome};
+use super::{NEVER, calendar::LARGE, plan::Plan, random::Seed, state::Role, station::Outcome};
 use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
@@ -37,6 +38,7 @@ const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
 pub(super) struct Engine<'p> {
     network: Network<'p>,
     traffic: Traffic,
+    populations: Populations,
     watchdog: Watchdog,
     window_began: f64,
 }
@@ -78,7 +80,14 @@ impl<'p> Engine<'p> {
         let mut network = start::empty_network(plan, seed);
         let mut traffic = Traffic::new(&mut network, logged);
         start::populate(&mut network, &mut traffic)?;
-        Ok(Engine { network, traffic, watchdog: Watchdog::default(), window_began: 0.0 })
+        let populations = Populations::new(&mut network);
+        Ok(Engine {
+            network,
+            traffic,
+            populations,
+            watchdog: Watchdog::default(),
+            window_began: 0.0,
+        })
     }
 
     pub fn now(&self) -> f64 {
@@ -101,11 +110,33 @@ impl<'p> Engine<'p> {
         self.traffic.keep_jobs_at(nodes, &mut self.network);
     }
 
-    /// Gives every copy of a station this many servers. Returns false, and changes nothing, unless
-    /// it is a queue that is more than a single FCFS server.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no model varies its servers"))]
-    pub fn set_servers(&mut self, station: usize, servers: usize) -> bool {
-        self.network.plan.nodes_of(station).all(|node| self.network.set_servers(node, servers))
+    /// Whether no job is present and none will come, whatever the servers still do.
+    pub fn has_run_out(&self) -> bool {
+        let Network { plan, state, calendar, .. } = &self.network;
+        let clocks = plan.sources.len() + usize::from(plan.has_scheduled_population());
+        state.station_classes.iter().all(|each| each.present == 0)
+            && (0..clocks).all(|clock| calendar.time(plan.nodes() + clock) == NEVER)
+    }
+
+    /// The most jobs that were ever present at once.
+    pub fn most_jobs(&self) -> usize {
+        self.network.state.jobs.peak()
+    }
+
+    /// The place of each job that came into the system, or to where it is, before a time.
+    pub fn jobs_since(&self, time: f64) -> Vec<usize> {
+        let state = &self.network.state;
+        let places = state.jobs.present().filter_map(|job| {
+            let here = &state.station_classes[job.location.station_class as usize];
+            let began = if here.role == Role::IdleReference { job.arrived } else { job.born };
+            (began < time).then_some(here.place as usize)
+        });
+        places.collect()
+    }
+
+    /// Over a horizon, what became of the jobs that came in each interval.
+    pub fn take_cohorts(&mut self) -> Vec<Observations> {
+        self.network.observer.take_cohorts()
     }
 
     /// What was measured since the start or the last call.
@@ -226,9 +257,11 @@ impl<'p> Engine<'p> {
         &mut self,
         slot: usize,
     ) -> Result<()> {
-        let Engine { network, traffic, .. } = self;
+        let Engine { network, traffic, populations, .. } = self;
         let (index, now) = (slot - network.nodes.len(), network.state.now);
-        let source = &mut network.sources[index];
+        let Some(source) = network.sources.get_mut(index) else {
+            return populations.change(network, traffic);
+        };
         let (chain, (gap, mut destination)) = (source.chain, source.draws.draw());
         source.arrivals += 1;
         network.calendar.set::<SIZE>(slot, now + gap);

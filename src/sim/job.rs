@@ -54,6 +54,8 @@ pub(super) struct Details {
     /// Its handle among its station's deadlines while it waits, and among the jobs that could be
     /// preempted while it is served.
     pub handle: Option<u32>,
+    /// Whether it has been served, and waits for room at its destination.
+    pub is_blocked: bool,
     /// Whether it holds a server.
     pub in_service: bool,
     /// How long it waited before its service first began, where service can be interrupted.
@@ -183,6 +185,14 @@ impl JobList {
         jobs[ahead as usize].next = job;
         let record = &mut jobs[job as usize];
         (record.next, record.position, self.last) = (NO_JOB, ahead, job);
+    }
+
+    pub fn push_front(&mut self, job: JobId, jobs: &mut Jobs) {
+        if self.is_empty() {
+            self.last = job;
+        }
+        jobs[self.first].position = job;
+        jobs[job].next = std::mem::replace(&mut self.first, job);
     }
 
     /// Removes the first job, whose `next` is given.

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use super::{
     controls::ControlPlan,
-    engine::{ChainTally, Times, Window},
+    engine::{Times, Window},
     plan::Plan,
     rare_draws::Totals,
-    state::Tally,
+    state::{ChainTally, Tally},
 };
 use crate::{
     metric::{Key, Metric, Scope},
@@ -108,7 +108,18 @@ impl Measures {
             measures.insert_cycles(model, class, cycles, within);
         }
         for (subject, visits) in visits {
+            let busy = visits.tally.busy;
             measures.insert_visits(model, subject, visits, within);
+            // Where the servers vary, utilization is of those on duty.
+            if let (Scope::Station(station), class) = subject
+                && model.stations[station].queue().is_some_and(|queue| !queue.has_steady_servers())
+            {
+                let (key, on_duty) =
+                    (Key::station(station, Metric::Utilization), window.on_duty_time[station]);
+                measures.ratios.insert(Key { class, ..key }, Ratio::new(busy, on_duty));
+                let servers = Ratio::new(on_duty, window.elapsed);
+                measures.ratios.insert(Key::station(station, Metric::Servers), servers);
+            }
         }
         let queues = (0..model.stations.len())
             .filter(|&station| model.stations[station].total_servers().is_some());

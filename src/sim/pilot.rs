@@ -177,14 +177,18 @@ fn noise(batches: &[Batch], size: u64) -> f64 {
     squared_errors.fold(0.0, f64::max) * (GROUP * groups.len()) as f64 * size as f64
 }
 
-/// The time that the slowest pattern of arrivals takes to come round.
+/// The time that the slowest pattern of arrivals, schedule or failure takes to come round.
 fn longest_period(model: &Model) -> f64 {
     let periods = model.classes.iter().filter_map(|class| match class.arrivals()? {
         Arrivals::Renewal(_) => None,
         Arrivals::Modulated { durations, .. } => Some(durations.iter().sum()),
         Arrivals::Trace(gaps) => Some(gaps.iter().sum()),
     });
-    periods.fold(0.0, f64::max)
+    let failures = model.stations.iter().filter_map(|station| {
+        let times = station.queue()?.failures.as_ref()?;
+        Some((times.up.mean() + times.down.mean()) / station.total_servers()? as f64)
+    });
+    periods.chain(failures).chain(model.schedules().period()).fold(0.0, f64::max)
 }
 
 /// A place whose queue is long, and in each eighth of the run was about where steady growth would put it.

@@ -12,7 +12,10 @@ use super::{
 };
 use crate::{
     metric::Scope,
-    model::{self, Arrivals, Discipline, Distribution, Model, Route, Rule, StationKind, Target},
+    model::{
+        self, Arrivals, ClassSchedule, Discipline, Distribution, Model, Route, Rule, StationKind,
+        Target,
+    },
 };
 
 pub(super) struct Plan<'m> {
@@ -69,9 +72,19 @@ impl RandomTime<'_> {
 /// What a distribution is drawn for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Purpose {
-    Service { station: usize },
-    Patience { station: usize },
-    Gap { class: usize },
+    Service {
+        station: usize,
+    },
+    Patience {
+        station: usize,
+    },
+    /// Their failures, repairs and setups.
+    Servers {
+        station: usize,
+    },
+    Gap {
+        class: usize,
+    },
     Size,
 }
 
@@ -154,8 +167,13 @@ impl<'m> Plan<'m> {
     fn add_stations(&mut self) {
         let model = self.model;
         for (index, station) in model.stations.iter().enumerate() {
-            let prototype = station::prototype(station, model, |times| {
-                self.sampler(Purpose::Service { station: index }, times)
+            let prototype = station::prototype(index, model, |times| {
+                // A queue's service times are drawn by the engine.
+                let purpose = match station.queue() {
+                    Some(_) => Purpose::Servers { station: index },
+                    None => Purpose::Service { station: index },
+                };
+                self.sampler(purpose, times)
             });
             self.prototypes.push(prototype);
             for station_class in self.classes_at(index) {
@@ -177,7 +195,7 @@ impl<'m> Plan<'m> {
         let (watched, rows) = match (&route.rule, &route.watched_stations()[..]) {
             (Rule::Fixed(_), _) => (0..0, 1),
             (Rule::StateDependent(_), &[station])
-                if !model.has_open_chain() && !model.has_fork() =>
+                if !model.has_open_chain() && !model.has_fork() && !route.is_scheduled() =>
             {
                 (self.classes_at(station), model.population() + 1)
             }
@@ -251,6 +269,7 @@ impl<'m> Plan<'m> {
         let keeps_its_pace = |station: &model::Station| match &station.kind {
             StationKind::Queue(queue) => {
                 queue.speed.constant().is_some()
+                    && queue.has_steady_servers()
                     && !matches!(queue.discipline, Discipline::RoundRobin { .. })
             }
             kind => matches!(kind, StationKind::Delay(_)),
@@ -261,6 +280,11 @@ impl<'m> Plan<'m> {
             && model.stations.iter().all(keeps_its_pace)
             && model.routes().all(|route| matches!(route.rule, Rule::Fixed(_)));
         model.has_open_chain() && !is_limited && !equations_decide
+    }
+
+    pub fn has_scheduled_population(&self) -> bool {
+        let mut classes = self.model.classes.iter();
+        classes.any(|class| matches!(class.schedule, Some(ClassSchedule::Population(_))))
     }
 
     /// The station classes of a place.

@@ -177,8 +177,8 @@ impl RareDraws {
                 Purpose::Gap { .. } => {
                     return Some(Shortfall { throughput: sum / (totals.elapsed + sum), ..none });
                 }
-                // A size is never above its region's limit.
-                Purpose::Size => return None,
+                // A size is never above its region's limit, and the pilot spans many failures.
+                Purpose::Size | Purpose::Servers { .. } => return None,
             };
             let tallies = &totals.station_classes[plan.classes_at(station)];
             let tally = tallies.iter().fold(Tally::default(), |total, &one| total + one);

@@ -150,7 +150,7 @@ pub(super) fn find(
 pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
     let depends_on_its_jobs = |station: &Station| match &station.kind {
         StationKind::Queue(queue) => {
-            queue.speed.constant().is_none()
+            queue.speed.depends_on_jobs()
                 || queue.capacity.is_some_and(|room| room.when_full == WhenFull::Reroute)
         }
         StationKind::Batch(service) => (1..service.len()).any(|size| {

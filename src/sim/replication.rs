@@ -70,7 +70,7 @@ fn measure(
     let progress = &settings.progress;
     progress.check()?;
     advance(&mut engine, effort.warmup, progress)?;
-    let periods = trace_periods(plan.model);
+    let periods = periods(plan.model);
     let longest = periods.iter().copied().reduce(f64::max);
     if let Some(longest) = longest.filter(|&longest| periods.iter().any(|&other| other < longest)) {
         // The shorter traces are cut somewhere. Each replication cuts them at another point.
@@ -82,20 +82,20 @@ fn measure(
     let began = engine.now();
     advance(&mut engine, effort.events, progress)?;
     if let Some(period) = longest {
-        // Every replication replays the same trace, so a part of a repeat would bias them all alike.
+        // Every replication replays the same trace or schedule, so a part of a repeat would bias them all alike.
         let repeats = ((engine.now() - began) / period).ceil();
         advance_to(&mut engine, began + repeats * period, progress)?;
     }
     Ok(engine.take_window())
 }
 
-/// The time that each trace takes to come round.
-fn trace_periods(model: &Model) -> Vec<f64> {
+/// The time that each trace takes to come round, and the schedules together.
+fn periods(model: &Model) -> Vec<f64> {
     let periods = model.classes.iter().filter_map(|class| match class.arrivals()? {
         Arrivals::Trace(gaps) => Some(gaps.iter().sum()),
         _ => None,
     });
-    periods.collect()
+    periods.chain(model.schedules().period()).collect()
 }
 
 pub(super) fn advance(engine: &mut Engine<'_>, mut events: u64, progress: &Progress) -> Result<()> {
@@ -127,9 +127,17 @@ pub(crate) fn event_log(
     let seed = Seed::new(seed).named(stream).branch(0);
     match check_memory(&plan, 1).and_then(|()| Engine::logged(&plan, seed)) {
         Ok(mut engine) => {
-            let outcome = engine.run(Until::completions(completions));
-            (engine.take_log(), outcome.map(|_| ()))
+            let outcome = run_out(&mut engine, completions);
+            (engine.take_log(), outcome)
         }
         Err(error) => (Vec::new(), Err(error)),
     }
+}
+
+/// Runs for so many completions, or until nothing more can happen to any job.
+fn run_out(engine: &mut Engine<'_>, mut completions: u64) -> Result<()> {
+    while completions > 0 && engine.now() < f64::MAX && !engine.has_run_out() {
+        completions -= engine.run(Until { completions, events: 1 << 12, time: f64::MAX })?;
+    }
+    Ok(())
 }

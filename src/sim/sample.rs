@@ -15,7 +15,7 @@ use crate::{
 /// only where replications do not differ, as in a model without randomness.
 const EDGE_VISITS: f64 = 4.0;
 /// Rare events, such as losses at a nearly always free station, are allowed to come this many at a time.
-const CLUSTER: f64 = 10.0;
+pub(super) const CLUSTER: f64 = 10.0;
 
 #[derive(Default)]
 pub(crate) struct Sample {
@@ -51,17 +51,22 @@ pub(super) fn as_percentile(metric: Metric) -> Option<(Metric, Percentile)> {
     }
 }
 
+/// The key of a percentile of the times behind a mean.
+pub(super) fn percentile_of(mean: Key, percentile: Percentile) -> Key {
+    let metric = match mean.metric {
+        Metric::WaitTime => Metric::WaitPercentile(percentile),
+        _ => Metric::ResponsePercentile(percentile),
+    };
+    Key { metric, ..mean }
+}
+
 impl Sample {
     pub(super) fn add(&mut self, mut measures: Measures, percentiles: &[Percentile]) {
         for (mean, sketch) in measures.sketches {
             for &percentile in percentiles {
-                let metric = match mean.metric {
-                    Metric::WaitTime => Metric::WaitPercentile(percentile),
-                    _ => Metric::ResponsePercentile(percentile),
-                };
                 let own =
                     sketch.quantile(percentile.fraction()).map(|value| Ratio::new(value, 1.0));
-                measures.ratios.insert(Key { metric, ..mean }, own.unwrap_or_default());
+                measures.ratios.insert(percentile_of(mean, percentile), own.unwrap_or_default());
             }
             match self.percentiles.get_mut(&mean) {
                 Some(all) => all.add(&sketch),

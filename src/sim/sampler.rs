@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::{Distribution as _, Exp1, Gamma, StandardNormal, weighted::WeightedAliasIndex};
 
 use super::random::{self, Stream, UsuallyOnce};
-use crate::model::{Arrivals, Distribution};
+use crate::model::Distribution;
 
 /// A distribution, with whatever is worth computing once.
 pub(super) enum Sampler {
@@ -39,7 +39,7 @@ impl Sampler {
         one[0]
     }
 
-    fn fill(&self, times: &mut [f64], stream: &mut Stream) {
+    pub fn fill(&self, times: &mut [f64], stream: &mut Stream) {
         match self {
             Sampler::Direct(distribution) => fill_directly(distribution, times, stream),
             Sampler::Gamma(gamma) => times.fill_with(|| gamma.sample(stream)),
@@ -52,7 +52,7 @@ impl Sampler {
 }
 
 #[inline(always)]
-fn exponential(stream: &mut Stream) -> f64 {
+pub(super) fn exponential(stream: &mut Stream) -> f64 {
     Exp1.sample(&mut UsuallyOnce::new(stream))
 }
 
@@ -104,52 +104,6 @@ fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut St
         | Distribution::Discrete(_)
         | Distribution::Sum(_) => {
             unreachable!("these have samplers of their own")
-        }
-    }
-}
-
-/// What a run of times comes from.
-#[derive(Clone, Copy)]
-pub(super) enum Process<'p> {
-    Independent(&'p Sampler),
-    Modulated { rates: &'p [f64], durations: &'p [f64], phase: usize },
-    Trace { gaps: &'p [f64], next: usize },
-}
-
-impl<'p> Process<'p> {
-    /// `sampler` draws the gaps of a renewal process.
-    pub fn of_arrivals(arrivals: &'p Arrivals, sampler: &'p Sampler, stream: &mut Stream) -> Self {
-        match arrivals {
-            Arrivals::Renewal(_) => Process::Independent(sampler),
-            Arrivals::Modulated { rates, durations } => {
-                let phase =
-                    random::weighted(durations.iter().copied().enumerate(), stream).unwrap_or(0);
-                Process::Modulated { rates, durations, phase }
-            }
-            Arrivals::Trace(gaps) => Process::Trace { gaps, next: 0 },
-        }
-    }
-
-    pub fn fill(&mut self, times: &mut [f64], stream: &mut Stream) {
-        match self {
-            Process::Independent(sampler) => sampler.fill(times, stream),
-            Process::Modulated { rates, durations, phase } => times.fill_with(|| {
-                // The next arrival races the next change of phase.
-                let mut gap = 0.0;
-                loop {
-                    let either = rates[*phase] + 1.0 / durations[*phase];
-                    gap += exponential(stream) / either;
-                    if stream.random::<f64>() * either < rates[*phase] {
-                        return gap;
-                    }
-                    *phase = (*phase + 1) % rates.len();
-                }
-            }),
-            Process::Trace { gaps, next } => times.fill_with(|| {
-                let gap = gaps[*next];
-                *next = (*next + 1) % gaps.len();
-                gap
-            }),
         }
     }
 }

@@ -72,6 +72,17 @@ impl std::ops::Add for Tally {
     }
 }
 
+/// The totals of one chain.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct ChainTally {
+    /// Cycles or exits, and their summed response times.
+    pub completions: u64,
+    pub response: f64,
+    /// Dropped or rejected.
+    pub lost: u64,
+    pub abandoned: u64,
+}
+
 /// A sampler that is used one draw at a time, and where in [`State::moments`] its draws are summed.
 pub(super) struct RecordedSampler {
     pub sampler: Sampler,
@@ -94,6 +105,8 @@ pub(super) struct State<'p> {
     pub stream: Stream,
     /// Of the draws from each of the plan's random times.
     pub moments: Vec<Moments>,
+    /// For each station whose servers vary, the integral of their number since the last window.
+    pub on_duty_time: Vec<f64>,
     /// The first fault of the model that a station met. It ends the run.
     pub fault: Option<Error>,
 }
@@ -156,6 +169,7 @@ impl State<'_> {
             station_classes: Vec::new(),
             stream: super::random::Seed::new(0).stream(),
             moments: vec![Moments::default()],
+            on_duty_time: Vec::new(),
             fault: None,
         }
     }

@@ -1,5 +1,6 @@
 //! The kinds of station: a file for each, registered in [`prototype`].
 
+mod autoscaler;
 mod batch;
 mod delay;
 mod disk;
@@ -9,6 +10,7 @@ mod partitions;
 mod servers;
 mod sharing;
 mod single_server;
+mod staffed;
 mod virtual_time;
 mod waiting_room;
 
@@ -16,17 +18,29 @@ pub(super) use interface::{Outcome, Station};
 pub(super) use servers::interrupts;
 pub(super) use single_server::SingleServer;
 
+use staffed::{Rules, Staffed};
+
 use super::state::RecordedSampler;
 use crate::model::{self, Discipline, Distribution, Model, StationKind};
 
 /// An idle copy of a station, or `None` where a [`SingleServer`] does the same faster. `sampler`
-/// provides for the service times that a station draws by itself.
+/// provides for the times that a station draws by itself.
 pub(super) fn prototype<'m>(
-    station: &'m model::Station,
-    model: &Model,
+    index: usize,
+    model: &'m Model,
     mut sampler: impl FnMut(&'m Distribution) -> RecordedSampler,
 ) -> Option<Box<dyn Station>> {
+    let station = &model.stations[index];
     Some(match &station.kind {
+        StationKind::Queue(queue) if !queue.has_steady_servers() || queue.speed.is_scheduled() => {
+            let rules = Rules::new(index, queue, sampler);
+            match effective_discipline(station, queue.discipline, model) {
+                Discipline::ProcessorSharing => {
+                    Box::new(Staffed::new(sharing::resizable(queue), rules))
+                }
+                order => Box::new(Staffed::new(servers::resizable(queue, order, model), rules)),
+            }
+        }
         StationKind::Queue(queue) => match effective_discipline(station, queue.discipline, model) {
             Discipline::ProcessorSharing => sharing::new(queue),
             Discipline::Fcfs

@@ -4,7 +4,10 @@ use super::{
     sample::{Estimates, Sample, as_percentile},
     settings::Settings,
 };
-use crate::metric::{Key, Metric, Scope, Threshold};
+use crate::{
+    metric::{Key, Metric, Scope, Threshold},
+    stats::Interval,
+};
 
 /// To bring every mean within the resolution, a run goes on to at most this many times its length.
 const MOST_EXTENSION: f64 = 3.0;
@@ -71,10 +74,8 @@ impl<'a> StoppingRule<'a> {
         let measured = |limit: &&Threshold| !sample.ratios(limit.key).is_empty();
         let limits: Vec<&Threshold> = self.settings.limits.iter().filter(measured).collect();
         (!limits.is_empty()).then(|| {
-            // The sum of 1 / (k (k + 1)) over all looks is 1.
-            let share =
-                EARLY_ERROR / f64::from(self.looks * (self.looks + 1)) / limits.len() as f64;
-            let estimates = sample.estimates(1.0 - (1.0 - self.settings.confidence) * share);
+            let estimates =
+                sample.estimates(level_of_look(self.settings.confidence, self.looks, limits.len()));
             limits.into_iter().map(|limit| (limit, is_met(&estimates, limit))).collect()
         })
     }
@@ -101,6 +102,12 @@ impl<'a> StoppingRule<'a> {
     }
 }
 
+/// The confidence of each of so many intervals at a look. The sum of 1 / (k (k + 1)) over all looks is 1.
+pub(super) fn level_of_look(confidence: f64, look: u32, intervals: usize) -> f64 {
+    let share = EARLY_ERROR / f64::from(look * (look + 1)) / intervals as f64;
+    1.0 - (1.0 - confidence) * share
+}
+
 /// Whether a system with fewer jobs than usual would keep the limit more easily.
 pub(super) fn is_favoured_by_an_empty_start(limit: &Threshold) -> bool {
     match limit.key.metric {
@@ -117,7 +124,10 @@ fn is_mean(metric: Metric) -> bool {
 
 /// `None` if the interval does not say.
 fn is_met(estimates: &Estimates<'_>, limit: &Threshold) -> Option<bool> {
-    let interval = estimates.get(limit.key)?.1?;
+    is_met_by(estimates.get(limit.key)?.1?, limit)
+}
+
+pub(super) fn is_met_by(interval: Interval, limit: &Threshold) -> Option<bool> {
     let (is_below, is_above) = (interval.high < limit.bound, interval.low > limit.bound);
     (is_below || is_above).then_some(is_below == limit.upper)
 }

@@ -60,6 +60,17 @@ pub(crate) struct Interval {
 }
 
 impl Interval {
+    /// For the share of so many independent trials, by Wilson's method.
+    pub fn of_share(share: f64, trials: f64, confidence: Confidence) -> Self {
+        let weight = confidence.critical.powi(2) / trials;
+        let centre = (share + weight / 2.0) / (1.0 + weight);
+        let reach = (weight * (share * (1.0 - share) + weight / 4.0)).sqrt() / (1.0 + weight);
+        Interval {
+            low: (centre - reach).clamp(0.0, share),
+            high: (centre + reach).clamp(share, 1.0),
+        }
+    }
+
     pub fn half_width(self) -> f64 {
         (self.high - self.low) / 2.0
     }
@@ -110,6 +121,12 @@ pub(crate) fn paired_difference(first: &[Ratio], second: &[Ratio]) -> Option<(f6
 }
 
 impl Estimate {
+    /// `touches` says whether the value rests on rare departures from zero, and from the ceiling.
+    pub fn new(value: f64, standard_error: f64, ceiling: f64, touches: (bool, bool)) -> Self {
+        let value = value.clamp(0.0, ceiling) + 0.0;
+        Estimate { value, standard_error, resolution: 0.0, cluster: 0.0, ceiling, touches }
+    }
+
     /// `None` if nothing was counted.
     pub fn of_ratios(ratios: &[Ratio], controls: &Controls, ceiling: f64) -> Option<Self> {
         let (value, mut residuals) = pooled(ratios)?;
@@ -120,15 +137,8 @@ impl Estimate {
         );
         // A straight line is a poor fit to what is often at its bound.
         let controls = if touches.0 || touches.1 { &Controls::default() } else { controls };
-        let value = (value - controls.remove_from(&mut residuals)).clamp(0.0, ceiling) + 0.0;
-        Some(Estimate {
-            value,
-            standard_error: standard_error(&residuals, controls),
-            resolution: 0.0,
-            cluster: 0.0,
-            ceiling,
-            touches,
-        })
+        let value = value - controls.remove_from(&mut residuals);
+        Some(Estimate::new(value, standard_error(&residuals, controls), ceiling, touches))
     }
 
     pub fn interval(&self, confidence: Confidence) -> Interval {

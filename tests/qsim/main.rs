@@ -32,5 +32,6 @@ mod shards;
 mod stopping;
 mod support;
 mod sweep;
+mod timing;
 mod tutorial;
 mod units;

@@ -67,6 +67,7 @@ impl Blocking {
     /// Holds a job where it is until its destination has room. Fails if that closes a deadlock.
     pub fn block(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
         network.hold(job);
+        network.state.jobs.details(job).is_blocked = true;
         let record = &network.state.jobs[job];
         let (from, to) = (record.location.node, record.destination.node);
         self.0[to as usize].blocked.push_back(job);
@@ -88,6 +89,7 @@ impl Blocking {
         }
         let job = self.0[node as usize].blocked.pop_front()?;
         network.end_hold(job);
+        network.state.jobs.details(job).is_blocked = false;
         if let Some(from) = self.0.get_mut(network.state.jobs[job].location.node as usize) {
             from.waits_for.retain_mut(|(target, jobs)| {
                 *jobs -= usize::from(*target == node);

@@ -6,7 +6,7 @@ use rand::{RngExt, seq::SliceRandom};
 use super::network::Network;
 use crate::{
     error::Result,
-    model::{Policy, Route, Rule},
+    model::{Policy, Route, Rule, Schedules},
     sim::{
         draws::Draws,
         job::JobId,
@@ -30,18 +30,26 @@ pub(super) struct Chooser {
     candidates: Vec<(Location, f64)>,
 }
 
-/// The state of one route's policy; empty if it has none.
+/// The state of one route's policy or schedule; empty if it has neither.
 #[derive(Default)]
 struct Balancer {
     /// Each copy, and its servers.
     among: Vec<(Location, i64)>,
     turn: usize,
+    /// For a route that depends on time alone, its probabilities and until when they hold.
+    scheduled: Option<(Schedules, Vec<f64>, f64)>,
 }
 
 impl Chooser {
     pub fn new(plan: &Plan<'_>) -> Self {
         let balancers = plan.routes().map(|route| match route {
             Some(route @ Route { rule: Rule::Policy(_), .. }) => Balancer::new(plan, route),
+            Some(route) if route.is_scheduled() && route.watched_stations().is_empty() => {
+                Balancer {
+                    scheduled: Some((plan.model.schedules(), Vec::new(), 0.0)),
+                    ..Balancer::default()
+                }
+            }
             _ => Balancer::default(),
         });
         Chooser {
@@ -102,9 +110,22 @@ impl Chooser {
             Rule::Fork => None,
             _ => {
                 let jobs = |station| f64::from(network.present(station));
-                route.probabilities(&plan.model.stations, &jobs, &mut self.probabilities)?;
+                let (now, stations) = (network.state.now, &plan.model.stations);
+                let probabilities = match &mut self.balancers[balancer].scheduled {
+                    Some((schedules, known, until)) if !schedules.has_ramps() => {
+                        if now >= *until {
+                            route.probabilities_at(now, stations, &jobs, known)?;
+                            *until = schedules.next_change(now);
+                        }
+                        known
+                    }
+                    _ => {
+                        route.probabilities_at(now, stations, &jobs, &mut self.probabilities)?;
+                        &self.probabilities
+                    }
+                };
                 self.candidates.clear();
-                for (&target, probability) in route.targets.iter().zip(&self.probabilities) {
+                for (&target, probability) in route.targets.iter().zip(probabilities) {
                     let share = probability / plan.locations(target).len() as f64;
                     let copies = plan.locations(target).filter(|&copy| allowed(copy));
                     self.candidates.extend(copies.map(|copy| (copy, share)));
@@ -135,7 +156,7 @@ impl Balancer {
                 (location, servers.map_or(i64::from(u32::MAX), |servers| servers as i64))
             })
         });
-        Balancer { among: among.collect(), turn: 0 }
+        Balancer { among: among.collect(), ..Balancer::default() }
     }
 
     fn choose(

@@ -7,14 +7,14 @@ use crate::sim::{
     job::JobId,
     plan::Plan,
     router::Location,
-    state::{Role, State},
+    state::{ChainTally, Role, State},
     station::{SingleServer, Station},
 };
 
 pub(super) struct Network<'p> {
     pub plan: &'p Plan<'p>,
     pub state: State<'p>,
-    /// A slot for each node, then one for each source.
+    /// A slot for each node, then one for each source, and perhaps one for the populations.
     pub calendar: Calendar,
     pub nodes: Vec<Node>,
     pub sources: Vec<Source<'p>>,
@@ -43,16 +43,6 @@ pub(super) struct Source<'p> {
     pub chain: usize,
     pub arrivals: u64,
     pub draws: Draws<'p>,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(in crate::sim) struct ChainTally {
-    /// Cycles or exits, and their summed response times.
-    pub completions: u64,
-    pub response: f64,
-    /// Dropped or rejected.
-    pub lost: u64,
-    pub abandoned: u64,
 }
 
 impl Network<'_> {
@@ -145,6 +135,7 @@ impl Network<'_> {
                 self.complete::<OBSERVED>(job, chain);
             } else {
                 self.chains[chain].lost += 1;
+                self.observer.loss(job, chain, None, &self.state);
             }
             return self.state.jobs.destroy(job);
         };
@@ -228,13 +219,6 @@ impl Network<'_> {
         if node.is_some_and(|node| node.station.is_none()) {
             self.state.station_class_of(job).tally.busy -= now - record.since;
         }
-    }
-
-    pub fn set_servers(&mut self, slot: u32, servers: usize) -> bool {
-        let station = self.nodes[slot as usize].station.as_mut();
-        let changed = station.is_some_and(|station| station.set_servers(servers, &mut self.state));
-        self.reset_clock(slot as usize);
-        changed
     }
 
     pub fn next_event(&self, slot: usize) -> f64 {

@@ -2,8 +2,13 @@
 //! distribution of the jobs at each station.
 
 use crate::{
-    metric::Extras,
-    sim::{job::JobId, plan::Plan, state::State, station::interrupts},
+    metric::{Extras, Horizon},
+    sim::{
+        job::JobId,
+        plan::Plan,
+        state::{ChainTally, State, Tally},
+        station::interrupts,
+    },
     stats::Sketch,
 };
 
@@ -11,6 +16,8 @@ use crate::{
 const BINS_PER_OCTAVE: usize = 1 << 16;
 /// With 2^11 bins for each doubling, a percentile is within 0.025% of the sample's own.
 const FINEST_BITS: u32 = 11;
+/// Over time there are many short replications, and each has its own sketches.
+const FINEST_BITS_OVER_TIME: u32 = 8;
 const COARSEST_BITS: u32 = 4;
 
 /// The times of one kind, such as the waits of one class at one station.
@@ -43,6 +50,9 @@ pub(in crate::sim) struct Observations {
     pub levels: Vec<Vec<Level>>,
     /// The time for [`Times::within`].
     pub within: Option<f64>,
+    /// Over a horizon: the totals of the jobs that came in one interval, by station class and by chain.
+    pub tallies: Vec<Tally>,
+    pub chains: Vec<ChainTally>,
 }
 
 #[derive(Default)]
@@ -50,10 +60,33 @@ pub(super) struct Observer {
     active: bool,
     seen: Observations,
     blank: Observations,
+    /// Over a horizon, times are counted here instead, by the interval in which their job came.
+    cohorts: Option<Cohorts>,
+    pub ignores_completions: bool,
     /// For each station class, whether its service can be interrupted.
     interrupted: Vec<bool>,
     /// For each station, when its number of jobs last changed, and the number before that.
     changes: Vec<(f64, Option<usize>)>,
+}
+
+struct Cohorts {
+    horizon: Horizon,
+    per_time: f64,
+    seen: Vec<Observations>,
+}
+
+impl Cohorts {
+    /// `None` from the end of the horizon on.
+    #[inline(always)]
+    fn at(&mut self, time: f64) -> Option<&mut Observations> {
+        let Horizon { until, every } = self.horizon;
+        // The guess may be one out by rounding. An interval's start is its index times its length.
+        let guess = (time.min(until) * self.per_time) as u32;
+        let is_past = |index: u32| u32::from(f64::from(index) * every <= time);
+        let index = guess + is_past(guess + 1) + is_past(guess) - 1;
+        let last = self.seen.len() - 1;
+        (time < until).then(|| &mut self.seen[last.min(index as usize)])
+    }
 }
 
 impl Times {
@@ -78,9 +111,13 @@ impl Observer {
     pub fn new(plan: &Plan<'_>, extras: &Extras, now: f64) -> Self {
         let model = plan.model;
         let stations = || plan.station_classes.iter().map(|each| model.stations.get(each.place));
+        let intervals = extras.horizon.map_or(1, Horizon::intervals);
+        let finest = if extras.horizon.is_some() { FINEST_BITS_OVER_TIME } else { FINEST_BITS };
         let times = |sketches: usize, wanted: bool| {
-            let bits =
-                (BINS_PER_OCTAVE / sketches).max(1).ilog2().clamp(COARSEST_BITS, FINEST_BITS);
+            let bits = (BINS_PER_OCTAVE / sketches / intervals)
+                .max(1)
+                .ilog2()
+                .clamp(COARSEST_BITS, finest);
             let sketch = (wanted && !extras.percentiles.is_empty()).then(|| Sketch::new(bits));
             Times { sketch, within: 0 }
         };
@@ -93,15 +130,25 @@ impl Observer {
                 .collect();
             blank.responses = vec![times(model.chains.len(), true); model.chains.len()];
         }
+        let cohorts = extras.horizon.map(|horizon| {
+            let mut each = std::mem::take(&mut blank);
+            each.tallies = vec![Tally::default(); plan.station_classes.len()];
+            each.chains = vec![ChainTally::default(); model.chains.len()];
+            Cohorts { horizon, per_time: 1.0 / horizon.every, seen: vec![each; intervals] }
+        });
         if extras.distributions {
             blank.levels = vec![Vec::new(); model.stations.len()];
         }
         let interrupted = stations().zip(&plan.station_classes).map(|(station, each)| {
-            let interrupts = station.and_then(|at| at.queue()).map(|at| interrupts(at.discipline));
+            let interrupts = station
+                .and_then(|at| at.queue())
+                .map(|at| interrupts(at.discipline) || !at.has_steady_servers());
             interrupts == Some(true) && plan.prototypes[each.place].is_some()
         });
         Observer {
-            active: !blank.stays.is_empty() || extras.distributions,
+            active: !blank.stays.is_empty() || extras.distributions || cohorts.is_some(),
+            cohorts,
+            ignores_completions: false,
             interrupted: interrupted.collect(),
             changes: vec![(now, None); blank.levels.len()],
             seen: blank.clone(),
@@ -126,14 +173,23 @@ impl Observer {
         let (now, record) = (state.now, &state.jobs[job]);
         let (index, stay) = (record.location.station_class as usize, now - record.arrived);
         self.jobs_will_change(index, plan, state);
-        let (Some(stays), Some(waits)) =
-            (self.seen.stays.get_mut(index), self.seen.waits.get_mut(index))
+        let seen = match &mut self.cohorts {
+            None => &mut self.seen,
+            Some(cohorts) => {
+                let Some(seen) = cohorts.at(record.arrived) else { return };
+                let tally = &mut seen.tallies[index];
+                (tally.served, tally.stay, tally.wait) =
+                    (tally.served + 1, tally.stay + stay, tally.wait + waited);
+                seen
+            }
+        };
+        let (Some(stays), Some(waits)) = (seen.stays.get_mut(index), seen.waits.get_mut(index))
         else {
             return;
         };
         stays.add(stay);
         waits.add(waited);
-        if let Some(limit) = self.seen.within {
+        if let Some(limit) = seen.within {
             let first_wait = self.interrupted[index].then(|| state.jobs.details(job).first_wait);
             stays.within += u64::from(Observer::is_within(stay, limit, now));
             let until_service = first_wait.flatten().unwrap_or(waited);
@@ -143,14 +199,45 @@ impl Observer {
 
     #[inline]
     pub fn completion(&mut self, job: JobId, chain: usize, response: f64, state: &mut State<'_>) {
-        let Some(responses) = self.seen.responses.get_mut(chain) else { return };
+        let seen = match &mut self.cohorts {
+            _ if self.ignores_completions => return,
+            None => &mut self.seen,
+            Some(cohorts) => {
+                let Some(seen) = cohorts.at(state.jobs[job].born) else { return };
+                seen.chains[chain].completions += 1;
+                seen.chains[chain].response += response;
+                seen
+            }
+        };
+        let Some(responses) = seen.responses.get_mut(chain) else { return };
         responses.add(response);
-        if let Some(limit) = self.seen.within {
+        if let Some(limit) = seen.within {
             let born = state.jobs[job].born;
             let abandoned = state.jobs.details(job).abandoned_cycle == Some(born);
             let in_time = Observer::is_within(response, limit, state.now);
             responses.within += u64::from(in_time && !abandoned);
         }
+    }
+
+    /// A job is rejected, or dropped by a station class.
+    pub fn loss(&mut self, job: JobId, chain: usize, by: Option<usize>, state: &State<'_>) {
+        let Some(cohorts) = &mut self.cohorts else { return };
+        cohorts.at(state.jobs[job].born).into_iter().for_each(|seen| seen.chains[chain].lost += 1);
+        if let Some((seen, index)) = cohorts.at(state.now).zip(by) {
+            seen.tallies[index].lost += 1;
+        }
+    }
+
+    pub fn abandonment(&mut self, job: JobId, chain: usize, state: &State<'_>) {
+        let (Some(cohorts), record) = (&mut self.cohorts, &state.jobs[job]) else { return };
+        cohorts.at(record.born).into_iter().for_each(|seen| seen.chains[chain].abandoned += 1);
+        if let Some(seen) = cohorts.at(record.arrived) {
+            seen.tallies[record.location.station_class as usize].abandoned += 1;
+        }
+    }
+
+    pub fn take_cohorts(&mut self) -> Vec<Observations> {
+        self.cohorts.take().map_or_else(Vec::new, |cohorts| cohorts.seen)
     }
 
     /// Called just before the number of jobs in a station class changes.

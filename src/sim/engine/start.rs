@@ -1,22 +1,22 @@
 //! The state of a run at time zero.
 
 use super::{
-    network::{ChainTally, Network, Node, RegionNumber, Source},
+    network::{Network, Node, RegionNumber, Source},
     observer::Observer,
     traffic::Traffic,
 };
 use crate::{
     error::{Error, Result},
-    model::{Origin, Target},
+    model::Target,
     sim::{
         calendar::{ANY_SIZE, Calendar},
         draws::Draws,
         job::{Details, Job, Jobs},
         plan::{Plan, SourcePlan, StationClassPlan},
         priority_queue::PriorityQueue,
+        process::Process,
         random::Seed,
-        sampler::Process,
-        state::{State, StationClass, Tally},
+        state::{ChainTally, State, StationClass, Tally},
         station::SingleServer,
     },
     stats::Moments,
@@ -25,7 +25,9 @@ use crate::{
 /// Fails if the system will not give the memory for the closed jobs of so many runs at once. To
 /// run out of it later would abort the program.
 pub(in crate::sim) fn check_memory(plan: &Plan<'_>, runs: usize) -> Result<()> {
-    let jobs = plan.model.population();
+    let queues = plan.model.stations.iter().filter_map(|station| station.queue());
+    let jobs =
+        plan.model.population() + queues.flat_map(|queue| &queue.initial_jobs).sum::<usize>();
     let each = jobs * (size_of::<Job>() + size_of::<Details>())
         + jobs.next_power_of_two() * PriorityQueue::BYTES_EACH;
     // Each run asks by itself, since one request for all may be refused where the parts are not.
@@ -63,9 +65,12 @@ pub(super) fn empty_network<'p>(plan: &'p Plan<'p>, seed: Seed) -> Network<'p> {
             station_classes: station_classes.collect(),
             stream: seed.named("stations").stream(),
             moments: vec![Moments::default(); plan.random_times.len()],
+            on_duty_time: vec![0.0; model.stations.len()],
             fault: None,
         },
-        calendar: Calendar::new(plan.nodes() + plan.sources.len()),
+        calendar: Calendar::new(
+            plan.nodes() + plan.sources.len() + usize::from(plan.has_scheduled_population()),
+        ),
         nodes: nodes.collect(),
         sources: plan.sources.iter().map(|planned| source(plan, planned, seed)).collect(),
         chains: vec![ChainTally::default(); model.chains.len()],
@@ -75,13 +80,30 @@ pub(super) fn empty_network<'p>(plan: &'p Plan<'p>, seed: Seed) -> Network<'p> {
     for (index, source) in network.sources.iter_mut().enumerate() {
         network.calendar.set::<ANY_SIZE>(plan.nodes() + index, source.draws.draw().0);
     }
+    for slot in 0..network.nodes.len() {
+        if let Some(station) = &mut network.nodes[slot].station {
+            station.begin(&mut network.state);
+            network.reset_clock(slot);
+        }
+    }
     network
 }
 
-/// Adds the jobs of the closed classes.
+/// Adds the `initial_jobs`, and then the other jobs of the closed classes.
 pub(super) fn populate(network: &mut Network<'_>, traffic: &mut Traffic) -> Result<()> {
-    for (class, of_class) in network.plan.model.classes.iter().enumerate() {
-        if let Origin::Population(jobs) = of_class.origin {
+    let (plan, model) = (network.plan, network.plan.model);
+    let mut placed = vec![0; model.classes.len()];
+    for (station, queue) in model.stations.iter().map(|at| at.queue()).enumerate() {
+        for (class, &jobs) in queue.iter().flat_map(|queue| &queue.initial_jobs).enumerate() {
+            for copy in plan.locations(Target::Station { station, class }).cycle().take(jobs) {
+                let job = network.state.jobs.create(0.0);
+                traffic.introduce(job, class, copy, None, network)?;
+            }
+            placed[class] += jobs;
+        }
+    }
+    for (class, of_class) in model.classes.iter().enumerate() {
+        if let jobs @ 1.. = of_class.population_at(0.0).saturating_sub(placed[class]) {
             add_jobs(class, jobs, network, traffic)?;
         }
     }
@@ -156,8 +178,12 @@ fn station_class<'p>(
 
 fn source<'p>(plan: &'p Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> Source<'p> {
     let seed = seed.named("").named(&plan.model.classes[planned.class].name);
-    let process =
-        Process::of_arrivals(planned.arrivals, &planned.gaps, &mut seed.named("phase").stream());
+    let process = Process::of_arrivals(
+        planned.arrivals,
+        plan.model.classes[planned.class].schedule.as_ref(),
+        &planned.gaps,
+        &mut seed.named("phase").stream(),
+    );
     Source {
         chain: planned.chain,
         arrivals: 0,

@@ -1,6 +1,4 @@
-//! Running until a time, withdrawing jobs and changing servers, on traces worked by hand.
-
-use approx::assert_relative_eq;
+//! Running until a time and withdrawing jobs, on traces worked by hand.
 
 use super::*;
 use crate::model::Model;
@@ -77,32 +75,5 @@ fn any_job_can_be_withdrawn_from_any_kind_of_station() {
             assert!((exit.1 - expected).abs() < 1e-6, "{keys}: {exits:?}");
         }
         assert_eq!(engine.present(0), 0);
-    }
-}
-
-#[test]
-fn added_servers_start_at_once_and_one_that_goes_first_finishes_its_job() {
-    let model = four_jobs(&format!("service = {FOUR}, servers = 2"));
-    let plan = Plan::new(&model);
-    let mut engine = Engine::logged(&plan, Seed::new(1)).unwrap();
-    for (time, servers) in [(2.5, 0), (10.0, 3)] {
-        run_to(&mut engine, time);
-        assert!(engine.set_servers(0, servers));
-    }
-    assert_eq!(exits(&mut engine), [(1, 5.0), (2, 6.0), (3, 14.0), (4, 14.0)]);
-}
-
-#[test]
-fn shared_servers_change_the_speed_of_every_job() {
-    let model = four_jobs(&format!("service = {FOUR}, servers = 4, discipline = 'ps'"));
-    let plan = Plan::new(&model);
-    let mut engine = Engine::logged(&plan, Seed::new(1)).unwrap();
-    // The jobs then have 0.5, 1.5, 2.5 and 3.5 left. They stand still for 10, and then share one server.
-    for (time, servers) in [(4.5, 0), (14.5, 1)] {
-        run_to(&mut engine, time);
-        assert!(engine.set_servers(0, servers));
-    }
-    for (exit, expected) in exits(&mut engine).into_iter().zip([16.5, 19.5, 21.5, 22.5]) {
-        assert_relative_eq!(exit.1, expected, max_relative = 1e-12);
     }
 }

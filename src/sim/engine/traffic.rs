@@ -3,7 +3,7 @@
 
 use std::{collections::VecDeque, ops::Range};
 
-use rand::RngExt;
+use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
     blocking::Blocking,
@@ -20,6 +20,7 @@ use crate::{
         calendar::ANY_SIZE,
         job::{Details, JobId},
         router::Location,
+        state::{Role, State},
     },
 };
 
@@ -33,6 +34,8 @@ pub(super) struct Traffic {
     /// The nodes that take back every job that they serve.
     keeping: Range<u32>,
     has_rules: bool,
+    /// For each chain, the jobs that are to leave it when their cycles end.
+    surplus: Vec<usize>,
     log: Option<Vec<Event>>,
     introduced: u64,
 }
@@ -52,6 +55,7 @@ impl Traffic {
             vacancies: VecDeque::new(),
             keeping: 0..0,
             has_rules: false,
+            surplus: vec![0; network.plan.model.chains.len()],
             log: logged.then(Vec::new),
             introduced: 0,
         };
@@ -61,11 +65,15 @@ impl Traffic {
 
     /// Also tells every node which of its moves are direct.
     pub fn keep_jobs_at(&mut self, nodes: Range<u32>, network: &mut Network<'_>) {
+        let populations_vary = network.plan.has_scheduled_population();
         for (index, station) in network.plan.model.stations.iter().enumerate() {
             let forks = matches!(station.kind, StationKind::Fork | StationKind::Join);
-            for node in network.plan.nodes_of(index) {
+            let plan = network.plan;
+            let is_reference = |at: usize| plan.station_classes[at].role != Role::Ordinary;
+            let has_rule = forks || (populations_vary && plan.classes_at(index).any(is_reference));
+            for node in plan.nodes_of(index) {
                 network.nodes[node as usize].direct_below = match station.capacity() {
-                    _ if forks || self.log.is_some() || nodes.contains(&node) => 0,
+                    _ if has_rule || self.log.is_some() || nodes.contains(&node) => 0,
                     // Jobs are blocked on a node only while it is full.
                     Some(capacity) => capacity.jobs as u32,
                     None => u32::MAX,
@@ -126,6 +134,10 @@ impl Traffic {
             StationKind::Fork => self.fork(job, network)?,
             StationKind::Join if !self.join(job, network) => {}
             _ if self.keeping.contains(&here.node) => self.pass(job, here, network),
+            _ if self.is_surplus(job, Role::Reference, network) => {
+                self.depart(job, network);
+                self.retire(job, network);
+            }
             _ => {
                 let destination = self.chooser.destination_of(job, network)?;
                 return self.forward_to(job, destination, network);
@@ -152,6 +164,7 @@ impl Traffic {
         let (plan, record) = (network.plan, network.state.jobs[job]);
         let here = &plan.station_classes[record.location.station_class as usize];
         self.note(EventKind::Abandon, job, network);
+        network.observer.abandonment(job, here.chain, &network.state);
         network.withdraw(job);
         network.state.station_class_of(job).tally.abandoned += 1;
         network.chains[here.chain].abandoned += 1;
@@ -164,20 +177,74 @@ impl Traffic {
                 network.state.jobs.details(job).abandoned_cycle = Some(record.born);
                 let comes = plan.station_class(closed.reference, here.class).is_some();
                 let class = if comes { here.class } else { chain.classes[0] };
-                let reference = Target::Station { station: closed.reference, class };
-                let home = any_copy(reference, network);
-                if self.blocking.refusal(home.node, network).is_some()
-                    && network.region_of(home).is_none()
-                {
-                    return Err(plan.model.stations[closed.reference].place.fault(format!(
-                        "a job that gave up at `{}` finds its reference full, and has nowhere to wait",
-                        plan.name_of(here.place)
-                    )));
-                }
+                let home = self.home(closed.reference, class, network)?;
                 self.send(job, home, None, network)?;
             }
         }
         self.fill_vacancies(network)
+    }
+
+    /// A copy of the reference for a closed job that comes from no station, and so cannot be blocked.
+    fn home(&self, station: usize, class: usize, network: &mut Network<'_>) -> Result<Location> {
+        let home = any_copy(Target::Station { station, class }, network);
+        if self.blocking.refusal(home.node, network).is_some() && network.region_of(home).is_none()
+        {
+            return Err(network.plan.model.stations[station].place.fault(
+                "a closed job that gave up or is new finds its reference full, and has nowhere to wait",
+            ));
+        }
+        Ok(home)
+    }
+
+    /// Adds one to the population of a closed class.
+    pub fn add_closed_job(&mut self, class: usize, network: &mut Network<'_>) -> Result<()> {
+        let (model, now) = (network.plan.model, network.state.now);
+        let chain = model.chain_of(class);
+        if self.surplus[chain] > 0 {
+            self.surplus[chain] -= 1;
+            return Ok(());
+        }
+        let reference = model.chains[chain].closed.map_or(0, |closed| closed.reference);
+        let home = self.home(reference, class, network)?;
+        // Being put at an idle reference is not the end of a cycle.
+        let (job, tally) = (network.state.jobs.create(now), network.chains[chain]);
+        network.observer.ignores_completions = true;
+        self.introduce(job, class, home, None, network)?;
+        network.observer.ignores_completions = false;
+        network.chains[chain] = tally;
+        Ok(())
+    }
+
+    /// Takes jobs from a closed chain: idle ones at once, at random, and the rest as their cycles end.
+    pub fn remove_closed_jobs(
+        &mut self,
+        chain: usize,
+        jobs: usize,
+        network: &mut Network<'_>,
+    ) -> Result<()> {
+        self.surplus[chain] += jobs;
+        while jobs > 0
+            && self.surplus[chain] > 0
+            && let Some(job) = idle_job(chain, network)
+        {
+            network.withdraw(job);
+            self.retire(job, network);
+        }
+        self.fill_vacancies(network)
+    }
+
+    /// Whether a job is at a reference of this kind, and its chain has too many.
+    fn is_surplus(&self, job: JobId, role: Role, network: &mut Network<'_>) -> bool {
+        let here = network.state.station_class_of(job);
+        here.role == role && self.surplus[here.chain as usize] > 0
+    }
+
+    /// Ends a surplus job that has left its node.
+    fn retire(&mut self, job: JobId, network: &mut Network<'_>) {
+        self.surplus[network.state.station_class_of(job).chain as usize] -= 1;
+        self.free_memory(job, network);
+        self.note(EventKind::Exit, job, network);
+        network.state.jobs.destroy(job);
     }
 
     fn fork(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
@@ -255,7 +322,12 @@ impl Traffic {
         if (destination.node as usize) < network.nodes.len() {
             let chain = network.state.station_classes[destination.station_class as usize].chain;
             network.enter::<ANY_SIZE, true>(job, destination, chain as usize);
-            return self.note(EventKind::Arrive, job, network);
+            self.note(EventKind::Arrive, job, network);
+            if self.is_surplus(job, Role::IdleReference, network) {
+                network.withdraw(job);
+                self.retire(job, network);
+            }
+            return;
         }
         let kind = if destination == Location::EXIT { EventKind::Exit } else { EventKind::Lose };
         self.note(kind, job, network);
@@ -284,7 +356,9 @@ impl Traffic {
         self.free_memory(job, network);
         let refusing = &mut network.state.station_classes[at.station_class as usize];
         refusing.tally.lost += 1;
-        network.chains[refusing.chain as usize].lost += 1;
+        let chain = refusing.chain as usize;
+        network.chains[chain].lost += 1;
+        network.observer.loss(job, chain, Some(at.station_class as usize), &network.state);
         if let Some(log) = &mut self.log {
             log.push(Event::new(EventKind::Lose, job, at, network.plan, &mut network.state));
         }
@@ -331,6 +405,27 @@ impl Traffic {
             log.push(Event::new(kind, job, at, network.plan, &mut network.state));
         }
     }
+}
+
+/// One of the jobs of a chain that are at its idle reference and not blocked, uniformly.
+fn idle_job(chain: usize, network: &mut Network<'_>) -> Option<JobId> {
+    const GUESSES: usize = 64;
+    let reference = network.plan.model.idle_station(chain).filter(|&at| network.present(at) > 0)?;
+    let (state, nodes) = (&mut network.state, network.plan.nodes_of(reference));
+    let is_idle = |job: JobId, state: &mut State<'_>| {
+        nodes.contains(&state.jobs[job].location.node)
+            && state.station_class_of(job).chain as usize == chain
+            && !state.jobs.details(job).is_blocked
+    };
+    let all = 1..=state.jobs.peak() as JobId;
+    for _ in 0..GUESSES {
+        let job = state.stream.random_range(all.clone());
+        if is_idle(job, state) {
+            return Some(job);
+        }
+    }
+    let idle: Vec<JobId> = all.filter(|&job| is_idle(job, state)).collect();
+    idle.choose(&mut state.stream).copied()
 }
 
 fn any_copy(target: Target, network: &mut Network<'_>) -> Location {

@@ -1,10 +1,13 @@
 //! The totals of a stretch of a run.
 
-use super::{
-    network::{ChainTally, Network},
-    observer::Observations,
+use super::{network::Network, observer::Observations};
+use crate::{
+    sim::{
+        plan::Plan,
+        state::{ChainTally, Tally},
+    },
+    stats::Moments,
 };
-use crate::{sim::state::Tally, stats::Moments};
 
 pub(in crate::sim) struct Window {
     pub elapsed: f64,
@@ -18,6 +21,10 @@ pub(in crate::sim) struct Window {
     pub used: Vec<Moments>,
     /// The jobs at each place at the end.
     pub present: Vec<u32>,
+    /// The same for each station class.
+    pub at_end: Vec<u32>,
+    /// For each station whose servers vary, the integral of their number.
+    pub on_duty_time: Vec<f64>,
     /// Whether some job stayed at each place from start to end.
     pub stayed_throughout: Vec<bool>,
     pub seen: Observations,
@@ -74,8 +81,34 @@ impl Window {
             present: (0..plan.places())
                 .map(|place| state.present(plan.classes_at(place)))
                 .collect(),
+            at_end: state.station_classes.iter().map(|each| each.present).collect(),
+            on_duty_time: state.on_duty_time.iter_mut().map(std::mem::take).collect(),
             stayed_throughout,
             seen: network.observer.take(plan, state),
+        }
+    }
+
+    /// A window of the same length, with the totals of the jobs that came during this one.
+    pub fn of_cohort(&self, plan: &Plan<'_>, mut seen: Observations) -> Window {
+        let chains = std::mem::take(&mut seen.chains);
+        // Each chain's jobs are counted at its first source, those present at time 0 included.
+        let arrivals = plan.sources.iter().enumerate().map(|(index, source)| {
+            let is_first = plan.sources[..index].iter().all(|other| other.chain != source.chain);
+            let ChainTally { completions, lost, abandoned, .. } = chains[source.chain];
+            if is_first { completions + lost + abandoned } else { 0 }
+        });
+        Window {
+            elapsed: self.elapsed,
+            station_classes: std::mem::take(&mut seen.tallies),
+            arrivals: arrivals.collect(),
+            chains,
+            drawn: Vec::new(),
+            used: Vec::new(),
+            present: Vec::new(),
+            at_end: Vec::new(),
+            on_duty_time: self.on_duty_time.clone(),
+            stayed_throughout: self.stayed_throughout.clone(),
+            seen,
         }
     }
 

@@ -3,7 +3,10 @@
 use statrs::distribution::{self as known, ContinuousCDF};
 
 use super::*;
-use crate::{model::Phase, sim::random::Seed};
+use crate::{
+    model::Phase,
+    sim::{process::Process, random::Seed},
+};
 
 const DRAWS: usize = 200_000;
 

@@ -5,6 +5,9 @@ use crate::sim::{job::JobId, state::State};
 /// One copy of a station. It has one clock in the calendar, which the engine sets from
 /// [`next_event`](Station::next_event) after every change.
 pub(in crate::sim) trait Station: Duplicate + Send + Sync {
+    /// The run begins.
+    fn begin(&mut self, _state: &mut State<'_>) {}
+
     /// A job has come, with its `work` drawn if this is a queue or a delay.
     fn arrive(&mut self, job: JobId, state: &mut State<'_>);
 
@@ -27,12 +30,6 @@ pub(in crate::sim) trait Station: Duplicate + Send + Sync {
     /// Credits the service of unfinished jobs up to now.
     fn settle(&mut self, state: &mut State<'_>);
 
-    /// Changes the number of servers, and returns false if this kind has no such number. A server
-    /// that is to go first finishes its job.
-    fn set_servers(&mut self, _servers: usize, _state: &mut State<'_>) -> bool {
-        false
-    }
-
     /// `is_busy`, `arrive` and `next_event`, in one dynamic call.
     fn arrive_and_schedule(&mut self, job: JobId, state: &mut State<'_>) -> (bool, f64) {
         let busy = self.is_busy(state.now);
@@ -45,6 +42,27 @@ pub(in crate::sim) trait Station: Duplicate + Send + Sync {
         self.release(job, state);
         self.next_event()
     }
+}
+
+/// A queue whose servers and speed can be changed while it runs.
+pub(super) trait Resizable: Station + Clone + 'static {
+    fn present(&self) -> usize;
+
+    /// The servers that are at work, or held by a job that has not left.
+    fn occupied(&self) -> usize;
+
+    /// Interrupts nobody: no job starts while as many are in service.
+    fn set_servers(&mut self, servers: usize, state: &mut State<'_>);
+
+    /// Sends the job on this server, counted among those at work, back to wait. It gets a new service
+    /// time if it `restarts`. No other job starts until `set_servers`.
+    fn interrupt_one(&mut self, _server: usize, _restarts: bool, _state: &mut State<'_>) {}
+
+    /// The same for the jobs that rank last, until only so many servers are occupied.
+    fn interrupt_beyond(&mut self, _servers: usize, _restarts: bool, _state: &mut State<'_>) {}
+
+    /// From now on the speed is what its schedules give for this time.
+    fn set_time(&mut self, time: f64, state: &mut State<'_>);
 }
 
 pub(in crate::sim) enum Outcome {

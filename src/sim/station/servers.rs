@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    interface::{Outcome, Station},
+    interface::{Outcome, Resizable, Station},
     virtual_time::{TimePerWork, VirtualTime},
     waiting_room::WaitingRoom,
 };
@@ -59,6 +59,14 @@ pub(super) fn new(queue: &Queue, discipline: Discipline, model: &Model) -> Box<d
     } else {
         Box::new(Servers::<false>::new(queue, discipline, model))
     }
+}
+
+pub(super) fn resizable(
+    queue: &Queue,
+    discipline: Discipline,
+    model: &Model,
+) -> impl Resizable + use<> {
+    Servers::<false>::new(queue, discipline, model)
 }
 
 fn preempts(discipline: Discipline) -> bool {
@@ -204,6 +212,23 @@ impl<const PLAIN: bool> Servers<PLAIN> {
         }
     }
 
+    /// Takes its server from a job, which goes to the head of the line.
+    fn interrupt(&mut self, job: JobId, restarts: bool, state: &mut State<'_>) {
+        let position = state.jobs[job].position;
+        let left = self.serving.key_of(job, position).unwrap_or(0.0) - self.clock.read(state.now);
+        self.serving.remove(job, position);
+        self.stop(job, state);
+        self.occupied -= 1;
+        state.jobs[job].work = match restarts {
+            true => state.station_class_of(job).draws.draw().0,
+            false => state.jobs[job].work + left.max(0.0),
+        };
+        match &mut self.waiting {
+            WaitingRoom::Fifo(list) => list.push_front(job, &mut state.jobs),
+            _ => self.wait(job, state),
+        }
+    }
+
     fn set_deadline(&mut self, job: JobId, state: &mut State<'_>) {
         let station_class = state.jobs[job].location.station_class as usize;
         if let Some((patience, stream)) = &mut state.station_classes[station_class].patience {
@@ -316,11 +341,46 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
     fn settle(&mut self, state: &mut State<'_>) {
         self.serving.jobs().for_each(|job| state.credit_service(job, 1.0));
     }
+}
 
-    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
+impl Resizable for Servers<false> {
+    fn present(&self) -> usize {
+        self.present
+    }
+
+    fn occupied(&self) -> usize {
+        self.occupied
+    }
+
+    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) {
         self.servers = servers;
         self.start_waiting(state);
         self.reschedule(state);
-        true
+    }
+
+    fn interrupt_one(&mut self, server: usize, restarts: bool, state: &mut State<'_>) {
+        if server < self.serving.len() as usize {
+            let job = self.serving.jobs().nth(server).expect("so many are in service");
+            self.interrupt(job, restarts, state);
+        }
+    }
+
+    fn interrupt_beyond(&mut self, servers: usize, restarts: bool, state: &mut State<'_>) {
+        let Some(surplus @ 1..) = self.occupied.checked_sub(servers) else { return };
+        let ranked = self.serving.jobs().map(|job| {
+            let finish = self.serving.key_of(job, state.jobs[job].position).unwrap_or(0.0);
+            let arrival = state.jobs.details(job).order;
+            (self.order.rank(job, arrival, finish, state), job)
+        });
+        let mut ranked: Vec<(Rank, JobId)> = ranked.collect();
+        ranked.sort_unstable_by_key(|(rank, _)| (rank.key.to_bits(), rank.order));
+        for &(_, job) in ranked.iter().rev().take(surplus) {
+            self.interrupt(job, restarts, state);
+        }
+    }
+
+    fn set_time(&mut self, time: f64, state: &mut State<'_>) {
+        self.time_per_work.set_time(time);
+        self.reschedule(state);
     }
 }

@@ -1,7 +1,7 @@
 //! Processor sharing, by virtual time: an event costs the logarithm of the number of jobs.
 
 use super::{
-    interface::{Outcome, Station},
+    interface::{Outcome, Resizable, Station},
     virtual_time::{TimePerWork, VirtualTime},
 };
 use crate::{
@@ -23,6 +23,7 @@ struct Sharing<const UNIT_SPEED: bool> {
     time_per_work: TimePerWork,
     /// Blocked jobs too.
     present: usize,
+    servers: usize,
 }
 
 pub(super) fn new(queue: &Queue) -> Box<dyn Station> {
@@ -31,6 +32,10 @@ pub(super) fn new(queue: &Queue) -> Box<dyn Station> {
     } else {
         Box::new(Sharing::<false>::new(queue))
     }
+}
+
+pub(super) fn resizable(queue: &Queue) -> impl Resizable + use<> {
+    Sharing::<false>::new(queue)
 }
 
 impl<const UNIT_SPEED: bool> Sharing<UNIT_SPEED> {
@@ -43,6 +48,7 @@ impl<const UNIT_SPEED: bool> Sharing<UNIT_SPEED> {
             server_time: VirtualTime::START,
             time_per_work: TimePerWork::new(&queue.speed),
             present: 0,
+            servers: queue.servers,
         }
     }
 
@@ -111,10 +117,25 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
     fn settle(&mut self, state: &mut State<'_>) {
         self.serving.jobs().for_each(|job| self.credit(job, self.clock.read(state.now), state));
     }
+}
 
-    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) -> bool {
-        self.per_server = 1.0 / servers as f64;
+/// No job has a server of its own, so none is ever interrupted.
+impl Resizable for Sharing<false> {
+    fn present(&self) -> usize {
+        self.present
+    }
+
+    fn occupied(&self) -> usize {
+        self.servers.min(self.serving.len() as usize)
+    }
+
+    fn set_servers(&mut self, servers: usize, state: &mut State<'_>) {
+        (self.servers, self.per_server) = (servers, 1.0 / servers as f64);
         self.reschedule(self.clock.read(state.now), state);
-        true
+    }
+
+    fn set_time(&mut self, time: f64, state: &mut State<'_>) {
+        self.time_per_work.set_time(time);
+        self.reschedule(self.clock.read(state.now), state);
     }
 }

@@ -54,14 +54,28 @@ impl VirtualTime {
 #[derive(Clone)]
 pub(super) enum TimePerWork {
     Constant(f64),
-    /// With the values for 0, 1 and so on jobs, as far as they have been needed.
-    Varying(Arc<Speed>, Vec<f64>),
+    /// `known` has the values at `time` for 0, 1 and so on jobs, as far as they have been needed. Those
+    /// for more than `most` jobs are the same.
+    Varying {
+        speed: Arc<Speed>,
+        time: f64,
+        known: Vec<f64>,
+        most: usize,
+    },
 }
 
 impl TimePerWork {
     pub fn new(speed: &Speed) -> Self {
         speed.constant().map_or_else(
-            || TimePerWork::Varying(Arc::new(speed.clone()), Vec::new()),
+            || {
+                let most = if speed.depends_on_jobs() { usize::MAX } else { 0 };
+                TimePerWork::Varying {
+                    speed: Arc::new(speed.clone()),
+                    time: 0.0,
+                    known: Vec::new(),
+                    most,
+                }
+            },
             |speed| TimePerWork::Constant(1.0 / speed),
         )
     }
@@ -71,9 +85,18 @@ impl TimePerWork {
     pub fn at(&mut self, jobs: usize, state: &mut State<'_>) -> f64 {
         match self {
             TimePerWork::Constant(value) => *value,
-            TimePerWork::Varying(speed, known) => {
-                known.get(jobs).copied().unwrap_or_else(|| extend(known, speed, jobs, state))
+            TimePerWork::Varying { speed, time, known, most } => {
+                let jobs = jobs.min(*most);
+                known.get(jobs).copied().unwrap_or_else(|| extend(known, speed, *time, jobs, state))
             }
+        }
+    }
+
+    /// The time at which the speed's schedules are read.
+    pub fn set_time(&mut self, new: f64) {
+        if let TimePerWork::Varying { time, known, .. } = self {
+            *time = new;
+            known.clear();
         }
     }
 
@@ -82,13 +105,19 @@ impl TimePerWork {
     }
 
     pub fn varies(&self) -> bool {
-        matches!(self, TimePerWork::Varying(..))
+        matches!(self, TimePerWork::Varying { .. })
     }
 }
 
 #[cold]
-fn extend(known: &mut Vec<f64>, speed: &Speed, jobs: usize, state: &mut State<'_>) -> f64 {
-    known.extend((known.len()..=jobs).map(|jobs| match speed.at(jobs.max(1)) {
+fn extend(
+    known: &mut Vec<f64>,
+    speed: &Speed,
+    time: f64,
+    jobs: usize,
+    state: &mut State<'_>,
+) -> f64 {
+    known.extend((known.len()..=jobs).map(|jobs| match speed.at_time(jobs.max(1), time) {
         Ok(speed) => 1.0 / speed,
         Err(fault) => {
             state.fault.get_or_insert(fault);

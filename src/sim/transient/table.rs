@@ -1,0 +1,157 @@
+//! The replications so far of one interval of time, in memory that does not grow with them.
+
+use std::collections::BTreeMap;
+
+use super::run::goes_by_the_clock;
+use crate::{
+    metric::{Dimension, Key, Metric, Percentile},
+    sim::{
+        measures::{Measures, Subject},
+        sample::{CLUSTER, as_percentile},
+    },
+    stats::{Confidence, Estimate, Interval, Percentiles, Sums},
+};
+
+/// A value that fewer replications than this have moved from its bound rests on rare events.
+const FEW: f64 = 30.0;
+/// The relative error that rounding may leave in the sums.
+const ROUNDING: f64 = 1e-7;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Estimated {
+    pub value: f64,
+    /// At the confidence of the settings.
+    pub interval: Option<Interval>,
+    /// The visits or cycles that it rests on, or the replications if those are more.
+    pub observations: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Table {
+    replications: f64,
+    length: f64,
+    rows: BTreeMap<Key, Row>,
+    counts: BTreeMap<Subject, u64>,
+    /// By the key of the mean of the same times.
+    percentiles: BTreeMap<Key, Percentiles>,
+}
+
+#[derive(Default)]
+struct Row {
+    sums: Sums<2>,
+    /// The replications in which it was above 0, and those in which it was below 1.
+    above_zero: f64,
+    below_one: f64,
+}
+
+/// What one model differs by from another, in replications that go in pairs.
+#[derive(Default)]
+pub(super) struct Differences(BTreeMap<Key, Sums<4>>);
+
+impl Table {
+    pub fn add(&mut self, measures: Measures, percentiles: &[Percentile]) {
+        (self.replications, self.length) = (self.replications + 1.0, measures.elapsed);
+        for (key, ratio) in measures.ratios {
+            let row = self.rows.entry(key).or_default();
+            row.sums.add([ratio.numerator, ratio.denominator], 1.0);
+            row.above_zero += f64::from(ratio.numerator > 0.0);
+            row.below_one += f64::from(ratio.numerator < ratio.denominator * (1.0 - 1e-9));
+        }
+        for (subject, count) in measures.counts {
+            *self.counts.entry(subject).or_default() += count;
+        }
+        for (mean, sketch) in measures.sketches {
+            match self.percentiles.get_mut(&mean) {
+                Some(all) => all.add(&sketch),
+                None => {
+                    let fractions = percentiles.iter().map(|percentile| percentile.fraction());
+                    self.percentiles.insert(mean, Percentiles::new(sketch, fractions));
+                }
+            }
+        }
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = Key> + '_ {
+        self.rows.keys().copied()
+    }
+
+    /// The jobs that came to a key's station, or to the system, and finished.
+    pub fn visits(&self, key: Key) -> f64 {
+        self.counts.get(&(key.scope, key.class)).map_or(0.0, |&count| count as f64)
+    }
+
+    /// For a percentile, all the times that it is of, and its fraction.
+    pub fn percentile(&self, key: Key) -> Option<(&Percentiles, f64)> {
+        let (metric, percentile) = as_percentile(key.metric)?;
+        Some((self.percentiles.get(&Key { metric, ..key })?, percentile.fraction()))
+    }
+
+    /// `confidence` is `None` for a single replication.
+    pub fn get(&self, key: Key, confidence: Option<Confidence>) -> Option<Estimated> {
+        let visits = self.visits(key);
+        let runs = if goes_by_the_clock(key.metric) { self.replications } else { 0.0 };
+        let observations = visits.max(runs) as u64;
+        if let Some((all, fraction)) = self.percentile(key) {
+            let interval = confidence.and_then(|confidence| all.interval(fraction, confidence));
+            return Some(Estimated { value: all.value(fraction)?, interval, observations });
+        }
+        let row = self.rows.get(&key)?;
+        let mut sums = row.sums.clone();
+        // A number of jobs that a replication never reached had none of its time.
+        let absent = self.replications - sums.count();
+        sums.add([0.0, self.length], absent);
+        let (value, standard_error) = sums.ratio()?;
+        if key.metric == Metric::Chance {
+            let interval =
+                confidence.map(|level| Interval::of_share(value, self.replications, level));
+            return Some(Estimated { value, interval, observations });
+        }
+        let is_fraction = key.metric.dimension() == Dimension::Fraction;
+        let ceiling = if is_fraction { 1.0 } else { f64::INFINITY };
+        let is_rare = (
+            row.above_zero < FEW.min(self.replications),
+            is_fraction && row.below_one + absent < FEW.min(self.replications),
+        );
+        let mut estimate = Estimate::new(value, standard_error, ceiling, is_rare);
+        estimate.resolution = value * ROUNDING;
+        estimate.cluster = match key.metric {
+            Metric::Throughput => 1.0 / (self.replications * self.length),
+            Metric::WaitTime => {
+                let response = self.get(Key { metric: Metric::ResponseTime, ..key }, None)?.value;
+                response * CLUSTER / visits.max(1.0)
+            }
+            Metric::ResponseTime => 0.0,
+            _ if is_fraction && !goes_by_the_clock(key.metric) => CLUSTER / visits.max(1.0),
+            _ => 1.0 / self.replications,
+        };
+        let interval = confidence.map(|confidence| estimate.interval(confidence));
+        Some(Estimated { value: estimate.value, interval, observations })
+    }
+}
+
+impl Differences {
+    pub fn add(&mut self, first: &Measures, second: &Measures) {
+        // A replication has rows only for the numbers of jobs that it reached, so those do not pair.
+        let paired = second
+            .ratios
+            .iter()
+            .filter(|(key, _)| !matches!(key.metric, Metric::JobsProbability(_)));
+        for (key, second) in paired {
+            if let Some(first) = first.ratios.get(key) {
+                let values =
+                    [first.numerator, first.denominator, second.numerator, second.denominator];
+                self.0.entry(*key).or_default().add(values, 1.0);
+            }
+        }
+    }
+
+    pub fn all(&self, confidence: Option<Confidence>) -> BTreeMap<Key, Estimated> {
+        let rows = self.0.iter().filter_map(|(&key, sums)| {
+            let (value, error) = sums.difference()?;
+            let reach = confidence.map(|confidence| confidence.critical * error);
+            let interval = reach.map(|reach| Interval { low: value - reach, high: value + reach });
+            Some((key, Estimated { value, interval, observations: sums.count() as u64 }))
+        });
+        rows.collect()
+    }
+}
