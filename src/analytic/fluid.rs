@@ -20,7 +20,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Distribution, Feature, Model},
+    model::{Discipline, Distribution, Feature, Model},
     progress::Progress,
 };
 
@@ -46,8 +46,10 @@ pub(super) const METHOD: Method = Method {
 };
 
 const MOST_VISITS: usize = 5000;
-/// Steps times equations: some tens of seconds.
-const MOST_WORK: usize = 200_000_000;
+/// Of the mean service times at a FCFS queue. Beyond it, the steps become very short.
+const MOST_RATIO: f64 = 10_000.0;
+/// Steps times equations, with some for the cost of a step itself: some tens of seconds.
+const MOST_WORK: usize = 60_000_000;
 /// The steps after the horizon in which the jobs that are waiting then must begin.
 const MOST_STEPS_AFTER: usize = 20_000;
 
@@ -55,6 +57,12 @@ fn applies(model: &Model) -> Check<Fit> {
     for station in &model.stations {
         let Some(queue) = station.queue() else { continue };
         finite_variance(station)?;
+        let means = || station.distributions().into_iter().map(Distribution::mean);
+        let are_alike =
+            means().fold(0.0, f64::max) <= MOST_RATIO * means().fold(f64::MAX, f64::min);
+        require(are_alike || queue.discipline == Discipline::ProcessorSharing, || {
+            format!("the classes' service times at {} differ over {MOST_RATIO} times", station.name)
+        })?;
         require(queue.patience.iter().flatten().all(Distribution::is_exponential), || {
             format!("the patience at {} is not exponential", station.name)
         })?;
@@ -117,7 +125,7 @@ impl Run<'_> {
             while self.time < end && !is_over(self) {
                 progress.check()?;
                 self.steps += 1;
-                if self.steps * self.state.len() > MOST_WORK {
+                if self.steps * (self.state.len() + 20) > MOST_WORK {
                     return Err(Error::Numerical(format!(
                         "the equations took too many steps, and got only to time {}",
                         self.time
@@ -126,8 +134,6 @@ impl Run<'_> {
                 let before = self.time;
                 self.time =
                     self.integrator.step(&mut self.network, &mut self.state, before, end)?;
-                self.network.withdraw_jobs(&mut self.state);
-                self.network.evaluate(self.time, &self.state)?;
                 self.measures.record(&self.network, &self.state, self.time - before);
             }
         }

@@ -34,6 +34,8 @@ pub(super) struct Measures {
     now: Totals,
     sums: Totals,
     zero: Totals,
+    /// The jobs of each visit at time 0, which count as arriving then.
+    initial: Vec<f64>,
     /// The sums of each finished interval, and each visit's jobs at its end.
     intervals: Vec<(Totals, Vec<f64>)>,
     /// For each visit and boundary between intervals: what the jobs waiting there went on to wait.
@@ -62,7 +64,8 @@ impl Measures {
             sums: zero.clone(),
             zero,
             intervals: Vec::new(),
-            residuals: vec![Vec::new(); visits],
+            initial: Vec::new(),
+            residuals: vec![vec![0.0]; visits],
             pending: (0..visits).map(|_| VecDeque::new()).collect(),
         }
     }
@@ -96,8 +99,8 @@ impl Measures {
             *sum = (sum.0 + area(old.0, new.0), sum.1 + area(old.1, new.1));
             *old = new;
         }
-        if self.residuals.first().is_some_and(Vec::is_empty) {
-            self.mark_boundary();
+        if self.initial.is_empty() {
+            self.initial = self.now.visits.iter().map(|now| now.jobs).collect();
         }
     }
 
@@ -115,8 +118,12 @@ impl Measures {
         for (index, now) in self.now.visits.iter().enumerate() {
             let (boundary, jobs) = (self.residuals[index].len(), now.waiting);
             self.residuals[index].push(0.0);
-            if jobs > 1e-9 {
-                self.pending[index].push_back(Pending { boundary, jobs, negligible: 1e-4 * jobs });
+            if jobs > 1e-6 {
+                self.pending[index].push_back(Pending {
+                    boundary,
+                    jobs,
+                    negligible: 1e-6 + 1e-4 * jobs,
+                });
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The equations of a whole network, and their Jacobian.
 //!
-//! The state is the mean jobs in each cell, followed by the variance at one copy of each station.
+//! The state is the mean jobs in each cell, then the variance at one copy of each station, and then
+//! the jobs of each class that its population has lost but that have not yet left.
 
 mod jacobian;
 
@@ -14,6 +15,10 @@ use crate::{
     error::Result,
     model::{ClassSchedule, Model, Route, Schedules, Target},
 };
+
+/// Surplus jobs leave as they end their cycles. The last ones, about this many, leave gradually,
+/// which keeps the equations smooth.
+const LAST_SURPLUS: f64 = 0.1;
 
 /// A station and a class that comes to it.
 pub(super) struct Visit {
@@ -43,8 +48,8 @@ pub(super) struct Network<'m> {
     paths: Vec<Option<Path<'m>>>,
     /// For each class of a closed chain, its visit to the reference.
     homes: Vec<Option<usize>>,
-    /// For each class: its population now, and the jobs that are still to leave it.
-    populations: Vec<(f64, f64)>,
+    /// For each class: its population now.
+    populations: Vec<f64>,
     tables: BTreeMap<usize, Rc<Servers>>,
     /// The last time at which the schedules are as at the start of the piece.
     last_time: f64,
@@ -59,6 +64,8 @@ pub(super) struct Network<'m> {
     /// For each chain: the jobs that come from outside, and those that reach `exit`.
     pub boundary: Vec<(f64, f64)>,
     spreads: Vec<Spread>,
+    /// For each class: the jobs that come to its reference, and the share of them that leave there.
+    withdrawals: Vec<(f64, f64)>,
     /// For each station, how fast a closed population pulls its jobs back to their mean.
     pulls: Vec<f64>,
 }
@@ -112,16 +119,17 @@ impl<'m> Network<'m> {
             populations: model
                 .classes
                 .iter()
-                .map(|class| (class.population_at(0.0) as f64, 0.0))
+                .map(|class| class.population_at(0.0) as f64)
                 .collect(),
             tables: BTreeMap::new(),
             last_time: 0.0,
             on_duty: vec![0.0; nodes.len()],
-            slope: vec![0.0; cells.len() + nodes.len()],
+            slope: vec![0.0; cells.len() + nodes.len() + model.classes.len()],
             outflows: vec![Outflow::default(); cells.len()],
             arrivals: vec![0.0; visits.len()],
             boundary: vec![(0.0, 0.0); model.chains.len()],
             spreads: vec![Spread::default(); nodes.len()],
+            withdrawals: vec![(0.0, 0.0); model.classes.len()],
             pulls: vec![0.0; nodes.len()],
             visits,
             cells,
@@ -129,13 +137,17 @@ impl<'m> Network<'m> {
         }
     }
 
-    pub fn size(&self) -> usize {
-        self.slope.len()
+    /// The station that each part of the state belongs to.
+    pub fn stations_of_state(&self) -> Vec<usize> {
+        let of_cells = self.cells.iter().map(|cell| self.visits[cell.visit].station);
+        let of_surplus =
+            self.homes.iter().map(|home| home.map_or(0, |home| self.visits[home].station));
+        of_cells.chain(0..self.nodes.len()).chain(of_surplus).collect()
     }
 
     pub fn initial_state(&self) -> Vec<f64> {
-        let mut state = vec![0.0; self.size()];
-        let mut at_home: Vec<f64> = self.populations.iter().map(|jobs| jobs.0).collect();
+        let mut state = vec![0.0; self.slope.len()];
+        let mut at_home = self.populations.clone();
         for (index, visit) in self.visits.iter().enumerate() {
             let queue = self.model.stations[visit.station].queue();
             let jobs = queue.and_then(|queue| queue.initial_jobs.get(visit.class));
@@ -165,29 +177,41 @@ impl<'m> Network<'m> {
         }
         for (index, class) in self.model.classes.iter().enumerate() {
             let Some(home) = self.homes[index] else { continue };
-            let (now, (before, leaving)) =
-                (class.population_at(time) as f64, self.populations[index]);
-            let joining = now - before - leaving;
-            self.populations[index] = (now, (-joining).max(0.0));
-            self.add(home, joining.max(0.0), state);
+            let (now, surplus) = (class.population_at(time) as f64, self.surplus(index));
+            let before = std::mem::replace(&mut self.populations[index], now);
+            if now == before {
+                continue;
+            }
+            // Jobs at a delay can leave at once.
+            let visit = &self.visits[home];
+            let there: f64 = state[visit.cells.clone()].iter().sum();
+            let free = if self.nodes[visit.station].is_queue { 0.0 } else { there.max(0.0) };
+            let excess = state[surplus] + before - now;
+            if excess > 0.0 && free > 0.0 {
+                let kept = (1.0 - excess / free).max(0.0);
+                state[visit.cells.clone()].iter_mut().for_each(|jobs| *jobs *= kept);
+            }
+            self.add(home, (-excess).max(0.0), state);
+            state[surplus] = (excess - free).max(0.0);
         }
-        self.withdraw_jobs(state);
         let end = self.schedules.next_change(time).min(limit);
         self.last_time = end.next_down();
         end
     }
 
-    /// Jobs that a population has lost leave from its reference, as they get there.
-    pub fn withdraw_jobs(&mut self, state: &mut [f64]) {
-        for (home, (_, leaving)) in self.homes.iter().zip(&mut self.populations) {
-            let Some(home) = home.filter(|_| *leaving > 0.0) else { continue };
-            let cells = &mut state[self.visits[home].cells.clone()];
-            let there: f64 = cells.iter().sum();
-            if there > 0.0 {
-                let gone = leaving.min(there);
-                cells.iter_mut().for_each(|jobs| *jobs *= 1.0 - gone / there);
-                *leaving -= gone;
-            }
+    /// Where a class's surplus jobs are in the state.
+    fn surplus(&self, class: usize) -> usize {
+        self.cells.len() + self.nodes.len() + class
+    }
+
+    fn withdraw_surplus(&mut self, state: &[f64]) {
+        for class in 0..self.homes.len() {
+            let (Some(home), index) = (self.homes[class], self.surplus(class)) else { continue };
+            let (arrivals, surplus) = (self.arrivals[home], state[index].max(0.0));
+            let share = surplus / (surplus + LAST_SURPLUS);
+            self.withdrawals[class] = (arrivals, share);
+            self.slope[index] = -share * arrivals;
+            self.arrivals[home] *= 1.0 - share;
         }
     }
 
@@ -208,6 +232,7 @@ impl<'m> Network<'m> {
             );
         }
         self.route(time, state)?;
+        self.withdraw_surplus(state);
         for (index, cell) in self.cells.iter().enumerate() {
             let follows = index > 0 && !self.cells[index - 1].is_last;
             let passed_on = if follows { self.outflows[index - 1].served } else { 0.0 };

@@ -1,16 +1,21 @@
-//! Integrates the equations by a two-stage Rosenbrock method.
+//! Integrates the equations by the Rosenbrock method of order 2(3) of Shampine and Reichelt.
 //!
 //! It is implicit, so a step can be far longer than a service time, and it is of second order even
 //! with a Jacobian that leaves some terms out.
 
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+
 use super::{network::Network, sparse::Matrix};
 use crate::error::{Error, Result};
 
-/// The value that damps the fastest components at once.
-const GAMMA: f64 = 1.0 + std::f64::consts::FRAC_1_SQRT_2;
-/// On the error of a first-order step. The step that is taken is more accurate.
-const RELATIVE: f64 = 2e-3;
-const ABSOLUTE: f64 = 1e-6;
+const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
+const COUPLING: f64 = 6.0 + SQRT_2;
+/// The relative error that a step may make in a mean.
+const TOLERANCE: f64 = 1e-3;
+/// How far the trapezoid rule may miss the average of a mean over a step, relative to it.
+const TRAPEZOID_TOLERANCE: f64 = 3e-3;
+/// A variance only corrects the means, so it may be this many times less accurate.
+const FOR_VARIANCE: f64 = 10.0;
 const MOST_TRIES: usize = 100;
 
 pub(super) struct Integrator {
@@ -22,14 +27,17 @@ pub(super) struct Integrator {
 
 impl Integrator {
     pub fn new(network: &Network<'_>) -> Result<Self> {
-        let matrix = Matrix::new(network.size(), &network.pattern()).ok_or_else(|| {
-            Error::Numerical("the stations and classes are too many and too closely linked".into())
-        })?;
+        let matrix =
+            Matrix::new(&network.stations_of_state(), &network.pattern()).ok_or_else(|| {
+                Error::Numerical(
+                    "the stations and classes are too many and too closely linked".into(),
+                )
+            })?;
         Ok(Integrator { matrix, jacobian: Vec::new(), length: f64::INFINITY })
     }
 
     /// Takes a step towards `end`, and returns the new time. The network was last evaluated at this
-    /// time and state.
+    /// time and state, and is left evaluated at the new ones.
     pub fn step(
         &mut self,
         network: &mut Network<'_>,
@@ -54,19 +62,37 @@ impl Integrator {
                 |value: &dyn Fn(usize) -> f64| (0..state.len()).map(value).collect::<Vec<_>>();
             let mut first = each(&|i| slope[i] + scale * drift[i]);
             self.matrix.solve(&mut first);
-            network.evaluate(time + length, &each(&|i| state[i] + length * first[i]))?;
-            let mut second = each(&|i| network.slope[i] - 2.0 * first[i] - scale * drift[i]);
-            self.matrix.solve(&mut second);
-            let next = each(&|i| state[i] + length * (1.5 * first[i] + 0.5 * second[i]));
-            let errors = each(&|i| {
-                let allowed = ABSOLUTE + RELATIVE * state[i].abs().max(next[i].abs());
-                (0.5 * length * (first[i] + second[i])).abs() / allowed
+            network
+                .evaluate(time + length / 2.0, &each(&|i| state[i] + length / 2.0 * first[i]))?;
+            let middle = network.slope.clone();
+            let mut bend = each(&|i| middle[i] - first[i]);
+            self.matrix.solve(&mut bend);
+            let next = each(&|i| state[i] + length * (first[i] + bend[i]));
+            network.evaluate(time + length, &next)?;
+            let mut third = each(&|i| {
+                let missed =
+                    COUPLING * (first[i] + bend[i] - middle[i]) + 2.0 * (first[i] - slope[i]);
+                network.slope[i] - missed + scale * drift[i]
             });
-            let error = errors
-                .into_iter()
-                .map(|one| if one.is_nan() { 1e9 } else { one })
-                .fold(0.0, f64::max);
-            let fitting = length * (0.9 / error.sqrt()).clamp(0.1, 5.0);
+            self.matrix.solve(&mut third);
+            // Up to this many jobs, errors are held to an absolute and not a relative limit.
+            let few =
+                0.1 * next[..network.cells.len()].iter().copied().fold(1e-6, f64::max).min(1.0);
+            let errors = each(&|i| {
+                let size = (few + state[i].abs().max(next[i].abs())) / length;
+                let of_step =
+                    (third[i] - first[i] - 2.0 * bend[i]).abs() / 6.0 / (TOLERANCE * size);
+                let of_average =
+                    bend[i].abs() / (6.0 - 12.0 * GAMMA) / (TRAPEZOID_TOLERANCE * size);
+                let error = if i < network.cells.len() {
+                    of_step.max(of_average)
+                } else {
+                    of_step / FOR_VARIANCE
+                };
+                if of_step.is_nan() { 1e9 } else { error }
+            });
+            let error = errors.into_iter().fold(0.0, f64::max);
+            let fitting = length * (0.85 / error.sqrt()).clamp(0.1, 5.0);
             // Time cannot advance by less, and the method damps whatever is faster than that.
             let shortest = 1e-13 * time;
             if error <= 1.0 || length <= shortest && error < 1e9 {

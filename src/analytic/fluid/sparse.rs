@@ -16,13 +16,16 @@ pub(super) struct Matrix {
 }
 
 impl Matrix {
-    /// `entries` are the rows and columns that may not be 0. `None` if it would fill in too much.
-    pub fn new(size: usize, entries: &[(usize, usize)]) -> Option<Matrix> {
-        // Taking the unknowns with the fewest neighbours first keeps a hub from filling every row.
-        let mut degrees = vec![0; size];
-        entries.iter().flat_map(|entry| [entry.0, entry.1]).for_each(|index| degrees[index] += 1);
+    /// `groups` has a small number for each unknown, the same for those that belong together. `entries`
+    /// are the rows and columns that may not be 0. `None` if it would fill in too much.
+    pub fn new(groups: &[usize], entries: &[(usize, usize)]) -> Option<Matrix> {
+        // Taking the groups with the fewest neighbours first keeps a hub from filling every row.
+        let (size, mut degrees) = (groups.len(), vec![0; groups.len()]);
+        let links: BTreeSet<_> =
+            entries.iter().map(|entry| [groups[entry.0], groups[entry.1]]).collect();
+        links.into_iter().flatten().for_each(|group| degrees[group] += 1);
         let mut order: Vec<usize> = (0..size).collect();
-        order.sort_by_key(|&index| degrees[index]);
+        order.sort_by_key(|&index| (degrees[groups[index]], groups[index]));
         let mut position = vec![0; size];
         order.iter().enumerate().for_each(|(at, &index)| position[index] = at);
 

@@ -96,16 +96,18 @@ impl Node {
         variance: f64,
         outflows: &mut [Outflow],
     ) -> Spread {
-        if !self.is_queue {
-            for ((cell, &jobs), outflow) in cells.iter().zip(jobs).zip(outflows) {
-                *outflow = Outflow { served: jobs / cell.mean, abandoned: 0.0, busy: jobs };
-            }
-            return Spread::default();
-        }
         let total: f64 = jobs.iter().map(|jobs| jobs.max(0.0)).sum();
+        // A step may leave a cell a little below 0. Its flow is then negative too, which brings it back.
+        if !self.is_queue || total == 0.0 && self.servers.is_some() {
+            for ((cell, &jobs), outflow) in cells.iter().zip(jobs).zip(outflows) {
+                *outflow =
+                    Outflow { served: jobs * self.speed / cell.mean, abandoned: 0.0, busy: jobs };
+            }
+            return Spread { drift: 0.0, noise: f64::from(self.is_queue) };
+        }
         let (mut covariance, mut noise) = (0.0, 1.0);
         outflows.fill(Outflow::default());
-        if let Some(servers) = self.servers.as_ref().filter(|_| total > 0.0) {
+        if let Some(servers) = &self.servers {
             let close = |variability| servers.close(total / self.copies, variance, variability);
             let variability = match cells {
                 _ if self.shares_servers => 1.0,
@@ -153,7 +155,7 @@ impl Node {
                 wait += excess / slope * (1.0 + excess / busy);
             }
         }
-        for ((mean, jobs), outflow) in held().zip(outflows) {
+        for ((&Cell { mean, .. }, jobs), outflow) in cells.iter().zip(jobs).zip(outflows) {
             outflow.busy =
                 if wait > 0.0 { jobs * mean / (mean + wait) } else { busy * jobs / total };
             outflow.served = outflow.busy * self.speed / mean;
@@ -164,7 +166,7 @@ impl Node {
 /// (1 + scv) / 2 for the service times of all classes, mixed as they are served.
 fn mixed_variability(cells: &[Cell], outflows: &[Outflow]) -> f64 {
     let sum = |of: fn(&Cell) -> f64| -> f64 {
-        cells.iter().zip(outflows).map(|(cell, outflow)| outflow.served * of(cell)).sum()
+        cells.iter().zip(outflows).map(|(cell, outflow)| outflow.served.max(0.0) * of(cell)).sum()
     };
     let second = sum(|cell| cell.mean * cell.mean * (1.0 + cell.scv));
     let variability = sum(|_| 1.0) / sum(|cell| cell.mean) * second / sum(|cell| cell.mean) / 2.0;

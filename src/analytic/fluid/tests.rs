@@ -108,6 +108,21 @@ fn a_population_that_changes_is_conserved() {
 }
 
 #[test]
+fn surplus_jobs_leave_a_queue_as_their_cycles_end() {
+    let text = "schedule.on = { at = [0, 10], values = [100, 20] }
+        class.jobs.population = 'on'\nstation.a.service = 0.5";
+    let jobs = over(110.0, 10.0, text).at(0, JobsAtEnd);
+    assert_near(&[jobs[0], jobs[1], jobs[2], jobs[10]], &[100.0, 80.0, 60.0, 20.0], 0.005);
+}
+
+#[test]
+fn initial_jobs_arrive_at_time_zero() {
+    // They wait for 0 to 999 services.
+    let curves = over(1.0, 1.0, &open("arrivals = 1e6", "service = 1, initial_jobs = 1000"));
+    assert_near(&curves.at(0, WaitTime), &[499.5], 0.005);
+}
+
+#[test]
 fn the_long_run_is_that_of_the_classical_formulas() {
     // Intervals of a million service times take an implicit method.
     let settled = |text: &str| over(2e6, 1e6, text);

@@ -42,7 +42,14 @@ impl Measures {
             row.write(model, (scope, class), length, &sums.on_duty, &mut values)
         };
         for (at, visit) in network.visits.iter().enumerate() {
-            let (flows, wait) = (sums.visits[at], self.total_wait(at, index));
+            let (mut flows, wait) = (sums.visits[at], self.total_wait(at, index));
+            let returned = flows.arrivals;
+            if index == 0 {
+                flows.arrivals += self.initial[at];
+                let queue = model.stations[visit.station].queue();
+                let speed = queue.map_or(1.0, |queue| queue.speed.at(1).unwrap_or(f64::NAN));
+                flows.work += self.initial[at] * visit.service / speed;
+            }
             let abandoned = wait * network.cells[visit.cells.start].impatience;
             let row = Row { flows, at_end: at_end[at], wait, abandoned };
             stations[visit.station].add(row);
@@ -55,7 +62,7 @@ impl Measures {
                 model.chains[visit.chain].closed.filter(|closed| closed.reference == visit.station)
             {
                 let (ended, begun) =
-                    (if is_idle { flows.arrivals } else { flows.departures }, flows.departures);
+                    (if is_idle { returned } else { flows.departures }, flows.departures);
                 chain.flows.departures += ended / closed.reference_visits;
                 chain.flows.arrivals += begun / closed.reference_visits;
             }
