@@ -9,6 +9,7 @@ mod doubts;
 mod exact;
 mod features;
 mod fit;
+mod fluid;
 mod import;
 mod init;
 #[cfg(target_os = "linux")]

@@ -207,8 +207,9 @@ impl<'m> Network<'m> {
     fn withdraw_surplus(&mut self, state: &[f64]) {
         for class in 0..self.homes.len() {
             let (Some(home), index) = (self.homes[class], self.surplus(class)) else { continue };
-            let (arrivals, surplus) = (self.arrivals[home], state[index].max(0.0));
-            let share = surplus / (surplus + LAST_SURPLUS);
+            let (arrivals, surplus) = (self.arrivals[home], state[index]);
+            // If a step has taken a little too many, the share is negative and puts them back.
+            let share = surplus / (surplus.abs() + LAST_SURPLUS);
             self.withdrawals[class] = (arrivals, share);
             self.slope[index] = -share * arrivals;
             self.arrivals[home] *= 1.0 - share;

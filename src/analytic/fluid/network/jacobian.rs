@@ -75,7 +75,7 @@ impl Network<'_> {
             self.homes.iter().zip(&self.withdrawals).enumerate()
         {
             let (Some(home), column) = (*home, self.surplus(class)) else { continue };
-            let change = -arrivals.max(0.0) * (1.0 - share).powi(2) / LAST_SURPLUS;
+            let change = -arrivals.max(0.0) * (1.0 - share.abs()).powi(2) / LAST_SURPLUS;
             add(column, column, change);
             self.spread_arrivals(home, change, &mut |row, value| add(row, column, value));
         }
