@@ -18,6 +18,7 @@ pub(crate) struct Station {
 
 /// A class that never comes to a station has the service time zero there.
 #[derive(Debug, Clone, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "most stations are queues, the large variant")]
 pub(crate) enum StationKind {
     Queue(Queue),
     Delay(PerClass<Distribution>),
