@@ -28,7 +28,7 @@ const CROWDS: [(&str, &str); 11] = [
 fn crowd(name: &str, keys: &str) -> PathBuf {
     let text = format!(
         "params.jobs = 1
-         class.all = {{ population = 'jobs', reference = 'away' }}
+         class.users = {{ population = 'jobs', reference = 'away' }}
          station.away = {{ kind = 'delay', service = 1, route = 'crowded' }}
          station.crowded = {{ route = 'away', {keys} }}"
     );

@@ -79,7 +79,7 @@ impl<'a> Experiment<'a> {
     pub fn run(&self) -> Result<Simulation> {
         let (mut rule, mut spent) = (StoppingRule::new(self.settings), 0);
         if let Some(design) = Design::for_screening(&self.plan, self.settings) {
-            let range = FIRST_LOOK..=design.effort.replications;
+            let range = 2..=design.effort.replications;
             let screen = |sample: &Sample| rule.screen(sample);
             let sample =
                 self.replicate(Sample::default(), Start::Usual, design.effort, range, screen)?;

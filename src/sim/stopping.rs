@@ -53,14 +53,17 @@ impl<'a> StoppingRule<'a> {
     /// As [`look`](Self::look), for replications that may be biased by an empty start. They can only
     /// show that a limit is missed. Returns 0 once they have, or if they seem to miss none.
     pub fn screen(&mut self, sample: &Sample) -> usize {
-        let Some(mut outcomes) = self.outcomes(sample) else { return self.next_look };
-        outcomes.retain(|outcome| is_favoured_by_an_empty_start(outcome.0));
-        self.decided = outcomes.iter().any(|outcome| outcome.1 == Some(false));
+        let is_missed = |(limit, met): &(&Threshold, Option<bool>)| {
+            is_favoured_by_an_empty_start(limit) && *met == Some(false)
+        };
+        self.decided = self.outcomes(sample).is_some_and(|all| all.iter().any(is_missed));
         let estimates = sample.estimates(self.settings.confidence);
         let seems_missed = |limit: &Threshold| {
-            estimates.get(limit.key).is_some_and(|(value, _)| (value > limit.bound) == limit.upper)
+            let value = estimates.get(limit.key).map(|found| found.0);
+            is_favoured_by_an_empty_start(limit)
+                && value.is_some_and(|value| (value > limit.bound) == limit.upper)
         };
-        let goes_on = !self.decided && outcomes.iter().any(|outcome| seems_missed(outcome.0));
+        let goes_on = !self.decided && self.settings.limits.iter().any(seems_missed);
         if goes_on { self.next_look } else { 0 }
     }
 
