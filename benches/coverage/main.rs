@@ -6,6 +6,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod hard;
+mod over_time;
 
 use std::path::Path;
 
@@ -73,6 +74,7 @@ fn main() {
         }
     }
     hard::run();
+    over_time::run();
 }
 
 /// The seeds of a model that gets so many of every 1,000.

@@ -21,12 +21,13 @@ fn main() {
     {
         return println!("{}", ceiling::run(workload, 1, count.parse().unwrap()));
     }
-    let parts: [(&str, fn()); 11] = [
+    let parts: [(&str, fn()); 12] = [
         ("ceiling", simulator::against_the_ceiling),
         ("features", simulator::features),
         ("everyday", simulator::everyday_models),
         ("growth", growth::cost_per_event),
         ("memory", growth::memory),
+        ("schedules", simulator::schedules),
         ("threads", simulator::threads),
         ("controls", simulator::control_variates),
         ("job", simulator::time_to_an_answer),

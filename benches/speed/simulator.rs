@@ -137,6 +137,40 @@ pub fn features() {
     }
 }
 
+/// Schedules that hardly change their value, so that the load stays the same.
+pub fn schedules() {
+    let steps = |name: &str, values: &str| {
+        format!("schedule.{name} = {{ at = [0, 10], values = [{values}], period = 20 }}\n")
+    };
+    let model = |name: &str, schedule: &str, arrivals: &str, keys: &str| {
+        let text = format!(
+            "{schedule}class.jobs = {{ arrivals = '{arrivals}', enter = 'api' }}
+             station.api = {{ service = '50ms', route = 'exit', {keys} }}"
+        );
+        model_file(name, &text)
+    };
+    let steady = model("steady", "", "100/s", "servers = 8");
+    println!("| a schedule of | M/s | share of the same model without |\n|---|---|---|");
+    for (name, schedule, arrivals, keys) in [
+        ("arrivals", steps("load", "'99/s', '101/s'"), "load", "servers = 8"),
+        ("servers", steps("staff", "8, 9"), "100/s", "servers = 'staff'"),
+        ("speed", steps("pace", "0.99, 1.01"), "100/s", "servers = 8, speed = 'pace'"),
+    ] {
+        let scheduled = model(name, &schedule, arrivals, keys);
+        let (own, _, share) = in_turn(3, |_| rate(&scheduled, ""), |_| rate(&steady, ""));
+        println!("| {name} | {own:.1} | {:.0}% |", 100.0 * share);
+    }
+    let load = "schedule.load = { at = [0, 10, 20], values = ['100/s', '200/s', '100/s'] }\n";
+    let spike = model("spike", load, "load", "servers = 8");
+    // Each replication has 5,000 arrivals.
+    let flags = "simulate --threads 1 --until 40 --every 10 --replications 2000";
+    let one_run = |_| one_replication(&steady, EVENTS, "").cpu_seconds();
+    let ratio = in_turn(3, |_| qsim(&spike, flags).cpu_seconds(), one_run).2;
+    println!(
+        "\nReplications of a spike take {ratio:.2} times as long as one run of as many events."
+    );
+}
+
 fn wall_seconds(model: &str, arguments: &str) -> f64 {
     let began = Instant::now();
     qsim(Path::new(model), arguments);
