@@ -59,7 +59,6 @@ mod unit;
 pub use cli::main;
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};
-use numeric::bisection;
 pub use progress::{Progress, Update, Work};
 pub use report::{Format, Style};
 #[doc(inline)]

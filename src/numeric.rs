@@ -1,5 +1,5 @@
 //! Numerical tools that know nothing of queues.
 
-pub(crate) mod bisection;
+mod bisection;
 
 pub(crate) use bisection::bisect;

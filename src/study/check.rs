@@ -5,7 +5,7 @@ use super::{
     outcome::{Outcome, Status},
 };
 use crate::{
-    analytic::{self, Accuracy},
+    analytic::{self, Applicability},
     error::Result,
 };
 
@@ -13,12 +13,6 @@ pub(crate) struct Survey {
     pub cases: Cases,
     /// For each case: those that apply, the default first, and then the others.
     pub methods: Vec<Vec<Applicability>>,
-}
-
-pub(crate) struct Applicability {
-    pub method: &'static str,
-    pub accuracy: Result<Accuracy, String>,
-    pub by_name: Option<String>,
 }
 
 impl Survey {
@@ -29,14 +23,7 @@ impl Survey {
             let stable =
                 case.model.check_has_long_run().map_or(Ok(()), |()| case.model.check_stable());
             stable.map_err(|error| cases.file.in_case(&case.name, error))?;
-            let methods = analytic::survey(&case.model).into_iter();
-            Ok(methods
-                .map(|one| Applicability {
-                    method: one.method,
-                    accuracy: one.accuracy,
-                    by_name: one.by_name,
-                })
-                .collect())
+            Ok(analytic::survey(&case.model))
         });
         Ok(Survey { methods: methods.collect::<Result<_>>()?, cases })
     }

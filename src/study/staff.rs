@@ -31,15 +31,16 @@ const STRIDE: usize = 3;
 /// use qsim::study::{Cases, Staff};
 ///
 /// let file = qsim::ModelFile::parse(
-///     "schedule.calls = { at = ['0h', '4h'], values = ['100/h', '300/h'], period = '8h' }
+///     "schedule.calls = { at = ['0h', '1h'], values = ['100/h', '300/h'] }
 ///      class.calls = { arrivals = 'calls', enter = 'agents' }
 ///      station.agents = { service = '4min', route = 'exit' }",
 /// )?;
 /// let mut request = Staff::new(Cases::all(file)?, "agents", ["agents.wait_within >= 80%"]);
 /// request.metrics.within = Some("20s".into());
-/// request.metrics.every = Some("2h".into());
+/// request.metrics.until = Some("3h".into());
+/// request.metrics.every = Some("1h".into());
 ///
-/// assert_eq!(request.run(&qsim::Progress::default())?.servers[3], 25);
+/// assert_eq!(request.run(&qsim::Progress::default())?.servers[2], 25);
 /// # Ok::<(), qsim::Error>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -219,6 +220,13 @@ impl Trials<'_> {
         // With so many that no job waits, the servers at work are the offered load.
         let ample = self.answer(&vec![most; self.count])?;
         self.simulate = simulate;
+        let hopeless = self.limits.iter().flat_map(|limit| {
+            let rows = ample.rows_of(limit.key);
+            rows.filter(|row| limit.standing_of(row, &ample) == Standing::Missed)
+        });
+        if let Some(index) = hopeless.filter_map(|row| self.interval_of(row.span?)).min() {
+            return Err(self.unreachable(own[index], &ample));
+        }
         let mut servers = vec![1; self.count];
         for row in ample.rows_of(Key::station(self.station, Metric::Utilization)) {
             let (load, index) =

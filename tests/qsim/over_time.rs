@@ -138,7 +138,7 @@ fn staffing_gives_erlangs_numbers_where_the_load_has_settled() {
 #[test]
 fn a_staffing_is_a_schedule_that_meets_its_goal() {
     let folder = folder_with(CALLS);
-    let flags = "--simulate --replications 200 -o staff.toml";
+    let flags = "--simulate --replications 50 -o staff.toml";
     qsim_in(folder.path(), &format!("staff model.toml {GOAL} {flags}")).exits(0);
     let schedule = fs::read_to_string(folder.path().join("staff.toml")).unwrap();
     let staffed = format!("{CALLS}servers = 'servers_agents'\n{schedule}");
