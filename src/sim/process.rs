@@ -98,3 +98,29 @@ impl<'p> Process<'p> {
 fn next_piece(rate: &Varying, time: f64) -> f64 {
     if time < f64::INFINITY { rate.schedules().next_change(time) } else { time }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sim::random::Seed;
+
+    const DRAWS: usize = 200_000;
+
+    #[test]
+    fn a_source_that_is_on_and_off_has_hyperexponential_gaps() {
+        // Kuczura's interrupted Poisson process, with rate 2 and phases of mean 1: the gaps' transform is
+        // 2 (s + 1) / (s² + 4 s + 2), which has poles at -2 ± √2.
+        let mut gaps = vec![0.0; DRAWS];
+        Process::Modulated { rates: &[2.0, 0.0], durations: &[1.0, 1.0], phase: 0 }
+            .fill(&mut gaps, &mut Seed::new(1).stream());
+        let exponential_function = |time: f64, mean: f64| 1.0 - (-time / mean).exp();
+        gaps.sort_by(f64::total_cmp);
+        let (fast, slow) = (2.0 + 2.0_f64.sqrt(), 2.0 - 2.0_f64.sqrt());
+        for rank in (1..10).map(|tenth| tenth * DRAWS / 10) {
+            let function = (exponential_function(gaps[rank], 1.0 / fast)
+                + exponential_function(gaps[rank], 1.0 / slow))
+                / 2.0;
+            assert!((function - rank as f64 / DRAWS as f64).abs() * (DRAWS as f64).sqrt() < 2.23);
+        }
+    }
+}

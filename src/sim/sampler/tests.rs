@@ -3,23 +3,20 @@
 use statrs::distribution::{self as known, ContinuousCDF};
 
 use super::*;
-use crate::{
-    model::Phase,
-    sim::{process::Process, random::Seed},
-};
+use crate::{model::Phase, sim::random::Seed};
 
 const DRAWS: usize = 200_000;
 
-fn draws(mut process: Process<'_>) -> Vec<f64> {
+fn draws(distribution: &Distribution) -> Vec<f64> {
     let mut times = vec![0.0; DRAWS];
-    process.fill(&mut times, &mut Seed::new(1).stream());
+    Sampler::new(distribution).fill(&mut times, &mut Seed::new(1).stream());
     times
 }
 
 /// Whether the largest gap between the two distribution functions is below the one that chance exceeds
 /// once in 10,000 times.
 fn follows(distribution: &Distribution, function: impl Fn(f64) -> f64) -> bool {
-    let mut times = draws(Process::Independent(&Sampler::new(distribution)));
+    let mut times = draws(distribution);
     times.sort_by(f64::total_cmp);
     let gaps = times
         .iter()
@@ -82,28 +79,12 @@ fn the_test_sees_a_mean_that_is_three_per_cent_off() {
 #[test]
 fn discrete_values_come_with_their_probabilities() {
     let atoms = [(0.5, 0.7), (2.0, 0.0), (3.0, 0.3)];
-    let times = draws(Process::Independent(&Sampler::new(&Distribution::Discrete(atoms.into()))));
+    let times = draws(&Distribution::Discrete(atoms.into()));
     for (value, probability) in atoms {
         let share = times.iter().filter(|&&time| time == value).count() as f64 / DRAWS as f64;
         assert!(
             (share - probability).abs()
                 <= 4.0 * (probability * (1.0 - probability) / DRAWS as f64).sqrt()
         );
-    }
-}
-
-#[test]
-fn a_source_that_is_on_and_off_has_hyperexponential_gaps() {
-    // Kuczura's interrupted Poisson process, with rate 2 and phases of mean 1: the gaps' transform is
-    // 2 (s + 1) / (s² + 4 s + 2), which has poles at -2 ± √2.
-    let mut gaps =
-        draws(Process::Modulated { rates: &[2.0, 0.0], durations: &[1.0, 1.0], phase: 0 });
-    gaps.sort_by(f64::total_cmp);
-    let (fast, slow) = (2.0 + 2.0_f64.sqrt(), 2.0 - 2.0_f64.sqrt());
-    for rank in (1..10).map(|tenth| tenth * DRAWS / 10) {
-        let function = (exponential_function(gaps[rank], 1.0 / fast)
-            + exponential_function(gaps[rank], 1.0 / slow))
-            / 2.0;
-        assert!((function - rank as f64 / DRAWS as f64).abs() * (DRAWS as f64).sqrt() < 2.23);
     }
 }
