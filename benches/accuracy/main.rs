@@ -40,7 +40,7 @@ fn main() {
     let trials: Vec<Trial> =
         (first..).filter_map(|seed| trial(seed, &cache)).take(models as usize).collect();
     let drawn = trials.last().map_or(0, |last| last.seed + 1 - first);
-    println!("{models} models, of {drawn} drawn; the simulator found the others unstable.\n");
+    println!("{models} models, of {drawn} drawn. Any that the simulator refuses are left out.\n");
     report::tables(&trials);
     scaling();
     if (first, models) == (1, 1000) {
@@ -72,7 +72,7 @@ fn trial(seed: u64, cache: &Path) -> Option<Trial> {
         traits: text.lines().next().unwrap().split(' ').skip(1).map(str::to_owned).collect(),
         method: answer.as_ref().map_or("none".to_owned(), |answer| answer.method.clone()),
         seconds,
-        is_warned: answer.is_some_and(|answer| !answer.warnings.is_empty()),
+        is_warned: answer.is_some_and(|answer| !answer.is_reliable()),
         errors: std::array::from_fn(|metric| Some(solved[metric]? / simulated[metric]? - 1.0)),
     })
 }

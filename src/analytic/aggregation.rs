@@ -96,7 +96,8 @@ fn applies(model: &Model) -> Result<Fit, String> {
         Cut::Watched(_) => jobs * (copies * jobs.powi(2) + (model.stations.len() as f64).powi(3)),
         Cut::Region { .. } => 3.0 * copies * jobs.powi(2),
     };
-    Fit::APPROXIMATE.taking(4.0 * work)
+    // It takes the time inside an open region as exponential, which can be 30% off.
+    Fit { is_rough: model.has_open_chain(), ..Fit::APPROXIMATE }.taking(4.0 * work)
 }
 
 fn solve(model: &Model, _: &Extras, progress: &Progress) -> Result<Solution> {

@@ -118,8 +118,7 @@ fn far_off_for_servers(station: &Station, tasks: &Tasks) -> Option<String> {
 
 /// Likewise for a region: a few tasks with regular times, among more stations than there are tasks.
 fn far_off_for_region(model: &Model, network: &Network<'_>) -> Option<String> {
-    let is_close =
-        network.limit <= 3 && network.limit < model.stations.len() && network.stages() > 2;
+    let is_close = network.limit <= 3 && model.stations.len() > 3 && network.stages() > 2;
     (!is_close).then(|| format!("it is far off for a pool such as {}", model.regions[0].name))
 }
 

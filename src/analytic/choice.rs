@@ -122,7 +122,9 @@ pub(super) fn ranked(model: &Model, extras: &Extras, budget: f64) -> impl Iterat
             }
             later.push(choice);
         }
-        later.sort_by(|one, other| excess(one).total_cmp(&excess(other)));
+        later.sort_by(|one, other| {
+            excess(one).total_cmp(&excess(other)).then(one.fit.is_rough.cmp(&other.fit.is_rough))
+        });
         (!later.is_empty()).then(|| later.remove(0))
     })
 }
@@ -240,7 +242,9 @@ pub(crate) fn survey(model: &Model) -> Vec<Applicability> {
         });
         Applicability { method: method.name, accuracy: fit.map(|fit| fit.accuracy), by_name }
     };
-    let mut methods: Vec<_> = METHODS.iter().zip(choices).map(describe).collect();
+    let mut fits: Vec<_> = METHODS.iter().zip(choices).collect();
+    fits.sort_by_key(|(_, choice)| choice.as_ref().is_ok_and(|choice| choice.fit.is_rough));
+    let mut methods: Vec<_> = fits.into_iter().map(describe).collect();
     methods.sort_by_key(|one| match one.accuracy {
         Ok(accuracy) => (false, one.by_name.is_some() || accuracy == Accuracy::Bounds, accuracy),
         Err(_) => (true, true, Accuracy::Bounds),

@@ -46,6 +46,7 @@ pub(super) const METHOD: Method = Method {
         assumptions::ANY_CLASS,
         assumptions::ARRIVAL_PROCESSES,
         assumptions::BLIND_DISCIPLINES,
+        &[Feature::RoundRobin],
         &[Feature::VaryingSpeed, Feature::Capacity, Feature::Patience, Feature::Fork],
         &[Feature::Region, Feature::VaryingSize, Feature::Policy, Feature::Reject],
     ],
@@ -73,6 +74,7 @@ fn applies(model: &Model) -> Check<Fit> {
             assumptions::finite_variance(station)?;
         }
     }
+    model.stations.iter().try_for_each(discipline::check_quantum)?;
     for class in &model.classes {
         require(class.arrivals().is_none_or(dispersion::is_finite), || {
             format!("the arrivals of class {} have infinite variance", class.name)

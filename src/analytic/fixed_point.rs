@@ -82,7 +82,9 @@ fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution
     let frozen = iteration.frozen(&point.jobs)?;
     let (accuracy, mut solution) = solve_frozen(&frozen, extras, progress)?;
     solution.note = None;
-    solution.warnings.extend(sensitivity::warning(model, &iteration.watched, &point.jobs));
+    solution
+        .doubts
+        .extend(sensitivity::doubt(model, &iteration.watched, &point.jobs).map(Doubt::of_all));
     if accuracy == Accuracy::Exact {
         solution.simplified = Some(frozen);
     }
@@ -261,7 +263,11 @@ mod tests {
             let mut file = ModelFile::parse(include_str!("../../configs/pdp10.toml")).unwrap();
             let solution = solved(&file.model(case).unwrap()).unwrap();
             approx::assert_abs_diff_eq!(response(&solution), swapping, epsilon = 5e-6);
-            assert!(solution.warnings.is_empty() && solution.simplified.is_some());
+            assert!(
+                solution.doubts.is_empty()
+                    && solution.warnings.is_empty()
+                    && solution.simplified.is_some()
+            );
             file.set("classical", "1").unwrap();
             let model = file.model(case).unwrap();
             let solution = solve_by(None, &model).unwrap();
@@ -277,7 +283,7 @@ mod tests {
     #[test]
     fn a_bistable_model_is_reported() {
         let solution = solved(&with_route("if(jobs(slow) > 5, 0.9, 0.05)")).unwrap();
-        let warning = &solution.doubts[0].reason;
+        let warning = &solution.doubts.last().unwrap().reason;
         assert!(
             warning.contains("more than one fixed point") && warning.contains("jobs(slow)"),
             "{warning}"

@@ -41,6 +41,8 @@ pub(super) struct Fit {
     pub steps_for_times: f64,
     /// Why it runs only by name, if it does.
     pub by_name: Option<String>,
+    /// Whether the other approximations go first, wherever they stand.
+    pub is_rough: bool,
 }
 
 impl Method {
@@ -54,7 +56,7 @@ impl Fit {
     pub const APPROXIMATE: Fit = Fit::new(Accuracy::Approximate);
 
     pub const fn new(accuracy: Accuracy) -> Self {
-        Fit { accuracy, steps: 0.0, steps_for_times: 0.0, by_name: None }
+        Fit { accuracy, steps: 0.0, steps_for_times: 0.0, by_name: None, is_rough: false }
     }
 
     /// Refuses work that would take more than some tens of seconds.

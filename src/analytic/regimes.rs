@@ -9,8 +9,10 @@ use crate::{
 /// A valley parts two regimes if both peaks are this many times as likely, and this many jobs apart.
 const LEAST_DEPTH: f64 = 3.0;
 const LEAST_WIDTH: usize = 5;
-/// A regime with less of the time than this is beyond what the solvers resolve.
+/// A collapse that is less likely than this is not worth a warning. A quiet regime is, however
+/// unlikely, since a system starts there: but its valley must then be too deep to be rounding.
 const LEAST_SHARE: f64 = 1e-15;
+const SURE_DEPTH: f64 = 100.0;
 /// The product form reads a speed at least this far.
 const SPEEDS_READ: usize = 10_000;
 const LONGEST_QUEUE: usize = 1 << 30;
@@ -51,6 +53,12 @@ pub(super) fn report(model: &Model, solution: &mut Solution, accuracy: Accuracy)
     if let Some((station, regimes)) = crowded.max_by_key(|(_, found)| found.crowded - found.quiet) {
         let place = format!("at {}", model.stations[station].name);
         regimes.add_to(model, solution, Scope::Station(station), &place);
+    } else if let Some(station) = underflowed_quiet_regime(model, &distributions) {
+        solution.warnings.push(format!(
+            "the system has two regimes: {} keeps up while its queue is short, and may do so for \
+             long, but in the long run it is collapsed all but always, and the means are of that",
+            model.stations[station].name
+        ));
     }
     let covered = match is_exact {
         true if model.routes().any(Route::is_state_dependent) => {
@@ -62,6 +70,20 @@ pub(super) fn report(model: &Model, solution: &mut Solution, accuracy: Accuracy)
     if let Some(growth) = growth_from(model, covered) {
         solution.doubts.push(Doubt::of_all(growth.describe(model)));
     }
+}
+
+/// A queue of open jobs that keeps up when it is short, but is empty too rarely to compute.
+fn underflowed_quiet_regime(model: &Model, distributions: &[Vec<f64>]) -> Option<usize> {
+    let mut traffic = Traffic { model, shares: None, rates: None };
+    (0..distributions.len()).find(|&index| {
+        let (station, shares) = (&model.stations[index], &distributions[index]);
+        let seen = shares.iter().position(|&share| share > LEAST_SHARE).unwrap_or(0);
+        let mut lengths = queue_lengths(LEAST_WIDTH).take_while(|&jobs| jobs < seen);
+        station.queue().is_some()
+            && model.most_jobs(station).is_none()
+            && lengths.any(|jobs| !traffic.overloads(&[index], jobs))
+            && lengths.any(|jobs| traffic.overloads(&[index], jobs))
+    })
 }
 
 /// For each number of jobs at a queue, how often it falls to one fewer.
@@ -110,8 +132,12 @@ impl Regimes {
         let peaks = |jobs: usize| (below[jobs], above[last - jobs]);
         let lower_peak = |jobs| shares[peaks(jobs).0].min(shares[peaks(jobs).1]);
         let depth = |jobs: usize| lower_peak(jobs) / shares[jobs];
+        let is_deep = |jobs: usize| match lower_peak(jobs) > LEAST_SHARE {
+            true => depth(jobs) >= LEAST_DEPTH,
+            false => shares[peaks(jobs).1] > LEAST_SHARE && depth(jobs) >= SURE_DEPTH,
+        };
         let valley = (0..=last)
-            .filter(|&jobs| lower_peak(jobs) > LEAST_SHARE && depth(jobs) >= LEAST_DEPTH)
+            .filter(|&jobs| is_deep(jobs))
             .filter(|&jobs| peaks(jobs).1 - peaks(jobs).0 >= LEAST_WIDTH)
             .max_by(|&one, &other| depth(one).total_cmp(&depth(other)))?;
         let (quiet, crowded) = peaks(valley);

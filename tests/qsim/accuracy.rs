@@ -18,14 +18,14 @@ fn the_first_everyday_models_meet_the_studys_targets() {
         if simulated.code == 2 && text.contains("[region") {
             continue;
         }
-        let solved = qsim_on(&text, &format!("solve {flags}")).exits(0);
+        let solved = qsim_on(&text, &format!("solve {flags}"));
         for (errors, metric) in errors.iter_mut().zip(METRICS) {
             let [solved, simulated] = [&solved, &simulated].map(|outcome| {
                 outcome.record(&format!("station=system class=all metric={metric}")).number("value")
             });
             errors.push((solved / simulated - 1.0).abs());
         }
-        assert!(errors[0][errors[0].len() - 1] <= 0.3 || !solved.stderr.is_empty(), "{text}");
+        assert!(errors[0][errors[0].len() - 1] <= 0.3 || solved.code == 3, "{text}");
     }
     let share = |metric: usize, most: f64| {
         errors[metric].iter().filter(|&&error| error <= most).count() as f64

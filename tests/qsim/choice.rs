@@ -53,6 +53,17 @@ fn a_pool_that_never_fills_costs_nothing() {
     }
 }
 
+/// A pool of one makes the stations one Erlang server, whose wait is Pollaczek and Khinchine's.
+#[test]
+fn a_tight_pool_is_not_an_exponential_server() {
+    let model = "class.a = { arrivals = 4, enter = 'x' }
+        station.x = { service = 1, route = 'y' }
+        station.y = { service = 1, route = 'z' }
+        station.z = { service = 1, route = 'exit' }
+        region.pool = { stations = ['x', 'y', 'z'], limit = 1 }";
+    assert_answer(&solved(model), RESPONSE, "decomposition", (9.0, 0.1));
+}
+
 /// The right value is from a separate simulation.
 #[test]
 fn a_long_random_delay_roughens_regular_arrivals() {
@@ -140,6 +151,18 @@ fn two_regimes_are_reported_with_their_shares() {
     assert!((times[0] / times[1] - 1.0).abs() < 1e-6, "{times:?}");
 }
 
+/// From empty it takes some 1e5 s to reach 40 jobs, and from then on the queue stays full.
+#[test]
+fn a_quiet_regime_is_reported_however_small_its_share() {
+    for capacity in [200, 5000] {
+        let outcome = solved(&format!(
+            "class.a = {{ arrivals = 1.25, enter = 'q' }}
+            station.q = {{ service = 1, speed = 'if(n > 40, 0.5, 1)', capacity = {capacity}, route = 'exit' }}"
+        ));
+        assert!(outcome.stderr.contains("two regimes"), "{capacity}: {}", outcome.stderr);
+    }
+}
+
 #[test]
 fn a_truncated_chain_hides_nothing_beyond_its_cut() {
     let model = |crowded: &str| {
@@ -191,7 +214,7 @@ fn every_example_has_an_answer_and_the_papers_keep_their_methods() {
         }
         let outcome = qsim(&format!("solve {} --format csv", path.display())).exits(0);
         assert!(
-            !outcome.select(RESPONSE).is_empty() && outcome.stderr.is_empty(),
+            !outcome.select(RESPONSE).is_empty() && !outcome.stderr.contains("warning"),
             "{name}: {}",
             outcome.stderr
         );

@@ -297,8 +297,11 @@ fn arrangements(site: &Site<'_>, kinds: &[Kinds], jobs: &[usize], in_order: bool
     if site.discipline == Discipline::PreemptiveLcfs {
         return ln_sequences(present().map(|(kinds, jobs)| (kinds.served, jobs))).exp();
     }
-    let served: f64 =
-        present().map(|(kinds, jobs)| ln_multisets(kinds.served, jobs * at_server)).sum();
+    let in_service = |(kinds, jobs): (Kinds, f64)| match site.discipline {
+        Discipline::PreemptivePriority => jobs * at_server * kinds.served.ln(),
+        _ => ln_multisets(kinds.served, jobs * at_server),
+    };
+    let served: f64 = present().map(in_service).sum();
     let waiting = present().map(|(kinds, jobs)| (kinds.waiting, jobs * (1.0 - at_server)));
     let waiting = if in_order {
         ln_sequences(waiting)

@@ -65,6 +65,7 @@ pub(super) fn solve<'m>(
             _ => 0.0,
         };
         let is_hopeless = expected > 1.5 * most_states as f64;
+        announce(if is_hopeless { 0 } else { expected as usize });
         let found = if is_hopeless { None } else { explore(&layout, most_states, progress)? };
         let Some((states, rates)) = found else {
             return settled.ok_or_else(|| {
@@ -75,7 +76,6 @@ pub(super) fn solve<'m>(
             });
         };
         sizes.push(((cut as f64).ln(), (states.len() as f64).ln()));
-        announce(states.len());
         let probabilities = stationary::solve(rates, progress)?;
         let full = states.iter().zip(&probabilities).filter(|(state, _)| layout.is_at_cut(state));
         let at_cut: f64 = full.map(|(_, probability)| probability).sum();

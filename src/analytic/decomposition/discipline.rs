@@ -1,11 +1,34 @@
 //! How a discipline shares the waiting out among the classes.
 
 use super::estimate::{Estimate, Visit};
-use crate::model::{Discipline, Queue};
+use crate::{
+    analytic::assumptions::{Check, require},
+    model::{Discipline, Queue, Station},
+};
 
 /// Whether the means depend on the service times through their means alone.
 pub(super) fn is_insensitive(discipline: Discipline) -> bool {
-    matches!(discipline, Discipline::ProcessorSharing | Discipline::PreemptiveLcfs)
+    matches!(
+        discipline,
+        Discipline::ProcessorSharing | Discipline::PreemptiveLcfs | Discipline::RoundRobin { .. }
+    )
+}
+
+/// Round robin is taken as processor sharing, which it is near if a service has many quanta.
+pub(super) fn check_quantum(station: &Station) -> Check {
+    const LEAST_QUANTA: f64 = 10.0;
+    let Some(Discipline::RoundRobin { quantum, overhead }) =
+        station.queue().map(|queue| queue.discipline)
+    else {
+        return Ok(());
+    };
+    let is_fine = station.distributions().iter().all(|time| time.mean() >= LEAST_QUANTA * quantum);
+    require(is_fine && overhead == 0.0, || {
+        format!(
+            "{} is round robin with overhead, or with under {LEAST_QUANTA} quanta in a service",
+            station.name
+        )
+    })
 }
 
 #[derive(Clone, Copy)]

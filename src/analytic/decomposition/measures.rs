@@ -16,7 +16,7 @@ use crate::{
     },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Feature, StationKind},
+    model::{Discipline, Feature, StationKind},
     progress::Progress,
 };
 
@@ -203,7 +203,11 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
                     * (1.0 - waits * if time > 0.0 { survival(&wait, time) } else { 1.0 })
             })
         };
-        if waits {
+        // Under round robin a job begins soon, and does most of its waiting afterwards.
+        let takes_turns = station
+            .queue()
+            .is_some_and(|queue| matches!(queue.discipline, Discipline::RoundRobin { .. }));
+        if waits && !takes_turns {
             let times = Times { came, finished: served, finished_by: begun_by, typical };
             times.add_to(solution, &[(scope, class)], Span::Wait, extras);
         }

@@ -1,5 +1,5 @@
 //! How far the answer can be trusted: the errors that the accuracy study found for models like this
-//! one, and a warning where they may be far greater.
+//! one, and a doubt where they may be far greater.
 
 use super::{
     balancing, discipline::is_insensitive, dispersion::Dispersion, estimate::Estimate,
@@ -7,18 +7,19 @@ use super::{
 };
 use crate::{
     analytic::{Solution, regimes},
+    metric::Doubt,
     model::{Feature, Model, Policy, Rule, Station},
 };
 
 /// The error in the system's response time, in per cent, that half and that nine in ten of the models
-/// stayed within. From `cargo bench --bench accuracy`, which prints these lines; the least accurate first.
+/// stayed within. From `cargo bench --bench accuracy`; the least accurate first.
 const STUDY: [(Option<Feature>, &str, f64, f64); 6] = [
-    (Some(Feature::Region), "with a pool", 0.6, 3.1),
-    (Some(Feature::Patience), "with patience", 0.5, 3.3),
-    (Some(Feature::Capacity), "with a capacity", 0.5, 2.5),
-    (Some(Feature::Policy), "with a balancing policy", 0.4, 1.6),
-    (Some(Feature::Fork), "with a fork", 0.4, 1.5),
-    (None, "of plain tiers", 0.3, 1.5),
+    (Some(Feature::Patience), "with patience", 0.4, 3.6),
+    (Some(Feature::Region), "with a pool", 0.4, 2.0),
+    (Some(Feature::Fork), "with a fork", 0.4, 1.7),
+    (Some(Feature::Policy), "with a balancing policy", 0.3, 1.7),
+    (Some(Feature::Capacity), "with a capacity", 0.3, 1.5),
+    (None, "of plain tiers", 0.3, 1.3),
 ];
 
 /// The greatest that the study had.
@@ -57,10 +58,10 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
             network.nodes[node].steps.iter().map(|&step| jobs(step, estimate.visits[step].queued));
         risk(estimate, node, waiting.sum::<f64>() / all).map(|risk| (network.name(node), risk))
     });
-    solution.warnings.extend(risk.map(|(name, risk)| {
-        format!(
-            "the times may be more than 30% off, as {name} {risk}; check them with `qsim validate`"
-        )
+    solution.doubts.extend(risk.map(|(name, risk)| {
+        Doubt::of_all(format!(
+            "decomposition may be more than 30% off, as {name} {risk}; `qsim simulate` will tell"
+        ))
     }));
 }
 

@@ -272,6 +272,7 @@ pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>) {
                     estimate.counts[step] * visit.admitted() * visit.queued * displaced;
                 (visit.queued, visit.wait) =
                     (visit.queued * (1.0 - displaced), visit.wait * (1.0 - displaced));
+                visit.waits *= 1.0 - displaced;
             }
         }
         let of_chain = |chain: usize| {

@@ -20,14 +20,10 @@ const MOST_UPSTREAM: usize = 16;
 const SCALES: usize = 5;
 
 // These were fitted to simulations, as the method's page says. Derivation alone makes each about 1.
-/// On the rates at which a queue forgets.
-const FORGETTING: f64 = 0.85;
 /// On the time that a queue takes to empty, as its departures show it.
 const EMPTYING: f64 = 1.5;
 /// On the dispersion that busy servers give their departures.
 const PACING: f64 = 1.2;
-/// On the standard deviation of a service, by which it smears a burst out.
-const SMEARING: f64 = 0.7;
 /// On the peakedness of bursty arrivals.
 const PEAKING: f64 = 1.5;
 /// On the rate at which other servers work round a long service: at no load, and its fall by a load of 1.
@@ -168,8 +164,7 @@ fn time_scales(congestion: &Congestion, restoring: f64) -> (ByScale, ByScale) {
     let lengths = angles.map(|angle| 1.0 + load + 2.0 * load.sqrt() * angle.cos());
     let weights: ByScale = std::array::from_fn(|at| angles[at].sin().powi(2) / lengths[at]);
     let sum: f64 = weights.iter().sum();
-    let decay =
-        |length: f64| FORGETTING * (1.0 - load) / (length * congestion.wait_if_any()) + restoring;
+    let decay = |length: f64| (1.0 - load) / (length * congestion.wait_if_any()) + restoring;
     (weights.map(|weight| weight / sum), lengths.map(decay))
 }
 
@@ -219,7 +214,7 @@ fn response(estimate: &Estimate<'_>, node: usize, decays: ByScale) -> Response {
     let queue = estimate.network.queue(node);
     let speed = queue.and_then(|queue| queue.speed.at(queue.servers).ok()).unwrap_or(1.0);
     let mean = service.mean / speed;
-    let spread = mean * (2.0 * service.factor(0.0) - 1.0).clamp(0.0, 1.0).sqrt() * SMEARING;
+    let spread = mean * (2.0 * service.factor(0.0) - 1.0).clamp(0.0, 1.0).sqrt();
     let emptying = congestion.wait_if_any() / (1.0 - congestion.pressure) * EMPTYING;
     // While its servers are all busy, they set the pace of the departures.
     let paced = decays.map(|decay| {

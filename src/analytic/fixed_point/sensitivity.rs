@@ -54,8 +54,8 @@ fn jumps_between(
     Some(true)
 }
 
-/// Warns if the routes change much over the usual range of a count, about its mean in `jobs`.
-pub(super) fn warning(model: &Model, watched: &[usize], jobs: &[f64]) -> Option<String> {
+/// A reason for doubt, if the routes change much over the usual range of a count, about its mean in `jobs`.
+pub(super) fn doubt(model: &Model, watched: &[usize], jobs: &[f64]) -> Option<String> {
     /// Of a probability.
     const MOST_CHANGE: f64 = 0.2;
     let routes: Vec<&Route> = model.routes().filter(|route| route.is_state_dependent()).collect();
@@ -74,7 +74,7 @@ pub(super) fn warning(model: &Model, watched: &[usize], jobs: &[f64]) -> Option<
     })?;
     Some(format!(
         "the routes change much as the jobs at {} come and go, so freezing them at the mean may be \
-         more than 30% off; check it with `qsim validate`",
+         more than 30% off; `qsim simulate` will tell",
         model.stations[station].name
     ))
 }
