@@ -73,6 +73,9 @@ fn a_long_random_delay_roughens_regular_arrivals() {
     assert_answer(&solved(model), "station=worker metric=wait_time", "decomposition", (2.2, 0.1));
     let steady = solved(&model.replace("service = 20", "service = { dist = 'det', mean = 20 }"));
     assert_eq!(steady.record("station=worker metric=wait_time").number("value"), 0.0);
+    let full = "class.a = { arrivals = { dist = 'det', mean = 1 }, enter = 'q' }
+        station.q = { service = { dist = 'det', mean = 1 }, route = 'exit' }";
+    assert_answer(&solved(full), RESPONSE, "decomposition", (1.0, 1e-12));
 }
 
 #[test]

@@ -21,7 +21,7 @@ fn a_closed_network_of_every_simple_station_agrees_on_every_row() {
     let outcome = qsim_on(model, "validate --format csv").exits(0);
     for method in ["convolution", "mva"] {
         let rows = outcome.select(&format!("method={method} check=exact"));
-        assert_eq!(rows.len(), 21);
+        assert_eq!(rows.len(), 24);
         for row in rows {
             assert_eq!(row.text("verdict"), "agree", "{row:?}");
             row.covers(row.number("analytic"), 0.0);

@@ -225,9 +225,9 @@ proptest! {
         let methods: String = applicable.iter().map(|row| format!(" --method {}", row.text("method"))).collect();
         let flags = "--confidence 0.999999 --replications 40 --events 8000 --warmup 1000 --threads 1 --format csv";
         let outcome = qsim_on(&text, &format!("validate {flags}{methods}"));
-        prop_assert_eq!(outcome.code, 0, "{}{}{:#?}", text, outcome.stderr, outcome.select("verdict=disagree"));
         // A discipline may starve some jobs for good, and Little's law then fails.
         let starves = outcome.stderr.contains("some jobs stayed at");
+        prop_assert_eq!(outcome.code, if starves { 3 } else { 0 }, "{}{}{:#?}", text, outcome.stderr, outcome.select("verdict=disagree"));
         prop_assert!(starves || outcome.stderr == "seed 1\n", "{}{}", text, outcome.stderr);
         let rows = outcome.records();
         for row in &rows {

@@ -101,6 +101,31 @@ impl<'m> Network<'m> {
         self.model.idle_station(self.steps[step].chain) == Some(self.steps[step].node)
     }
 
+    /// Whether evenly spaced jobs pass once along a row of constant services, so that none waits at a
+    /// queue that can keep up.
+    pub fn is_clockwork(&self) -> bool {
+        let is_sure = |onward: &Branches| match onward.steps[..] {
+            [(_, share)] => share == 1.0,
+            _ => onward.steps.is_empty(),
+        };
+        let is_steady = |step: &Step| {
+            let is_plain = self.station(step.node).is_some_and(|station| {
+                let has_one_speed = station.queue().is_none_or(|at| at.speed.constant().is_some());
+                station.copies == 1
+                    && station.capacity().is_none()
+                    && !station.has_patience()
+                    && has_one_speed
+            });
+            is_plain
+                && is_sure(&step.onward)
+                && step.service.scv() == 0.0
+                && self.nodes[step.node].steps.len() == 1
+        };
+        matches!(&self.sources[..], [source] if source.gaps.scv() == 0.0 && is_sure(&source.onward))
+            && self.model.population() == 0
+            && self.steps.iter().all(is_steady)
+    }
+
     pub fn name(&self, node: usize) -> &'m str {
         let region = || &self.model.regions[node - self.model.stations.len()].name;
         self.station(node).map_or_else(region, |station| &station.name)

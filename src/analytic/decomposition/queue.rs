@@ -24,8 +24,8 @@ impl Correction {
     pub const NONE: Correction = Correction { wait: 1.0, service: 1.0 };
 }
 
-/// The visits of a node's steps and its congestion, given those of all the others; `None` if it has
-/// no work. Without `corrections`, the closed arrivals are held at the estimate's rate, so that some
+/// The visits of a node's steps and its congestion, given those of all the others; `None` if no
+/// job waits. Without `corrections`, the closed arrivals are held at the estimate's rate, so that some
 /// can be found.
 pub(super) fn solve(
     estimate: &Estimate<'_>,
@@ -41,6 +41,9 @@ pub(super) fn solve(
         return Ok(None);
     }
     let mut unit = Unit::new(estimate, node, queue, work)?;
+    if unit.offered <= 1.0 + 1e-12 && estimate.network.is_clockwork() {
+        return Ok(None);
+    }
     let mut demand = Demand::new(estimate, node, &[], unit.units);
     let mut congestion = estimate.congestion[node].with_interval(unit.interval, unit.offered);
     congestion.is_overloaded = demand.limit_open(unit.most_open());

@@ -232,3 +232,11 @@ fn an_overload_that_it_only_estimates_is_not_called_unstable() {
         "{error}"
     );
 }
+
+#[test]
+fn clockwork_never_waits_even_at_a_load_of_1() {
+    let constant = "{ dist = 'det', mean = 1 }";
+    let model = Model::from_text(&lone(constant, &format!("service = {constant}")));
+    let solution = solve_by(None, &model).unwrap();
+    assert!(solution.values[&RESPONSE] == 1.0 && solution.doubts.is_empty());
+}
