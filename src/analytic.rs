@@ -35,7 +35,7 @@ mod tests;
 mod time_grid;
 
 pub(crate) use central_server::at_degree;
-pub(crate) use choice::{Solved, named, solve, solve_all, survey};
+pub(crate) use choice::{Applicability, Solved, named, solve, solve_all, survey};
 pub(crate) use method::Accuracy;
 use method::{Fit, Method};
 pub(crate) use solution::Solution;
