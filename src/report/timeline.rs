@@ -10,6 +10,8 @@ use crate::{
 
 /// A table shows at most so many intervals, unless it is verbose.
 const MOST_INTERVALS: usize = 48;
+/// So many results fit across a terminal. More are shared evenly among several tables.
+const MOST_COLUMNS: usize = 6;
 const MOST_STATIONS: usize = 6;
 const SPARKLINE_WIDTH: usize = 40;
 const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
@@ -48,8 +50,10 @@ impl<'a> Timeline<'a> {
             let own = self.series.iter().filter(|(key, _)| (key.scope, key.class) == owner);
             let own: Vec<_> =
                 own.filter(|(key, rows)| verbose || is_telling(**key, rows)).collect();
-            // So many columns fit a terminal.
-            own.chunks(6).map(|columns| self.table(columns, stride)).collect::<Vec<_>>()
+            let parts = own.len().div_ceil(MOST_COLUMNS).max(1);
+            own.chunks(own.len().div_ceil(parts).max(1))
+                .map(|columns| self.table(columns, stride))
+                .collect::<Vec<_>>()
         });
         tables.collect()
     }

@@ -12,7 +12,7 @@ use crate::{
         absorption::{Span, Times},
         method::wants_times,
         solution::Means,
-        time_grid::{Grid, Transform, cumulative, survival},
+        time_grid::{Grid, Transform, cumulative},
     },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
@@ -199,8 +199,9 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
         let begun_by = |time: f64| {
             sum(&|step| {
                 let (waits, wait) = times::wait(estimate, step);
-                visit(step).served()
-                    * (1.0 - waits * if time > 0.0 { survival(&wait, time) } else { 1.0 })
+                let longer =
+                    wait.split_at(time).filter(|_| time > 0.0).map_or(1.0, |split| split.above);
+                visit(step).served() * (1.0 - waits * longer)
             })
         };
         // Under round robin a job begins soon, and does most of its waiting afterwards.

@@ -12,9 +12,6 @@ use crate::{
     model::{Distribution, StationKind},
 };
 
-/// On the correlation between the branches of a fork. It was fitted, and derivation alone gives 1.
-const CORRELATION: f64 = 1.25;
-
 /// The probability that a served job has waited, and the distribution of its wait if so.
 pub(super) fn wait(estimate: &Estimate<'_>, step: usize) -> (f64, Distribution) {
     let visit = &estimate.visits[step];
@@ -146,7 +143,7 @@ fn slowest_branch(estimate: &Estimate<'_>, fork: usize, grid: Grid) -> (Vec<f64>
     let (sum, squares) =
         common.iter().fold((0.0, 0.0), |sums, one| (sums.0 + one, sums.1 + one * one));
     let correlation = (sum * sum - squares) / (common.len() * (common.len() - 1)).max(1) as f64;
-    let apart = (1.0 - (CORRELATION * correlation).clamp(0.0, 1.0)).sqrt();
+    let apart = (1.0 - correlation.clamp(0.0, 1.0)).sqrt();
     let by = independent
         .iter()
         .zip(as_one)

@@ -174,7 +174,11 @@ impl<'a> Frame<'a> {
             .x_desc(svg::shortened(&below.label, 60))
             .y_desc(svg::shortened(&beside.label, 44))
             .draw()?;
-        let place = |x, y| plot.backend_coord(&if sideways { (y, x) } else { (x, y) });
+        // The plot counts from the corner of the picture, and the area from its own.
+        let place = |x, y| {
+            let (left, top) = plot.backend_coord(&if sideways { (y, x) } else { (x, y) });
+            (left, top - area.get_base_pixel().1)
+        };
         for row in 1..chart.x.name_count().filter(|_| lanes(chart).count() > 1).unwrap_or(0) {
             let ends = [f64::MIN, f64::MAX].map(|y| place(row as f64 - 0.5, y));
             area.draw(&PathElement::new(ends, rgb(svg::GRID).stroke_width(units(1.5) as u32)))?;

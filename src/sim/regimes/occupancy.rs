@@ -14,7 +14,8 @@ pub(super) struct Occupancy(Vec<Level>);
 pub(in crate::sim) struct Excursion {
     /// It lies between this number and the next.
     pub border: u32,
-    /// What they add to the mean jobs or take from it, relative to the usual jobs in the system.
+    /// What they add to the mean jobs or take from it, relative to the usual jobs in the system. For a
+    /// second regime, with its relative effect on the throughput added.
     pub share: f64,
     /// The mean time between two of them, and the mean length of one.
     pub stays: [f64; 2],
@@ -76,6 +77,11 @@ impl Occupancy {
         let excess = times.iter().zip(0_u32..).map(|(time, jobs)| time * (f64::from(jobs) - usual));
         let excess = both(excess.collect(), 0.0, |sum, value| sum + value);
         let time = both(times, 0.0, |sum, value| sum + value);
+        let flow = balanced.iter().zip(&self.0).map(|(balanced, seen)| match seen.rises {
+            0 => 0.0,
+            _ => (balanced.1 - most).exp(),
+        });
+        let flow = both(flow.collect(), 0.0, |sum, value| sum + value);
         let busiest = both(balanced.iter().map(|level| level.1).collect(), f64::MIN, f64::max);
         let crossed = self.0.iter().enumerate().filter(|(_, level)| level.rises + level.falls > 0);
         let mut deepest = (0.0_f64, None);
@@ -96,7 +102,12 @@ impl Occupancy {
             }
         });
         let mut excursions: Vec<Excursion> = excursions.collect();
-        excursions.iter_mut().for_each(|one| one.is_regime = Some(one.border) == deepest.1);
+        for one in excursions.iter_mut().filter(|one| Some(one.border) == deepest.1) {
+            // Another regime has another throughput too, and the response time feels both.
+            let beyond = one.border as usize + 1;
+            let [of_rises, of_time] = [&flow, &time].map(|sums| sums[1][beyond] / sums[1][0]);
+            (one.is_regime, one.share) = (true, one.share + (of_rises - of_time).abs());
+        }
         excursions
     }
 }
@@ -128,7 +139,9 @@ mod tests {
         let found = descents(&[0.1, 0.1, 0.5, 200.0, 0.0]).excursions(0.0, 1.0);
         let regimes: Vec<_> = found.iter().filter(|one| one.is_regime).collect();
         let [Excursion { border: 2, share, stays, .. }] = regimes[..] else { panic!("{found:?}") };
-        assert_relative_eq!(*share, (0.015 + 4.0) / 2.115, max_relative = 1e-4);
+        // The rises from each number are 0.1, 0.01, 0.005, 1 and 0.
+        let of_throughput = 1.0 / 1.115 - 1.005 / 2.115;
+        assert_relative_eq!(*share, (0.015 + 4.0) / 2.115 + of_throughput, max_relative = 1e-4);
         assert_relative_eq!(stays[0], 1.11 / 0.005, max_relative = 1e-4);
         assert_relative_eq!(stays[1], 1.005 / 0.005, max_relative = 1e-4);
     }
