@@ -16,7 +16,7 @@ use crate::{
 const STUDY: [(Option<Feature>, &str, f64, f64); 6] = [
     (Some(Feature::Patience), "with patience", 0.4, 3.6),
     (Some(Feature::Region), "with a pool", 0.4, 2.0),
-    (Some(Feature::Fork), "with a fork", 0.4, 1.7),
+    (Some(Feature::Fork), "with a fork", 0.3, 1.4),
     (Some(Feature::Policy), "with a balancing policy", 0.3, 1.7),
     (Some(Feature::Capacity), "with a capacity", 0.3, 1.5),
     (None, "of plain tiers", 0.3, 1.3),
