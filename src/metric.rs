@@ -45,6 +45,8 @@ pub(crate) enum Scope {
 )]
 pub(crate) enum Metric {
     Utilization,
+    /// The part of the utilization that is work on attempts that nobody awaits.
+    WastedUtilization,
     Throughput,
     Jobs,
     /// At the end of an interval of time.
@@ -54,6 +56,9 @@ pub(crate) enum Metric {
     WaitProbability,
     LossProbability,
     AbandonProbability,
+    FailureProbability,
+    /// For each job at a call.
+    Attempts,
     ResponsePercentile(Percentile),
     WaitPercentile(Percentile),
     /// The share of all who came that began their service within [`Extras::within`].
@@ -69,7 +74,7 @@ pub(crate) enum Metric {
 }
 
 impl Metric {
-    const NAMED: [(Metric, &str); 13] = [
+    const NAMED: [(Metric, &str); 16] = [
         (Metric::Utilization, "utilization"),
         (Metric::Throughput, "throughput"),
         (Metric::Jobs, "jobs"),
@@ -83,17 +88,24 @@ impl Metric {
         (Metric::ResponseWithin, "response_within"),
         (Metric::LossProbability, "loss_probability"),
         (Metric::AbandonProbability, "abandon_probability"),
+        (Metric::FailureProbability, "failure_probability"),
+        (Metric::Attempts, "attempts"),
+        (Metric::WastedUtilization, "wasted_utilization"),
     ];
 
     pub fn dimension(self) -> Dimension {
         match self {
             Metric::Throughput => Dimension::Rate,
-            Metric::Jobs | Metric::JobsAtEnd | Metric::Servers => Dimension::Number,
+            Metric::Jobs | Metric::JobsAtEnd | Metric::Servers | Metric::Attempts => {
+                Dimension::Number
+            }
             Metric::ResponseTime
             | Metric::WaitTime
             | Metric::ResponsePercentile(_)
             | Metric::WaitPercentile(_) => Dimension::Time,
             Metric::Utilization
+            | Metric::WastedUtilization
+            | Metric::FailureProbability
             | Metric::Chance
             | Metric::WaitProbability
             | Metric::WaitWithin

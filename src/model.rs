@@ -1,14 +1,20 @@
 //! A checked description of a system, and the file format that it is read from.
 
+mod call;
 mod case;
 mod cumulative;
 mod distribution;
 mod expression;
-mod features;
+mod feature;
 mod file;
 mod flow;
+mod forks;
 mod markov;
+mod nesting;
+mod phases;
 mod quantity;
+mod queue;
+mod reach;
 mod read;
 mod route;
 mod schedule;
@@ -17,25 +23,27 @@ mod stability;
 mod station;
 mod structure;
 mod timeline;
+mod usage;
 mod varying;
 
 use std::collections::BTreeSet;
 
+pub(crate) use call::{Backoff, Breaker, Budget, Call, Jitter, Limiter};
 pub(crate) use case::{Case, Observations};
 pub(crate) use cumulative::Split;
-pub(crate) use distribution::{Arrivals, Distribution, Phase, PhaseType};
-pub(crate) use features::Feature;
+pub(crate) use distribution::{Arrivals, Distribution, Phase};
+pub(crate) use feature::Feature;
 pub use file::ModelFile;
 pub(crate) use markov::stationary;
+pub(crate) use nesting::Caller;
+pub(crate) use phases::{Map, PhaseType};
 pub(crate) use quantity::Quantity;
+pub(crate) use queue::{Capacity, Discipline, Queue, Speed, WhenFull};
 pub(crate) use read::schema;
-pub(crate) use route::{Policy, Route, Rule, Target};
+pub(crate) use route::{Policy, Route, Rule, Side, Target};
 pub(crate) use schedule::{Schedule, Schedules, Shape};
 pub(crate) use servers::{Autoscale, Failures, Interrupted, Setup, Staffing};
-pub(crate) use station::{
-    Capacity, Discipline, Disk, DiskOrder, Drum, Partition, Queue, Speed, Station, StationKind,
-    WhenFull,
-};
+pub(crate) use station::{Batch, Disk, DiskOrder, Drum, Partition, Station, StationKind};
 pub(crate) use varying::Varying;
 
 pub(crate) use crate::unit::TimeUnit;
@@ -43,6 +51,9 @@ use crate::{error::Place, metric::Scope};
 
 /// One value for each class, in the order of [`Model::classes`].
 pub(crate) type PerClass<T> = Vec<T>;
+
+/// A station, and the class that a job has there.
+pub(crate) type Step = (usize, usize);
 
 /// A queueing network with every parameter given a value.
 #[derive(Debug, Clone, PartialEq)]
@@ -78,6 +89,8 @@ pub(crate) struct Class {
     pub priority: f64,
     pub origin: Origin,
     pub schedule: Option<ClassSchedule>,
+    /// How many jobs each arrival brings, with the probability of each number; `None` is one.
+    pub batch_size: Option<Vec<(usize, f64)>>,
 }
 
 /// How the jobs of a class come over time.
@@ -118,16 +131,25 @@ pub(crate) struct Closed {
     pub reference_visits: f64,
 }
 
-/// A limit on the summed sizes of the jobs in a set of stations, with a FCFS admission queue.
+/// A limit on the summed sizes of the jobs in a set of stations, with an admission queue.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Region {
     pub name: String,
     pub place: Place,
     /// No station is in two regions.
     pub stations: Vec<usize>,
+    /// Infinite if only some classes have a limit.
     pub limit: f64,
     /// Drawn each time that a job asks to enter; never above the limit.
     pub size: PerClass<Distribution>,
+    /// On the summed sizes of the jobs that entered in each class; it may be infinite.
+    pub class_limits: PerClass<f64>,
+    /// Whether a job that cannot enter at once is dropped. Otherwise it waits.
+    pub drops: PerClass<bool>,
+    /// Of the admission queue: FCFS, LCFS or priority.
+    pub discipline: Discipline,
+    /// Whether a job that fits passes those that do not.
+    pub overtake: bool,
 }
 
 impl Model {
@@ -180,7 +202,7 @@ impl Model {
     /// Every route: those by which open classes enter, then those that leave stations.
     pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
         let entries = self.classes.iter().filter_map(Class::enter);
-        entries.chain(self.stations.iter().flat_map(|station| station.routes.iter().flatten()))
+        entries.chain(self.stations.iter().flat_map(Station::all_routes))
     }
 
     pub(crate) fn routes_mut(&mut self) -> impl Iterator<Item = &mut Route> {
@@ -188,8 +210,9 @@ impl Model {
             Origin::Arrivals { enter, .. } => Some(enter),
             _ => None,
         });
-        entries
-            .chain(self.stations.iter_mut().flat_map(|station| station.routes.iter_mut().flatten()))
+        entries.chain(self.stations.iter_mut().flat_map(|station| {
+            station.routes.iter_mut().flatten().chain(station.side_routes.values_mut())
+        }))
     }
 
     /// The stations whose `jobs(...)` some route reads, in order.
@@ -235,6 +258,16 @@ impl Class {
             Origin::Arrivals { arrivals, .. } => Some(arrivals),
             _ => None,
         }
+    }
+
+    pub fn mean_batch_size(&self) -> f64 {
+        let mean = |sizes: &[(usize, f64)]| sizes.iter().map(|size| size.0 as f64 * size.1).sum();
+        self.batch_size.as_deref().map_or(1.0, mean)
+    }
+
+    /// The jobs that arrive in this class per unit time.
+    pub fn arrival_rate(&self) -> f64 {
+        self.arrivals().map_or(0.0, Arrivals::rate) * self.mean_batch_size()
     }
 
     pub fn enter(&self) -> Option<&Route> {

@@ -60,7 +60,8 @@ impl<'a> System<'a> {
         if station.distributions().iter().any(|time| time.variance().is_infinite()) {
             return Err(format!("service at {} has infinite variance", station.name));
         }
-        let StationKind::Batch(services) = &station.kind else {
+        let StationKind::Batch(crate::model::Batch { service: services, .. }) = &station.kind
+        else {
             return Ok(System::Servers(Tasks { rate, times: server_times(station)? }));
         };
         check_limit(services.len())?;

@@ -200,7 +200,10 @@ pub(super) fn limited_mean(time: &Distribution, limit: f64) -> f64 {
         Distribution::Discrete(ref atoms) => {
             atoms.iter().map(|(value, probability)| probability * value.min(limit)).sum()
         }
-        Distribution::Coxian(_) | Distribution::Sum(_) => {
+        Distribution::Coxian(_)
+        | Distribution::Sum(_)
+        | Distribution::Normal { .. }
+        | Distribution::PhaseType { .. } => {
             let scv = (time.variance() / time.mean().powi(2)).min(1e3);
             limited_mean(&gamma_with(time.mean(), scv), limit)
         }

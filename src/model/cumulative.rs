@@ -77,6 +77,11 @@ impl Distribution {
             Distribution::Uniform { min, max } => {
                 Split::below(((time - min) / (max - min)).clamp(0.0, 1.0))
             }
+            Distribution::Normal { mu, sigma } => {
+                let above = |time: f64| erfc((time - mu) / (sigma * SQRT_2));
+                Split::above(above(time) / above(0.0))
+            }
+            Distribution::PhaseType { ref phases, .. } => Split::above(phases.survival(time)),
             Distribution::Discrete(ref atoms) => {
                 Split::below(atoms.iter().filter(|atom| atom.0 <= time).map(|atom| atom.1).sum())
             }
@@ -116,14 +121,19 @@ fn gamma(shape: f64, scaled: f64) -> Split {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
-    use crate::model::Phase;
+    use crate::model::{Phase, PhaseType};
 
     #[test]
     fn the_area_above_each_function_gives_its_moments() {
         let phases = |pairs: [(f64, f64); 2]| {
             pairs.map(|(mean, probability)| Phase { mean, probability }).to_vec()
         };
+        let next = vec![vec![(1, 0.5)], vec![(0, 0.25)]];
+        let looping = PhaseType { start: vec![(0, 0.4), (1, 0.6)], rates: vec![1.0, 3.0], next };
+        let (mean, variance) = looping.mean_and_variance().unwrap();
         for distribution in [
             Distribution::exponential(2.0),
             Distribution::Erlang { stages: 3, mean: 2.0 },
@@ -135,6 +145,8 @@ mod tests {
             Distribution::Weibull { shape: 1.5, scale: 2.0 },
             Distribution::Pareto { shape: 6.0, scale: 2.0 },
             Distribution::Uniform { min: 1.0, max: 4.0 },
+            Distribution::Normal { mu: 1.0, sigma: 2.0 },
+            Distribution::PhaseType { phases: Arc::new(looping), mean, variance },
             Distribution::Discrete([(1.0, 0.25), (3.0, 0.75)].into()),
             Distribution::Sum(vec![Distribution::Constant(1.0), Distribution::exponential(2.0)]),
         ] {

@@ -1,8 +1,13 @@
 //! Distributions of times, and processes of arrivals.
 
-use std::sync::Arc;
+use std::{
+    f64::consts::{SQRT_2, TAU},
+    sync::Arc,
+};
 
-use statrs::function::gamma::ln_gamma;
+use statrs::function::{erf::erfc, gamma::ln_gamma};
+
+use super::{Map, PhaseType};
 
 /// A distribution on the numbers from 0 up, with a finite mean.
 ///
@@ -42,6 +47,17 @@ pub(crate) enum Distribution {
         min: f64,
         max: f64,
     },
+    /// A normal distribution with this mean and standard deviation, whose negative draws are made
+    /// again. `mu` is 0 or more.
+    Normal {
+        mu: f64,
+        sigma: f64,
+    },
+    PhaseType {
+        phases: Arc<PhaseType>,
+        mean: f64,
+        variance: f64,
+    },
     /// Values with their probabilities.
     Discrete(Arc<[(f64, f64)]>),
     /// The sum of independent draws.
@@ -53,16 +69,6 @@ pub(crate) enum Distribution {
 pub(crate) struct Phase {
     pub mean: f64,
     pub probability: f64,
-}
-
-/// The time to pass through a network of exponential phases, each leading only to later ones.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct PhaseType {
-    /// The phases in which it may start, with probabilities that sum to 1.
-    pub start: Vec<(usize, f64)>,
-    pub rates: Vec<f64>,
-    /// For each phase, those that may follow. With the probability that is left, the time is over.
-    pub next: Vec<Vec<(usize, f64)>>,
 }
 
 impl Distribution {
@@ -126,6 +132,14 @@ impl Distribution {
                 )
             }
             Distribution::Uniform { min, max } => (min.midpoint(max), (max - min).powi(2) / 12.0),
+            Distribution::Normal { mu, sigma } => {
+                // The inverse Mills ratio: the density at the cut over the probability that is kept.
+                let score = mu / sigma;
+                let kept = erfc(-score / SQRT_2) / 2.0;
+                let ratio = (-score * score / 2.0).exp() / TAU.sqrt() / kept;
+                (mu + sigma * ratio, sigma * sigma * (1.0 - ratio * (score + ratio)))
+            }
+            Distribution::PhaseType { mean, variance, .. } => (mean, variance),
             Distribution::Discrete(ref atoms) => {
                 let mean: f64 = atoms.iter().map(|(value, probability)| value * probability).sum();
                 (
@@ -182,6 +196,7 @@ impl Distribution {
             Distribution::Exponential { mean } => Some(equal(1, mean)),
             Distribution::Erlang { stages, mean } => Some(equal(stages, mean / stages as f64)),
             Distribution::Coxian(ref phases) => Some(in_turn(phases)),
+            Distribution::PhaseType { ref phases, .. } => Some(PhaseType::clone(phases)),
             Distribution::Hyperexponential(ref phases) => Some(PhaseType {
                 start: phases.iter().map(|phase| phase.probability).enumerate().collect(),
                 rates: phases.iter().map(|phase| 1.0 / phase.mean).collect(),
@@ -196,39 +211,17 @@ impl Distribution {
     }
 }
 
-impl PhaseType {
-    /// The probability that the time is over when this phase ends.
-    pub fn ends_after(&self, phase: usize) -> f64 {
-        (1.0 - self.next[phase].iter().map(|next| next.1).sum::<f64>()).max(0.0)
-    }
-
-    fn followed_by(mut self, second: PhaseType) -> PhaseType {
-        let offset = self.rates.len();
-        let shifted = |steps: &[(usize, f64)], share: f64| -> Vec<_> {
-            steps
-                .iter()
-                .map(|&(phase, probability)| (offset + phase, share * probability))
-                .collect()
-        };
-        for phase in 0..offset {
-            let ends = self.ends_after(phase);
-            if ends > 0.0 {
-                self.next[phase].extend(shifted(&second.start, ends));
-            }
-        }
-        self.next.extend(second.next.iter().map(|steps| shifted(steps, 1.0)));
-        self.rates.extend(second.rates);
-        self
-    }
-}
-
 /// How the jobs of an open class arrive. The long-run rate is positive and finite.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Arrivals {
     /// Independent times between arrivals.
     Renewal(Distribution),
     /// Poisson at each rate in turn, for an exponential time with the matching mean, round and round.
-    Modulated { rates: Vec<f64>, durations: Vec<f64> },
+    Modulated {
+        rates: Vec<f64>,
+        durations: Vec<f64>,
+    },
+    Markovian(Arc<Map>),
     /// These times between arrivals, in order, over and over.
     Trace(Arc<[f64]>),
 }
@@ -242,6 +235,7 @@ impl Arrivals {
                     rates.iter().zip(durations).map(|(rate, stay)| rate * stay).sum();
                 arrivals / durations.iter().sum::<f64>()
             }
+            Arrivals::Markovian(map) => map.rate(),
             Arrivals::Trace(gaps) => gaps.len() as f64 / gaps.iter().sum::<f64>(),
         }
     }

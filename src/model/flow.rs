@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rustc_hash::FxBuildHasher;
 
 use super::route::{Rule, evaluate, normalise};
-use super::{Arrivals, Chain, Model, PerClass, Route, Station, Target, stationary, structure};
+use super::{Chain, Model, PerClass, Route, Side, Station, Step, Target, forks, stationary};
 use crate::error::Result;
 
 /// The targets of a route, each with its probability.
@@ -14,31 +14,48 @@ pub(super) type Branches = Vec<(Target, f64)>;
 /// Where a job is when it takes a route.
 #[derive(Clone, Copy)]
 pub(super) struct Departure {
-    /// `None` for an arrival from outside.
+    /// `None` for an arrival from outside, and for an attempt as it starts.
     pub station: Option<usize>,
     pub class: usize,
 }
 
 impl Model {
     /// For each station and class: visits per cycle in a closed chain, and arrivals per unit time in
-    /// an open one, if no job is dropped or abandons.
+    /// an open one, if no job is dropped or abandons, and each call makes one attempt and goes on.
     ///
     /// A route that depends on the state or on time counts as a uniform choice.
     pub(crate) fn visits(&self) -> Result<Vec<PerClass<f64>>> {
-        self.flows(self.chains.iter(), &|_, route| self.branches(route))
+        self.flows(self.chains.iter(), &|_, route| self.branches(route), |_| true)
     }
 
-    /// As `visits`, for some chains, if jobs take each route as `branches` says.
+    /// As `visits`, for some chains, if jobs take each route as `branches` says, and only the
+    /// calls for which `attempts` holds make an attempt.
     pub(super) fn flows<'a>(
         &self,
         chains: impl Iterator<Item = &'a Chain>,
         branches: &impl Fn(Departure, &Route) -> Result<Branches>,
+        attempts: impl Fn(Step) -> bool,
     ) -> Result<Vec<PerClass<f64>>> {
         let mut visits = vec![vec![0.0; self.classes.len()]; self.stations.len()];
+        // A fork is solved as a choice of one branch, but its job goes down them all.
+        let forks = forks::enclosing(self)?;
+        let tasks = |step| forks.get(&step).into_iter().flatten().map(|fork| fork.branches as f64);
+        let add = |visits: &mut [PerClass<f64>], states: &[Target], weights: &[f64], scale: f64| {
+            for (&state, weight) in states.iter().zip(weights) {
+                if let Target::Station { station, class } = state {
+                    visits[station][class] +=
+                        scale * weight * tasks((station, class)).product::<f64>();
+                }
+            }
+        };
         // Chains often share their routes, and then their solution too.
         let mut solved = (Vec::new(), Vec::new());
         for chain in chains {
-            let (states, steps) = self.steps(chain, branches)?;
+            let home = chain.closed.map_or(Target::Exit, |closed| Target::Station {
+                station: closed.reference,
+                class: chain.classes[0],
+            });
+            let (states, steps) = self.steps(home, self.entries(chain, branches)?, branches)?;
             if steps != solved.0 {
                 let class = &self.classes[chain.classes[0]];
                 let weights = stationary(&steps).ok_or_else(|| {
@@ -59,44 +76,44 @@ impl Model {
                 }
                 None => self.arrival_rate(chain),
             };
-            for (&state, weight) in weighted() {
-                if let Target::Station { station, class } = state {
-                    visits[station][class] = scale * weight;
-                }
-            }
+            add(&mut visits, &states, &solved.1, scale);
         }
-        // A fork was solved as a choice of one branch, but its job goes down them all.
-        for ((station, class), forks) in structure::enclosing_forks(self)? {
-            visits[station][class] *=
-                forks.iter().map(|fork| fork.branches as f64).product::<f64>();
+        for step @ (station, class) in self.callers().into_iter().map(|caller| caller.step) {
+            let (calls, to) =
+                (visits[station][class], self.stations[station].side_route(Side::To, class));
+            if let Some(to) = to.filter(|_| calls > 0.0 && attempts(step)) {
+                let entries = branches(Departure { station: None, class }, to)?;
+                let (states, steps) = self.steps(Target::Exit, entries, branches)?;
+                let weights =
+                    stationary(&steps).ok_or_else(|| to.place.fault("some attempts never end"))?;
+                add(&mut visits, &states, &weights, calls);
+            }
         }
         Ok(visits)
     }
 
-    /// The Markov chain of one job's moves: its states, and the steps from each. State 0 is the
-    /// reference of a closed chain, or the outside world of an open one.
+    /// The Markov chain of one job's moves: its states, and the steps from each. State 0 is `home`,
+    /// to which every end leads: a reference, or else the outside, from which jobs take `entries`.
     #[expect(clippy::type_complexity)]
     fn steps(
         &self,
-        chain: &Chain,
+        home: Target,
+        mut entries: Branches,
         branches: &impl Fn(Departure, &Route) -> Result<Branches>,
     ) -> Result<(Vec<Target>, Vec<Vec<(usize, f64)>>)> {
-        let mut states = vec![chain.closed.map_or(Target::Exit, |closed| Target::Station {
-            station: closed.reference,
-            class: chain.classes[0],
-        })];
+        let mut states = vec![home];
         let mut numbers = HashMap::<_, _, FxBuildHasher>::from_iter([(states[0], 0)]);
         let mut steps = Vec::new();
         while let Some(&state) = states.get(steps.len()) {
             let branches = match state {
-                Target::Exit | Target::Reject => self.entries(chain, branches)?,
                 Target::Station { station, class } => branches(
                     Departure { station: Some(station), class },
                     self.route(station, class),
                 )?,
+                _ => std::mem::take(&mut entries),
             };
             let numbered = branches.into_iter().map(|(target, probability)| {
-                let target = if target == Target::Reject { Target::Exit } else { target };
+                let target = if target.station().is_none() { home } else { target };
                 let number = *numbers.entry(target).or_insert_with(|| {
                     states.push(target);
                     states.len() - 1
@@ -117,8 +134,8 @@ impl Model {
         let (mut entries, total) = (Vec::new(), self.arrival_rate(chain));
         for &class in &chain.classes {
             let own = &self.classes[class];
-            if let (Some(arrivals), Some(enter)) = (own.arrivals(), own.enter()) {
-                let share = arrivals.rate() / total;
+            if let Some(enter) = own.enter() {
+                let share = own.arrival_rate() / total;
                 let branches = branches(Departure { station: None, class }, enter)?;
                 entries.extend(branches.into_iter().map(|(target, part)| (target, share * part)));
             }
@@ -138,12 +155,7 @@ impl Model {
 
     /// Arrivals from outside per unit time; 0 for a closed chain.
     pub(crate) fn arrival_rate(&self, chain: &Chain) -> f64 {
-        chain
-            .classes
-            .iter()
-            .filter_map(|&class| self.classes[class].arrivals())
-            .map(Arrivals::rate)
-            .sum()
+        chain.classes.iter().map(|&class| self.classes[class].arrival_rate()).sum()
     }
 }
 
@@ -181,7 +193,7 @@ impl Route {
                     error.during(&format!("when {}", counts.join(", ")))
                 });
             }
-            Rule::Policy(_) => {
+            Rule::Policy(_) | Rule::StalePolicy(..) => {
                 let targets = self.targets.iter().filter_map(|target| target.station());
                 probabilities.extend(targets.map(|station| stations[station].copies as f64));
                 normalise(probabilities);

@@ -1,6 +1,6 @@
 //! Where a job goes next.
 
-use super::expression::Expression;
+use super::{Distribution, Step, expression::Expression};
 use crate::error::{Place, Result};
 
 /// How far probabilities may miss their bounds or their sum by rounding alone.
@@ -14,8 +14,23 @@ pub(crate) enum Target {
         class: usize,
     },
     Exit,
-    /// Out of the system, as a job that was lost.
+    /// Out of the system, as a job that was lost. An attempt fails.
     Reject,
+    /// Ends an attempt, and answers its call.
+    Reply,
+    /// Ends an attempt, a task, an open job or a closed job's cycle, as a failure.
+    Fail,
+}
+
+/// The routes of a station other than the one that follows service, named as their keys are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Side {
+    /// Where the attempts of a call start.
+    To,
+    /// Where a job goes from a call when no attempt is left.
+    OnFailure,
+    OnAbandon,
+    OnDrop,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -34,6 +49,8 @@ pub(crate) enum Rule {
     StateDependent(Vec<Share>),
     /// A choice among all the copies of the targets, which are all stations.
     Policy(Policy),
+    /// The same by counts that are copied at time 0, and then after each such time.
+    StalePolicy(Policy, Distribution),
     /// One task to each target.
     Fork,
 }
@@ -51,6 +68,14 @@ pub(crate) enum Policy {
     RoundRobin,
     /// The shortest of this many different queues, drawn at random.
     BestOf(usize),
+    /// The fewest jobs, the one that is being routed left out.
+    FewestJobs,
+    /// The least mean response time that the job can expect from the jobs there.
+    LeastResponse,
+    /// The least mean service time for the job's class.
+    FastestService,
+    /// The fewest jobs for each server.
+    LeastUtilized,
 }
 
 impl Share {
@@ -60,11 +85,23 @@ impl Share {
 }
 
 impl Target {
+    pub(super) const ENDS: [(&str, Target); 4] = [
+        ("exit", Target::Exit),
+        ("reject", Target::Reject),
+        ("reply", Target::Reply),
+        ("fail", Target::Fail),
+    ];
+
     pub fn station(self) -> Option<usize> {
         match self {
             Target::Station { station, .. } => Some(station),
-            Target::Exit | Target::Reject => None,
+            Target::Exit | Target::Reject | Target::Reply | Target::Fail => None,
         }
+    }
+
+    /// The name of a target that is no station.
+    pub fn end(self) -> Option<&'static str> {
+        Target::ENDS.iter().find(|end| end.1 == self).map(|end| end.0)
     }
 }
 
@@ -107,7 +144,7 @@ impl Route {
                 Share::Formula(formula, _) => formula.constant(),
                 Share::Rest => None,
             },
-            Rule::Policy(_) | Rule::Fork => None,
+            Rule::Policy(_) | Rule::StalePolicy(..) | Rule::Fork => None,
         }
     }
 
@@ -122,6 +159,30 @@ impl Route {
         (0..self.targets.len())
             .filter(move |&index| self.constant_probability(index) != Some(0.0))
             .map(|index| self.targets[index])
+    }
+
+    pub fn can_lead_to(&self, target: Target) -> bool {
+        self.possible_targets().any(|possible| possible == target)
+    }
+
+    /// The possible targets that are stations.
+    pub fn steps(&self) -> impl Iterator<Item = Step> + '_ {
+        self.possible_targets().filter_map(|target| match target {
+            Target::Station { station, class } => Some((station, class)),
+            _ => None,
+        })
+    }
+
+    /// The name of a possible target that is no station.
+    pub(super) fn way_out(&self) -> Option<&'static str> {
+        self.possible_targets().find_map(Target::end)
+    }
+
+    pub fn policy(&self) -> Option<Policy> {
+        match self.rule {
+            Rule::Policy(policy) | Rule::StalePolicy(policy, _) => Some(policy),
+            _ => None,
+        }
     }
 }
 

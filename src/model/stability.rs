@@ -107,7 +107,7 @@ impl Proof<'_> {
         let station = &self.model.stations[index];
         let can_stall = |class: usize| {
             let service = match &station.kind {
-                StationKind::Batch(by_size) => by_size.first(),
+                StationKind::Batch(batch) => batch.service.first(),
                 _ => station.service(class),
             };
             self.rates[index][class] > 0.0
@@ -238,7 +238,8 @@ fn remedy(station: &Station, capacity: &Capacity<'_>) -> &'static str {
         StationKind::Queue(_) if station.capacity().is_some() => "add `servers` or `copies`",
         StationKind::Queue(_) => "add `servers` or `copies`, or set a `capacity`",
         StationKind::Partitions(_) => "list more partitions in its `service`",
-        StationKind::Batch(_) => "add `copies`, or change `max_batch`",
+        StationKind::Batch(_) => "add `servers` or `copies`, or change `max_batch`",
+        StationKind::Limiter(_) => "raise its `rate`, or let it reject",
         _ => "add `copies`",
     }
 }

@@ -1,9 +1,9 @@
 //! The kinds of station.
 
-use super::{
-    Distribution, Failures, Interrupted, PerClass, Route, Setup, Staffing, expression::Expression,
-};
-use crate::error::{Place, Result};
+use std::collections::BTreeMap;
+
+use super::{Call, Capacity, Distribution, Limiter, PerClass, Queue, Route, Side, WhenFull};
+use crate::error::Place;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Station {
@@ -14,11 +14,12 @@ pub(crate) struct Station {
     pub kind: StationKind,
     /// Where each class goes next; `None` for a class that never comes here.
     pub routes: PerClass<Option<Route>>,
+    /// For the classes that come here. A call has [`Side::To`] and [`Side::OnFailure`] for each.
+    pub side_routes: BTreeMap<(Side, usize), Route>,
 }
 
 /// A class that never comes to a station has the service time zero there.
 #[derive(Debug, Clone, PartialEq)]
-#[expect(clippy::large_enum_variant, reason = "most stations are queues, the large variant")]
 pub(crate) enum StationKind {
     Queue(Queue),
     Delay(PerClass<Distribution>),
@@ -26,71 +27,24 @@ pub(crate) enum StationKind {
     Disk(Disk),
     /// Each holds one job. Jobs that find none free wait in order of arrival.
     Partitions(Vec<Partition>),
-    /// The service time of a batch of 1, 2 and so on, up to the largest.
-    Batch(Vec<Distribution>),
+    Batch(Batch),
     /// Sends a task along every branch of its route, at once.
     Fork,
-    /// Holds each task until its siblings have come, then sends on their job.
-    Join,
+    /// Holds each task until so many have come, or else all, then sends on their job.
+    Join {
+        needs: Option<usize>,
+    },
+    Call(Call),
+    Limiter(Limiter),
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Queue {
-    pub service: PerClass<Distribution>,
-    /// In each copy. Unless the staffing is fixed, the most that there ever are.
+pub(crate) struct Batch {
+    /// The service time of a batch of 1, 2 and so on, up to the largest.
+    pub service: Vec<Distribution>,
     pub servers: usize,
-    pub staffing: Staffing,
-    pub failures: Option<Failures>,
-    pub interrupted: Interrupted,
-    pub setup: Option<Setup>,
-    pub discipline: Discipline,
-    pub speed: Speed,
-    pub capacity: Option<Capacity>,
-    /// How long a job will wait for its service to begin; `None` is for ever.
-    pub patience: PerClass<Option<Distribution>>,
-    /// The jobs of each class at all the copies at time 0, or empty if there are none. Closed jobs
-    /// are part of their class's population.
-    pub initial_jobs: Vec<usize>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Discipline {
-    Fcfs,
-    Lcfs,
-    PreemptiveLcfs,
-    ProcessorSharing,
-    RoundRobin { quantum: f64, overhead: f64 },
-    Random,
-    Priority,
-    PreemptivePriority,
-    ShortestJobFirst,
-    ShortestRemainingTime,
-}
-
-/// The most jobs at one copy, those in service and those blocked included.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Capacity {
-    pub jobs: usize,
-    pub when_full: WhenFull,
-}
-
-/// An arrival from outside that can go nowhere is lost, whichever this is.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum WhenFull {
-    Drop,
-    /// The job stays where it was served, and keeps its server idle, until there is room.
-    Block,
-    /// The job draws again among the targets of its route that have room, or blocks if none has.
-    Reroute,
-}
-
-/// The speed of each busy server, by the number of jobs at its copy of the station.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Speed {
-    /// For 1, 2 and so on; the last value repeats, and differs from the one before it.
-    Listed(Vec<f64>),
-    /// In `n`, in schedules, or in both.
-    Formula(Expression, Place),
+    /// How long a job waits for its batch to fill, drawn as it comes; `None` is not at all.
+    pub max_wait: Option<Distribution>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -130,12 +84,50 @@ impl Station {
         }
     }
 
+    pub fn call(&self) -> Option<&Call> {
+        match &self.kind {
+            StationKind::Call(call) => Some(call),
+            _ => None,
+        }
+    }
+
+    /// A queue, or the pool of a call.
+    pub fn queue_or_pool(&self) -> Option<&Queue> {
+        self.queue().or_else(|| self.call()?.pool.as_ref())
+    }
+
+    pub(super) fn queue_or_pool_mut(&mut self) -> Option<&mut Queue> {
+        match &mut self.kind {
+            StationKind::Queue(queue) => Some(queue),
+            StationKind::Call(call) => call.pool.as_mut(),
+            _ => None,
+        }
+    }
+
     pub fn capacity(&self) -> Option<Capacity> {
-        self.queue()?.capacity
+        self.queue_or_pool()?.capacity
+    }
+
+    /// Whether it turns away jobs that find it full or out of tokens.
+    pub fn drops(&self) -> bool {
+        matches!(self.kind, StationKind::Limiter(Limiter { waits: false, .. }))
+            || self.capacity().is_some_and(|room| room.when_full == WhenFull::Drop)
+    }
+
+    pub fn patience(&self, class: usize) -> Option<&Distribution> {
+        self.queue_or_pool()?.patience[class].as_ref()
     }
 
     pub fn has_patience(&self) -> bool {
-        self.queue().is_some_and(|queue| queue.patience.iter().any(Option::is_some))
+        self.queue_or_pool().is_some_and(|queue| queue.patience.iter().any(Option::is_some))
+    }
+
+    pub fn side_route(&self, side: Side, class: usize) -> Option<&Route> {
+        self.side_routes.get(&(side, class))
+    }
+
+    pub fn all_routes(&self) -> impl Iterator<Item = &Route> {
+        self.routes.iter().flatten().chain(self.side_routes.values())
     }
 
     /// The classes that come here.
@@ -163,8 +155,12 @@ impl Station {
             StationKind::Partitions(partitions) => {
                 partitions.iter().map(|one| &one.service).collect()
             }
-            StationKind::Batch(service) => service.iter().collect(),
-            StationKind::Drum(_) | StationKind::Fork | StationKind::Join => Vec::new(),
+            StationKind::Batch(batch) => batch.service.iter().collect(),
+            StationKind::Drum(_)
+            | StationKind::Fork
+            | StationKind::Join { .. }
+            | StationKind::Call(_)
+            | StationKind::Limiter(_) => Vec::new(),
         }
     }
 
@@ -173,8 +169,13 @@ impl Station {
         let servers = match &self.kind {
             StationKind::Queue(queue) => queue.servers,
             StationKind::Partitions(partitions) => partitions.len(),
-            StationKind::Drum(_) | StationKind::Disk(_) | StationKind::Batch(_) => 1,
-            StationKind::Delay(_) | StationKind::Fork | StationKind::Join => return None,
+            StationKind::Batch(batch) => batch.servers,
+            StationKind::Call(call) => call.pool.as_ref()?.servers,
+            StationKind::Drum(_) | StationKind::Disk(_) => 1,
+            StationKind::Delay(_)
+            | StationKind::Fork
+            | StationKind::Join { .. }
+            | StationKind::Limiter(_) => return None,
         };
         Some(servers * self.copies)
     }
@@ -182,7 +183,7 @@ impl Station {
     /// Whether time at the station divides into waiting and being served.
     pub fn has_wait_time(&self) -> bool {
         self.total_servers().is_some()
-            && self.queue().is_none_or(|queue| queue.discipline != Discipline::ProcessorSharing)
+            && self.queue().is_none_or(|queue| !queue.discipline.shares())
     }
 }
 
@@ -197,102 +198,9 @@ impl StationKind {
             StationKind::Partitions(_) => "partitions",
             StationKind::Batch(_) => "batch",
             StationKind::Fork => "fork",
-            StationKind::Join => "join",
-        }
-    }
-}
-
-impl Queue {
-    /// One FCFS server of unit speed with unlimited room.
-    pub fn plain(service: PerClass<Distribution>) -> Self {
-        let patience = vec![None; service.len()];
-        let (discipline, speed) = (Discipline::Fcfs, Speed::Listed(vec![1.0]));
-        Queue {
-            service,
-            servers: 1,
-            staffing: Staffing::Fixed,
-            failures: None,
-            interrupted: Interrupted::Resume,
-            setup: None,
-            discipline,
-            speed,
-            capacity: None,
-            patience,
-            initial_jobs: Vec::new(),
-        }
-    }
-
-    /// The servers in each copy that the staffing gives at a time; for an autoscaler, at time 0.
-    pub fn servers_at(&self, time: f64) -> usize {
-        match &self.staffing {
-            Staffing::Fixed => self.servers,
-            Staffing::Scheduled(servers) => servers.count(time),
-            Staffing::Autoscaled(autoscale) => autoscale.initial,
-        }
-    }
-
-    /// Whether all its servers are ready at all times.
-    pub fn has_steady_servers(&self) -> bool {
-        self.staffing == Staffing::Fixed && self.failures.is_none() && self.setup.is_none()
-    }
-
-    /// The work that one copy does in a unit of time with `jobs` present and none blocked.
-    pub fn work_rate(&self, jobs: usize) -> Result<f64> {
-        Ok(jobs.min(self.servers) as f64 * self.speed.at(jobs.max(1))?)
-    }
-}
-
-impl Discipline {
-    /// In the words of the trade, for messages.
-    pub fn name(self) -> &'static str {
-        match self {
-            Discipline::Fcfs => "FCFS",
-            Discipline::Lcfs => "LCFS",
-            Discipline::PreemptiveLcfs => "preemptive LCFS",
-            Discipline::ProcessorSharing => "processor sharing",
-            Discipline::RoundRobin { .. } => "round robin",
-            Discipline::Random => "random order",
-            Discipline::Priority => "priority",
-            Discipline::PreemptivePriority => "preemptive priority",
-            Discipline::ShortestJobFirst => "shortest job first",
-            Discipline::ShortestRemainingTime => "SRPT",
-        }
-    }
-}
-
-impl Speed {
-    /// As [`Speed::at_time`] 0.
-    pub fn at(&self, jobs: usize) -> Result<f64> {
-        self.at_time(jobs, 0.0)
-    }
-
-    pub fn depends_on_jobs(&self) -> bool {
-        match self {
-            Speed::Listed(speeds) => speeds.len() > 1,
-            Speed::Formula(formula, _) => formula.has_variable(),
-        }
-    }
-
-    pub fn is_scheduled(&self) -> bool {
-        matches!(self, Speed::Formula(formula, _) if formula.is_scheduled())
-    }
-
-    /// The speed with `jobs` present, 1 or more. A formula fails where it is not positive.
-    pub fn at_time(&self, jobs: usize, time: f64) -> Result<f64> {
-        match self {
-            Speed::Listed(speeds) => Ok(speeds[jobs.min(speeds.len()) - 1]),
-            Speed::Formula(formula, place) => match formula.evaluate_at(time, &|_| jobs as f64) {
-                speed if speed > 0.0 && speed.is_finite() => Ok(speed),
-                speed => Err(place
-                    .fault(format!("the speed is {speed} when n = {jobs}; it must be above 0"))),
-            },
-        }
-    }
-
-    pub fn constant(&self) -> Option<f64> {
-        match self {
-            Speed::Listed(speeds) if speeds.len() == 1 => Some(speeds[0]),
-            _ => None,
+            StationKind::Join { .. } => "join",
+            StationKind::Call(_) => "call",
+            StationKind::Limiter(_) => "limiter",
         }
     }
 }

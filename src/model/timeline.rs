@@ -2,7 +2,7 @@
 
 use super::{
     Arrivals, ClassSchedule, Distribution, Model, Origin, Rule, Schedule, Schedules, Shape, Speed,
-    Staffing, StationKind, Varying,
+    Staffing, Varying,
     route::{Share, evaluate},
 };
 use crate::error::{Error, Result};
@@ -18,7 +18,7 @@ impl Model {
                 varying.expression().schedules(&mut found);
             }
         }
-        for queue in self.stations.iter().filter_map(|station| station.queue()) {
+        for queue in self.stations.iter().filter_map(|station| station.queue_or_pool()) {
             if let Staffing::Scheduled(servers) = &queue.staffing {
                 servers.expression().schedules(&mut found);
             }
@@ -76,7 +76,7 @@ impl Model {
             chain.closed.iter_mut().for_each(|closed| closed.population = jobs);
         }
         for station in &mut model.stations {
-            let StationKind::Queue(queue) = &mut station.kind else { continue };
+            let Some(queue) = station.queue_or_pool_mut() else { continue };
             if let Staffing::Scheduled(servers) = &queue.staffing {
                 (queue.servers, queue.staffing) = (servers.count(time), Staffing::Fixed);
             }
@@ -115,20 +115,20 @@ impl Model {
         assert!(!at.is_empty() && at.len() == values.len() && at.is_sorted());
         let mut model = self.clone();
         let station = &mut model.stations[station];
-        let StationKind::Queue(queue) = &mut station.kind else {
+        let (name, place) = (station.name.clone(), station.place.clone());
+        let Some(queue) = station.queue_or_pool_mut() else {
             return Err(Error::usage(format!(
-                "`{}` is not a queue, so it has no servers to set",
-                station.name
+                "`{name}` is not a queue, so it has no servers to set"
             )));
         };
         queue.servers = values.iter().copied().fold(1, usize::max);
         if let Some(room) = queue.capacity.filter(|room| room.jobs < queue.servers) {
             let cause = format!("{} servers exceed the capacity of {}", queue.servers, room.jobs);
-            return Err(station.place.fault(cause));
+            return Err(place.fault(cause));
         }
         queue.staffing = Staffing::Scheduled(Varying::of(Schedule {
-            name: format!("servers of {}", station.name),
-            place: station.place.clone(),
+            name: format!("servers of {name}"),
+            place,
             at: at.to_vec(),
             values: values.iter().map(|&servers| servers as f64).collect(),
             shape: Shape::Steps,

@@ -10,7 +10,7 @@ use super::{
     layout::{self, words},
 };
 use crate::{
-    model::{Chain, Model, Queue, Route, Rule, Station, StationKind, WhenFull},
+    model::{Call, Chain, Distribution, Model, Queue, Route, Rule, Station, StationKind, WhenFull},
     study::Survey,
 };
 
@@ -152,10 +152,21 @@ fn describe_station(model: &Model, station: &Station) -> String {
         StationKind::Drum(drum) => traits.push(format!("{} sectors", drum.sectors)),
         StationKind::Disk(disk) => traits.push(format!("{} cylinders", disk.seek.len())),
         StationKind::Partitions(partitions) => traits.push(format!("{} of them", partitions.len())),
-        StationKind::Batch(service) => {
-            traits.push(format!("up to {} jobs at a time", service.len()))
+        StationKind::Batch(batch) => {
+            traits.push(format!("up to {} jobs at a time", batch.service.len()));
+            traits.extend((batch.servers > 1).then(|| format!("{} servers", batch.servers)));
+            traits.extend(batch.max_wait.as_ref().map(|_| "waits for batches to fill".to_owned()));
         }
-        StationKind::Delay(_) | StationKind::Fork | StationKind::Join => {}
+        StationKind::Join { needs } => traits.extend(needs.map(|tasks| format!("needs {tasks}"))),
+        StationKind::Call(call) => traits.extend(call_traits(model, call)),
+        StationKind::Limiter(limiter) => traits.push(format!(
+            "{} per {} in bursts of {}, {}",
+            layout::given(limiter.rate),
+            model.time_unit.symbol,
+            layout::given(limiter.burst),
+            if limiter.waits { "waits" } else { "rejects" }
+        )),
+        StationKind::Delay(_) | StationKind::Fork => {}
     }
     let mut means: Vec<_> = station
         .classes()
@@ -169,6 +180,22 @@ fn describe_station(model: &Model, station: &Station) -> String {
     );
     traits.extend(station.routes.iter().flatten().find_map(|route| route_trait(model, route)));
     traits.join(", ")
+}
+
+fn call_traits(model: &Model, call: &Call) -> impl Iterator<Item = String> {
+    let time =
+        |time: &Distribution| format!("{} {}", layout::given(time.mean()), model.time_unit.symbol);
+    let traits = [
+        call.pool.as_ref().map(|pool| format!("pool of {}", pool.servers)),
+        call.timeout.as_ref().map(|timeout| format!("timeout {}", time(timeout))),
+        (call.retries > 0).then(|| format!("up to {} attempts", call.retries + 1)),
+        call.backoff.as_ref().map(|backoff| format!("backs off from {}", time(&backoff.first))),
+        call.hedge.as_ref().map(|hedge| format!("hedges after {}", time(hedge))),
+        call.cancel.then(|| "cancels".to_owned()),
+        call.budget.map(|_| "a retry budget".to_owned()),
+        call.breaker.as_ref().map(|_| "a breaker".to_owned()),
+    ];
+    traits.into_iter().flatten()
 }
 
 fn queue_traits(queue: &Queue) -> impl Iterator<Item = String> {
@@ -194,11 +221,15 @@ fn queue_traits(queue: &Queue) -> impl Iterator<Item = String> {
 
 fn route_trait(model: &Model, route: &Route) -> Option<String> {
     match route.rule {
+        Rule::StateDependent(_) if route.watched_stations().is_empty() => {
+            Some("routes by a schedule".to_owned())
+        }
         Rule::StateDependent(_) => Some(format!(
             "routes by the jobs at {}",
             station_names(model, &route.watched_stations())
         )),
         Rule::Policy(_) => Some("routes by a policy".to_owned()),
+        Rule::StalePolicy(..) => Some("routes by a policy on old counts".to_owned()),
         Rule::Fixed(_) | Rule::Fork => None,
     }
 }

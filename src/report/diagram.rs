@@ -93,7 +93,14 @@ fn caption(graph: &Graph, busiest: &[Reading<'_>], bottlenecks: &[Scope]) -> Str
             graph.nodes.iter().any(|node| matches!(node, Node::Others(_))),
             "The less busy stations share one box.",
         ),
-        (has(|edge| !edge.label.is_empty()), "Numbers on arrows are routing probabilities."),
+        (
+            has(|edge| edge.label.contains(|letter: char| letter.is_ascii_digit())),
+            "Numbers on arrows are routing probabilities.",
+        ),
+        (
+            has(|edge| edge.is_call),
+            "A job waits at a call while its attempts take the heavy arrow and reply.",
+        ),
         (has(|edge| edge.varies), "How many jobs take a dashed arrow depends on the state."),
     ];
     let notes = notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
@@ -111,6 +118,7 @@ impl Card {
             Node::Arrivals => return plain("arrivals".to_owned()),
             Node::Exit => return plain("exit".to_owned()),
             Node::Reject => return plain("reject".to_owned()),
+            Node::Fail => return plain("fail".to_owned()),
             Node::Others(count) => return plain(format!("{count} other stations")),
             Node::Station(index) => index,
         };
@@ -170,6 +178,9 @@ fn nature(station: &Station) -> Option<String> {
         |count: usize, what| (count > 1).then(|| format!("{} {what}", layout::count(count as u64)));
     let kind = match station.queue() {
         Some(queue) => many(queue.servers, "servers"),
+        None if let Some(pool) = station.queue_or_pool() => {
+            Some(format!("call, pool of {}", layout::count(pool.servers as u64)))
+        }
         None => Some(station.kind.name().to_owned()).filter(|kind| *kind != station.name),
     };
     kind.into_iter()

@@ -181,6 +181,7 @@ fn noise(batches: &[Batch], size: u64) -> f64 {
 fn longest_period(model: &Model) -> f64 {
     let periods = model.classes.iter().filter_map(|class| match class.arrivals()? {
         Arrivals::Renewal(_) => None,
+        Arrivals::Markovian(_) => todo!(),
         Arrivals::Modulated { durations, .. } => Some(durations.iter().sum()),
         Arrivals::Trace(gaps) => Some(gaps.iter().sum()),
     });

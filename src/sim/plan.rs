@@ -225,6 +225,7 @@ impl<'m> Plan<'m> {
                 (self.nodes_of(station), self.station_class(station, class))
             }
             Target::Exit | Target::Reject => (0..1, None),
+            Target::Reply | Target::Fail => todo!(),
         };
         let outside = if target == Target::Reject { Location::REJECT } else { Location::EXIT };
         nodes.map(move |node| {

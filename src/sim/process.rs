@@ -49,6 +49,7 @@ impl<'p> Process<'p> {
                     random::weighted(durations.iter().copied().enumerate(), stream).unwrap_or(0);
                 Process::Modulated { rates, durations, phase }
             }
+            Arrivals::Markovian(_) => todo!(),
             Arrivals::Trace(gaps) => Process::Trace { gaps, next: 0, repeats: schedule.is_none() },
         }
     }

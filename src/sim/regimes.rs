@@ -114,7 +114,7 @@ pub(super) fn find(
     let others = (0..model.stations.len())
         .filter(|other| model.population() > 0 && !stations.contains(other));
     let can_be_crowded = |&station: &usize| {
-        !matches!(model.stations[station].kind, StationKind::Fork | StationKind::Join)
+        !matches!(model.stations[station].kind, StationKind::Fork | StationKind::Join { .. })
             && plan
                 .classes_at(station)
                 .any(|at| plan.station_classes[at].role != Role::IdleReference)
@@ -153,7 +153,7 @@ pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
             queue.speed.depends_on_jobs()
                 || queue.capacity.is_some_and(|room| room.when_full == WhenFull::Reroute)
         }
-        StationKind::Batch(service) => (1..service.len()).any(|size| {
+        StationKind::Batch(crate::model::Batch { service, .. }) => (1..service.len()).any(|size| {
             service[size].mean() * size as f64 > service[size - 1].mean() * (size + 1) as f64
         }),
         _ => false,

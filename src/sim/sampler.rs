@@ -69,6 +69,7 @@ fn fill_exponential(mean: f64, times: &mut [f64], stream: &mut Stream) {
 fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut Stream) {
     match *distribution {
         Distribution::Exponential { mean } => fill_exponential(mean, times, stream),
+        Distribution::Normal { .. } | Distribution::PhaseType { .. } => todo!(),
         Distribution::Constant(value) => times.fill(value),
         Distribution::Hyperexponential(ref phases) => times.fill_with(|| {
             let mean = random::weighted(

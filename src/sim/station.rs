@@ -51,7 +51,7 @@ pub(super) fn prototype<'m>(
             discipline => servers::new(queue, discipline, model),
         },
         // A fork or a join is a delay of no time, whose departures the engine treats specially.
-        StationKind::Delay(_) | StationKind::Fork | StationKind::Join => {
+        StationKind::Delay(_) | StationKind::Fork | StationKind::Join { .. } => {
             Box::new(delay::Delay::default())
         }
         StationKind::Drum(drum) => Box::new(drum::Drum::new(drum)),
@@ -59,8 +59,9 @@ pub(super) fn prototype<'m>(
         StationKind::Partitions(partitions) => Box::new(partitions::Partitions::new(
             partitions.iter().map(|one| (sampler(&one.service), one.weight)).collect(),
         )),
-        StationKind::Batch(service) => {
-            Box::new(batch::Batch::new(service.iter().map(sampler).collect()))
+        StationKind::Call(_) | StationKind::Limiter(_) => todo!(),
+        StationKind::Batch(batch) => {
+            Box::new(batch::Batch::new(batch.service.iter().map(sampler).collect()))
         }
     })
 }

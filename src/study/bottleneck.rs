@@ -5,7 +5,7 @@
 
 use crate::{
     metric::{Key, Metric, Scope},
-    model::{Model, Queue, StationKind},
+    model::{Batch, Model, Queue, StationKind},
 };
 
 /// The length of queue at which the speed of an unlimited station is taken.
@@ -28,9 +28,9 @@ fn station_load(model: &Model, index: usize, result: &impl Fn(Key) -> Option<f64
     let utilization = result(Key::station(index, Metric::Utilization))?;
     let throughput = |class| result(Key { class, ..Key::station(index, Metric::Throughput) });
     let at_best = match &station.kind {
-        StationKind::Batch(service) => throughput(None)
+        StationKind::Batch(Batch { service, servers, .. }) => throughput(None)
             .zip(service.last())
-            .map(|(throughput, full)| throughput * full.mean() / service.len() as f64),
+            .map(|(throughput, full)| throughput * full.mean() / (servers * service.len()) as f64),
         StationKind::Queue(queue) if queue.speed.constant().is_none() => {
             let work = station.classes().map(|class| {
                 let own = throughput(Some(class).filter(|_| model.classes.len() > 1))?;
@@ -56,7 +56,7 @@ fn region_load(model: &Model, index: usize, result: &impl Fn(Key) -> Option<f64>
     let (mut inside, mut in_service) = (0.0, 0.0);
     for &index in &model.regions[index].stations {
         let (station, get) = (&model.stations[index], |metric| result(Key::station(index, metric)));
-        if matches!(station.kind, StationKind::Fork | StationKind::Join) {
+        if matches!(station.kind, StationKind::Fork | StationKind::Join { .. }) {
             continue;
         }
         let jobs = get(Metric::Jobs)?;

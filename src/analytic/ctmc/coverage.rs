@@ -154,7 +154,7 @@ fn forks_again(model: &Model, fork: &Station) -> bool {
         visited += 1;
         match model.stations[station].kind {
             StationKind::Fork => return true,
-            StationKind::Join => continue,
+            StationKind::Join { .. } => continue,
             _ => {}
         }
         for target in model.route(station, class).possible_targets() {

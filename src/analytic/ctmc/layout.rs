@@ -181,7 +181,7 @@ impl<'m> Site<'m> {
                 (Discipline::ProcessorSharing, usize::MAX)
             }
             StationKind::Partitions(partitions) => (Discipline::Fcfs, partitions.len()),
-            StationKind::Batch(service) => (Discipline::Fcfs, service.len()),
+            StationKind::Batch(batch) => (Discipline::Fcfs, batch.service.len()),
             // Tasks wait at a join in no order, and are never served.
             _ => (Discipline::Random, 0),
         };
@@ -244,6 +244,7 @@ fn steps(arrivals: &Arrivals) -> Vec<Vec<SourceStep>> {
                 vec![step(phase, rates[phase], true), step(next, 1.0 / durations[phase], false)]
             })
             .collect(),
+        Arrivals::Markovian(_) => todo!(),
         Arrivals::Trace(_) => unreachable!("a trace has no chain"),
     }
 }

@@ -158,7 +158,7 @@ impl Stepper<'_> {
                 return;
             }
             (StationKind::Fork, _) => self.fork(&mut state, job, rate),
-            (StationKind::Join, _) => self.join(&mut state, job, rate),
+            (StationKind::Join { .. }, _) => self.join(&mut state, job, rate),
             (_, Discipline::Lcfs | Discipline::PreemptiveLcfs) => {
                 state.groups.insert(0, Group { job, count: 1 });
             }

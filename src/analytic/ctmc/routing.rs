@@ -110,6 +110,7 @@ impl Layout<'_> {
             let choice = |destination, probability| Choice { destination, probability, turn: None };
             match target {
                 Target::Exit => choices.push(choice(Destination::Exit, share)),
+                Target::Reply | Target::Fail => todo!(),
                 Target::Reject => choices.push(choice(Destination::Reject, share)),
                 Target::Station { station, class } => {
                     let each = share / self.copies[station].len() as f64;

@@ -253,6 +253,7 @@ impl Layout<'_> {
     }
 
     pub fn waits_at_join(&self, job: &Job) -> bool {
-        job.stage == Stage::Waiting && matches!(self.site(job.site).station.kind, StationKind::Join)
+        job.stage == Stage::Waiting
+            && matches!(self.site(job.site).station.kind, StationKind::Join { .. })
     }
 }

@@ -227,7 +227,7 @@ fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
     };
     let stations = model.stations.iter().enumerate().flat_map(move |(index, station)| {
         let wait = waits_once(station).then_some(Span::Wait);
-        let takes_time = !matches!(station.kind, StationKind::Fork | StationKind::Join);
+        let takes_time = !matches!(station.kind, StationKind::Fork | StationKind::Join { .. });
         let response = takes_time.then_some(Span::Response);
         wait.into_iter().chain(response).map(move |span| (Scope::Station(index), span))
     });

@@ -262,7 +262,7 @@ impl<'a> Stepper<'a> {
         let mut next = state.clone();
         next.take(index);
         match self.layout.home(job.class.into()) {
-            Target::Exit | Target::Reject => self.branch(next, rate),
+            Target::Exit | Target::Reject | Target::Reply | Target::Fail => self.branch(next, rate),
             Target::Station { station, class } => {
                 let copies = self.layout.copies[station].clone();
                 let rate = rate / copies.len() as f64;

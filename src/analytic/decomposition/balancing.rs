@@ -44,6 +44,7 @@ pub(super) fn of(estimate: &Estimate<'_>, node: usize) -> (Balancing, f64) {
         Some((Policy::BestOf(choices), copies)) => {
             Balancing::Shortest { choices: choices.min(copies), copies }
         }
+        Some(_) => todo!(),
     };
     (balancing, if share > 0.0 { share } else { 0.0 })
 }

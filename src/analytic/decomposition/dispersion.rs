@@ -106,6 +106,7 @@ fn excess(process: &Arrivals, decay: f64) -> f64 {
             };
             rates.iter().zip(durations).map(phase).unzip()
         }
+        Arrivals::Markovian(_) => todo!(),
         Arrivals::Trace(gaps) => {
             let gap = |gap: &f64| {
                 let onward = (-decay * gap).exp();

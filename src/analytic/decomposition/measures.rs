@@ -179,7 +179,10 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
                 solution.values.insert(Key { scope, class, metric }, part / whole);
             }
         }
-        if !wants_times(extras) || response == 0.0 || station.kind == StationKind::Join {
+        if !wants_times(extras)
+            || response == 0.0
+            || matches!(station.kind, StationKind::Join { .. })
+        {
             continue;
         }
         let (typical, finished) = (response / served, served / came);

@@ -135,7 +135,8 @@ impl<'m> Network<'m> {
     pub fn branch(&self, first: usize) -> (Vec<usize>, Vec<usize>) {
         let depth = self.steps[first].forks.len();
         let ends = |&step: &usize| {
-            self.is(step, &StationKind::Join) && self.steps[step].forks.len() == depth
+            self.is(step, &StationKind::Join { needs: None })
+                && self.steps[step].forks.len() == depth
         };
         let (mut reached, mut visited) = (vec![first], 0);
         while let Some(&step) = reached.get(visited) {
@@ -199,7 +200,7 @@ impl<'m> Builder<'m> {
         let (route, mut forks) = (self.network.model.route(node, class), forks.clone());
         match station.kind {
             StationKind::Fork => forks.push(route.targets.len()),
-            StationKind::Join => forks.truncate(forks.len() - 1),
+            StationKind::Join { .. } => forks.truncate(forks.len() - 1),
             _ => {}
         }
         self.network.steps[step].onward = self.branches(route, Some(node), chain, &forks);
@@ -250,6 +251,7 @@ impl<'m> Builder<'m> {
         for (target, share) in shares(model, route) {
             match target {
                 Target::Exit => branches.exit += share,
+                Target::Reply | Target::Fail => todo!(),
                 Target::Reject => branches.reject += share,
                 Target::Station { station, class } => {
                     let mut step = self.step(station, station, class, chain, forks);

@@ -266,7 +266,7 @@ pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>) {
         let (displaced, mut jobs) =
             (estimate.congestion[node].displaced, vec![0.0; network.homes.len()]);
         for &step in region.stations.iter().flat_map(|&station| &network.nodes[station].steps) {
-            if !network.is(step, &StationKind::Join) {
+            if !network.is(step, &StationKind::Join { needs: None }) {
                 let visit = &mut estimate.visits[step];
                 jobs[network.steps[step].chain] +=
                     estimate.counts[step] * visit.admitted() * visit.queued * displaced;

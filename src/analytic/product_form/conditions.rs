@@ -101,7 +101,15 @@ fn check_queue(model: &Model, station: &Station, queue: &Queue) -> Check {
         // Kelly's symmetric queues. Preemptive LCFS is one only with a single server.
         Discipline::ProcessorSharing => return Ok(()),
         Discipline::PreemptiveLcfs if queue.servers == 1 => return Ok(()),
-        Discipline::ShortestJobFirst | Discipline::ShortestRemainingTime => {
+        Discipline::ShortestMeanFirst
+        | Discipline::LongestMeanFirst
+        | Discipline::DiscriminatorySharing
+        | Discipline::GeneralizedSharing => {
+            return Err(format!("{} tells classes apart", station.name));
+        }
+        Discipline::ShortestJobFirst
+        | Discipline::ShortestRemainingTime
+        | Discipline::LongestJobFirst => {
             return Err(format!("{} orders jobs by their size", station.name));
         }
         Discipline::Priority | Discipline::PreemptivePriority => {

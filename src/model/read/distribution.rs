@@ -1,11 +1,13 @@
 //! Reads distributions and arrival processes.
 
 mod continuous;
+mod matrices;
 mod measured;
 mod phases;
 mod statistics;
 
 pub(super) use measured::{DECIMAL, FILE, ORDER, UNIT, column_name};
+pub(super) use phases::probabilities;
 use serde_json::{Value as Json, json};
 
 use super::{
@@ -35,6 +37,8 @@ const FAMILIES: &[(&str, Family<Distribution>)] = &[
     ("weibull", (continuous::WEIBULL, continuous::weibull)),
     ("pareto", (continuous::PARETO, continuous::pareto)),
     ("uniform", (continuous::UNIFORM, continuous::uniform)),
+    ("normal", (continuous::NORMAL, continuous::normal)),
+    ("phase_type", (matrices::PHASE_TYPE, matrices::phase_type)),
     ("empirical", (measured::KEYS, measured::empirical)),
     ("sum", (&[&[&PARTS]], sum)),
 ];
@@ -44,6 +48,7 @@ type Process = (Arrivals, Option<ClassSchedule>);
 
 const PROCESSES: &[(&str, Family<Process>)] = &[
     ("mmpp", (&[&[&RATES, &DURATIONS]], modulated)),
+    ("map", (matrices::MAP, |context, fields| Ok((matrices::map(context, fields)?, None)))),
     ("trace", (measured::TRACE_KEYS, measured::trace)),
 ];
 

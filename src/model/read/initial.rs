@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     error::{Place, Result},
-    model::{Model, StationKind, structure},
+    model::{Model, StationKind, forks},
 };
 
 const MOST_OPEN_JOBS: usize = 1_000_000;
@@ -41,7 +41,8 @@ pub(super) fn place(model: &mut Model, drafts: Vec<Vec<Draft>>) -> Result<()> {
     if drafts.iter().all(Vec::is_empty) {
         return Ok(());
     }
-    let in_forks = structure::enclosing_forks(model)?;
+    let in_forks = forks::enclosing(model)?;
+    let in_calls = model.steps_inside_calls();
     let (mut of_class, mut open) = (vec![0; model.classes.len()], 0);
     for (index, drafts) in drafts.into_iter().enumerate() {
         let mut placed = vec![0; model.classes.len()];
@@ -69,6 +70,8 @@ pub(super) fn place(model: &mut Model, drafts: Vec<Vec<Draft>>) -> Result<()> {
                 format!("class `{name}` never comes to `{}`", station.name)
             } else if in_forks.contains_key(&(index, class)) {
                 "no job can start between a fork and its join".to_owned()
+            } else if in_calls.contains(&(index, class)) {
+                "no job can start inside a call".to_owned()
             } else if placed.iter().sum::<usize>() > room {
                 format!("`{}` has room for only {room} jobs", station.name)
             } else if !is_open && of_class[class] > population {

@@ -244,6 +244,12 @@ impl<'a> ClassFields<'a> {
         self.overrides.iter().enumerate().filter_map(|(class, own)| Some((class, (*own)?)))
     }
 
+    /// As [`Fields::forbid`], for the tables of the classes too.
+    pub fn forbid(&self, keys: Keys<'_>, because: &str) -> Result<()> {
+        self.shared.forbid(keys, because)?;
+        self.overrides().try_for_each(|(_, own)| own.forbid(keys, because))
+    }
+
     /// The table from which a class takes this key.
     pub fn of_class(&self, class: usize, key: &dyn AnyKey) -> Fields<'a> {
         self.overrides[class].filter(|own| own.has(key)).unwrap_or(self.shared)

@@ -1,9 +1,14 @@
 //! Joins stations and classes into a network: who comes where, and which classes form chains.
 
+use std::collections::BTreeSet;
+
 use super::{class, initial, node::Entry, region, scope::Scope, station, visits};
 use crate::{
     error::{Result, all_or_faults},
-    model::{Chain, Closed, Model, Notes, Origin, Speed, Station, StationKind, Target, structure},
+    model::{
+        Chain, Closed, Model, Notes, Origin, Route, Side, Speed, Station, StationKind, Step,
+        Target, reach::closure, structure,
+    },
 };
 
 const MOST_COPIES_IN_ALL: usize = 200_000;
@@ -17,7 +22,9 @@ pub(super) fn read(
     regions: &[Entry],
 ) -> Result<Model> {
     let mut stations = all_or_faults(stations.iter().map(|entry| station::read(scope, entry)))?;
-    let by_visits = stations.iter().all(|draft| draft.station.routes.iter().all(Option::is_none));
+    let by_visits = stations
+        .iter()
+        .all(|draft| draft.station.call().is_none() && draft.station.all_routes().next().is_none());
     let classes = classes.iter().enumerate();
     let mut classes =
         all_or_faults(classes.map(|(index, entry)| class::read(scope, entry, index, by_visits)))?;
@@ -28,6 +35,14 @@ pub(super) fn read(
     } else {
         vec![1.0; classes.len()]
     };
+    for draft in &mut stations {
+        if let StationKind::Queue(queue) = &mut draft.station.kind
+            && queue.discipline.has_weights()
+        {
+            let weights = draft.weights.iter().zip(&classes);
+            queue.weights = weights.map(|(own, class)| own.unwrap_or(class.weight)).collect();
+        }
+    }
     let groups = switching_groups(&stations, &classes);
     let chains = all_or_faults(
         groups.into_iter().map(|group| chain(group, &stations, &classes, &reference_visits)),
@@ -49,13 +64,20 @@ pub(super) fn read(
     Ok(model)
 }
 
+fn routes_of(station: &Station, class: usize) -> impl Iterator<Item = &Route> {
+    let sides = [Side::To, Side::OnFailure, Side::OnAbandon, Side::OnDrop].into_iter();
+    station.routes[class]
+        .iter()
+        .chain(sides.filter_map(move |side| station.side_route(side, class)))
+}
+
 /// The classes, grouped so that no job ever leaves its group.
 fn switching_groups(stations: &[station::Draft], classes: &[class::Draft]) -> Vec<Vec<usize>> {
     let mut labels: Vec<usize> = (0..classes.len()).collect();
     for (class, draft) in classes.iter().enumerate() {
         let routes = stations
             .iter()
-            .filter_map(|draft| draft.station.routes[class].as_ref())
+            .flat_map(|draft| routes_of(&draft.station, class))
             .chain(draft.class.enter());
         for target in routes.flat_map(|route| &route.targets) {
             if let Target::Station { class: switched, .. } = *target
@@ -103,9 +125,12 @@ fn chain(
     let reference = match named.next() {
         Some(&(reference, _)) => reference,
         None => {
+            let called = called_stations(stations, group[0]);
             let routed = || {
-                (0..stations.len())
-                    .filter(|&station| stations[station].station.routes[group[0]].is_some())
+                (0..stations.len()).filter(|&station| {
+                    stations[station].station.routes[group[0]].is_some()
+                        && !called.contains(&station)
+                })
             };
             let delay = routed()
                 .find(|&station| matches!(stations[station].station.kind, StationKind::Delay(_)));
@@ -116,7 +141,7 @@ fn chain(
         return Err(place.fault("classes that jobs switch between must have the same reference"));
     }
     let at = &stations[reference].station;
-    if matches!(at.kind, StationKind::Fork | StationKind::Join) {
+    if matches!(at.kind, StationKind::Fork | StationKind::Join { .. }) {
         return Err(first.place.fault(format!(
             "the {} `{}` cannot be a reference",
             at.kind.name(),
@@ -125,6 +150,16 @@ fn chain(
     }
     let closed = Closed { population, reference, reference_visits: reference_visits[group[0]] };
     Ok(Chain { classes: group, closed: Some(closed) })
+}
+
+/// The stations that a class would come to by the `to` of a call.
+fn called_stations(stations: &[station::Draft], class: usize) -> BTreeSet<usize> {
+    let firsts = stations.iter().filter_map(|draft| draft.station.side_route(Side::To, class));
+    let next = |(station, class): Step| {
+        routes_of(&stations[station].station, class).flat_map(Route::steps).collect()
+    };
+    let reached = closure(firsts.flat_map(Route::steps), next);
+    reached.into_iter().map(|step| step.0).collect()
 }
 
 /// Checks that each class has a service time and a route wherever it is sent, even with probability
@@ -152,11 +187,11 @@ fn keep_what_is_reached(
         Target::Station { station, class } => {
             !std::mem::replace(&mut reached[station][class], true)
         }
-        Target::Exit | Target::Reject => false,
+        _ => false,
     };
     pending.retain(&mut is_new);
     while let Some(Target::Station { station, class }) = pending.pop() {
-        let onward = drafts[station].station.routes[class].iter().flat_map(|route| &route.targets);
+        let onward = routes_of(&drafts[station].station, class).flat_map(|route| &route.targets);
         pending.extend(onward.copied().filter(&mut is_new));
     }
     all_or_faults(drafts.iter().zip(&reached).map(|(draft, reached)| {
@@ -166,6 +201,9 @@ fn keep_what_is_reached(
                 _ if !draft.served[class] => "service",
                 None if station.kind == StationKind::Fork => "branches",
                 None => "route",
+                _ if station.call().is_some() && station.side_route(Side::To, class).is_none() => {
+                    "to"
+                }
                 Some(_) => continue,
             };
             let for_class = if classes.len() > 1 {
@@ -186,6 +224,7 @@ fn keep_what_is_reached(
                 .place
                 .fault(format!("no route leads to station `{}`", station.name)));
         }
+        station.side_routes.retain(|&(_, class), _| reached[class]);
         station
             .routes
             .iter_mut()

@@ -45,6 +45,10 @@ impl Number {
         Number { range: Range::Positive, ..self }
     }
 
+    pub const fn signed(self) -> Number {
+        Number { range: Range::Any, ..self }
+    }
+
     /// Reads a number whose range is given by `holds`, and in words by `demand`.
     pub fn such_that(
         self,

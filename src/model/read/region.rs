@@ -6,23 +6,46 @@ use super::{
     distribution::{CONSTANT_OR_DISTRIBUTION, DistributionType},
     key::{AnyKey, ClassFields, Key, Keys, Type, class_table_schema},
     node::Entry,
-    number::{NUMBER, Number},
+    number::{Flag, NUMBER, Number},
     scope::Scope,
-    types::{OneOrMore, StationName},
+    types::{Keyword, OneOrMore, StationName},
 };
-use crate::{error::Result, model::Region};
+use crate::{
+    error::Result,
+    model::{Discipline, Region},
+};
 
 const STATIONS: Key<OneOrMore<StationName>> =
     Key::new("stations", OneOrMore(StationName), "The stations inside the region").required();
-const LIMIT: Key<Number> =
-    Key::new("limit", NUMBER.positive(), "The most that the sizes of the jobs inside may sum to")
-        .required();
+const LIMIT: Key<Number> = Key::new(
+    "limit",
+    NUMBER.positive(),
+    "The most that the sizes of the jobs inside may sum to; under a class, those of that class",
+)
+.per_class();
 const SIZE: Key<DistributionType> =
     Key::new("size", CONSTANT_OR_DISTRIBUTION, "The size of a job: a constant or a distribution")
         .default("1")
         .per_class();
+const WHEN_FULL: Key<Keyword<bool>> = Key::new(
+    "when_full",
+    Keyword { what: "rule", choices: &[("wait", false), ("drop", true)] },
+    "What becomes of a job that cannot enter at once",
+)
+.default("wait")
+.per_class();
+const ORDERS: &[(&str, Discipline)] =
+    &[("fcfs", Discipline::Fcfs), ("lcfs", Discipline::Lcfs), ("priority", Discipline::Priority)];
+const DISCIPLINE: Key<Keyword<Discipline>> = Key::new(
+    "discipline",
+    Keyword { what: "discipline", choices: ORDERS },
+    "The order of admission",
+)
+.default("fcfs");
+const OVERTAKE: Key<Flag> =
+    Key::new("overtake", Flag, "Whether a job that fits passes those that do not").default("false");
 
-const KEYS: Keys<'_> = &[&STATIONS, &LIMIT, &SIZE];
+const KEYS: Keys<'_> = &[&STATIONS, &LIMIT, &SIZE, &WHEN_FULL, &DISCIPLINE, &OVERTAKE];
 
 pub(super) fn schema() -> Json {
     class_table_schema(KEYS)
@@ -50,8 +73,21 @@ fn one(scope: &Scope<'_>, entry: &Entry, taken: &mut [bool]) -> Result<Region> {
         Ok(station)
     });
     let stations = stations.collect::<Result<_>>()?;
-    let limit = table.shared.value(context, &LIMIT)?;
-    let size = (0..scope.classes.len()).map(|class| {
+    let mut class_limits = vec![f64::INFINITY; scope.classes.len()];
+    for (class, own) in table.overrides() {
+        class_limits[class] = own.optional(context, &LIMIT)?.unwrap_or(f64::INFINITY);
+    }
+    let limit = match class_limits.iter().sum::<f64>() {
+        sum if sum.is_finite() && !table.shared.has(&LIMIT) => sum,
+        _ if class_limits.iter().any(|own| own.is_finite()) && !table.shared.has(&LIMIT) => {
+            f64::INFINITY
+        }
+        _ => table.shared.value(context, &LIMIT)?,
+    };
+    let classes = || 0..scope.classes.len();
+    let drops = classes().map(|class| table.of_class(class, &WHEN_FULL).value(context, &WHEN_FULL));
+    let size = classes().map(|class| {
+        let limit = limit.min(class_limits[class]);
         let fields = table.of_class(class, &SIZE);
         let size = fields.value(context, &SIZE)?;
         let blamed: &dyn AnyKey = if fields.has(&SIZE) { &SIZE } else { &LIMIT };
@@ -71,5 +107,9 @@ fn one(scope: &Scope<'_>, entry: &Entry, taken: &mut [bool]) -> Result<Region> {
         stations,
         limit,
         size: size.collect::<Result<_>>()?,
+        drops: drops.collect::<Result<_>>()?,
+        class_limits,
+        discipline: table.shared.value(context, &DISCIPLINE)?,
+        overtake: table.shared.value(context, &OVERTAKE)?,
     })
 }

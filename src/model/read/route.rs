@@ -3,6 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::{
+    distribution::{CONSTANT_OR_DISTRIBUTION, DistributionType},
     key::{Fields, Key, Keys, Schema, table_schema},
     node::Node,
     number::{Count, PROBABILITY},
@@ -27,6 +28,10 @@ const POLICIES: &[(&str, Option<Policy>)] = &[
     ("shortest_queue", Some(Policy::ShortestQueue)),
     ("round_robin", Some(Policy::RoundRobin)),
     ("best_of", None),
+    ("fewest_jobs", Some(Policy::FewestJobs)),
+    ("least_response", Some(Policy::LeastResponse)),
+    ("fastest_service", Some(Policy::FastestService)),
+    ("least_utilized", Some(Policy::LeastUtilized)),
 ];
 const POLICY: Key<Keyword<Option<Policy>>> = Key::new(
     "policy",
@@ -38,7 +43,14 @@ const AMONG: Key<OneOrMore<Text>> =
     Key::new("among", OneOrMore(Text), "The stations to choose among").required();
 const CHOICES: Key<Count> =
     Key::new("choices", Count(1, 1_000_000), "How many queues best_of compares").default("2");
-const POLICY_KEYS: Keys<'_> = &[&POLICY, &AMONG, &CHOICES];
+const REFRESH: Key<DistributionType> = Key::new(
+    "refresh",
+    CONSTANT_OR_DISTRIBUTION,
+    "The time between copies of the counts that the policy goes by; a bare time is a constant",
+)
+.default("0");
+const POLICY_KEYS: Keys<'_> = &[&POLICY, &AMONG, &CHOICES, &REFRESH];
+const MOST_TASKS: usize = 100_000;
 
 /// What the schema's references to a route stand for.
 pub(super) fn definition() -> Json {
@@ -69,13 +81,18 @@ pub(super) fn read(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route
     Ok(route)
 }
 
-/// The branches of a fork.
-pub(super) fn branches(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
-    Ok(Route {
-        place: node.place.clone(),
-        targets: stations(scope, node.list()?, class)?,
-        rule: Rule::Fork,
-    })
+/// The branches of a fork, each as often as it gets `tasks`.
+pub(super) fn branches(
+    scope: &Scope<'_>,
+    node: &Node,
+    class: usize,
+    tasks: usize,
+) -> Result<Route> {
+    let branches = stations(scope, node.list()?, class)?;
+    if tasks > 1 && tasks * branches.len() > MOST_TASKS {
+        return Err(node.fault(format!("a fork makes at most {MOST_TASKS} tasks")));
+    }
+    Ok(Route { place: node.place.clone(), targets: branches.repeat(tasks), rule: Rule::Fork })
 }
 
 fn probabilities(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
@@ -132,25 +149,31 @@ fn policy(scope: &Scope<'_>, node: &Node, class: usize) -> Result<Route> {
         None => Policy::BestOf(fields.value(context, &CHOICES)?),
     };
     let targets = stations(scope, fields.require(&AMONG)?.one_or_more()?, class)?;
-    Ok(Route { place: node.place.clone(), targets, rule: Rule::Policy(policy) })
+    if policy == Policy::RoundRobin {
+        fields.forbid(&[&REFRESH], "for round robin, which looks at no counts")?;
+    }
+    let rule = match fields.value(context, &REFRESH)? {
+        refresh if refresh.mean() > 0.0 => Rule::StalePolicy(policy, refresh),
+        _ => Rule::Policy(policy),
+    };
+    Ok(Route { place: node.place.clone(), targets, rule })
 }
 
 fn stations(scope: &Scope<'_>, names: &[Node], class: usize) -> Result<Vec<Target>> {
-    all_or_faults(names.iter().map(|name| match target(scope, name.text()?, &name.place, class)? {
-        Target::Exit => Err(name.fault("this must be a station, not `exit`")),
-        Target::Reject => Err(name.fault("this must be a station, not `reject`")),
-        station => Ok(station),
+    all_or_faults(names.iter().map(|name| {
+        let target = target(scope, name.text()?, &name.place, class)?;
+        let refuse = |end| Err(name.fault(format!("this must be a station, not `{end}`")));
+        target.end().map_or(Ok(target), refuse)
     }))
 }
 
-/// `exit`, `reject`, `station` or `station:class`.
+/// `station`, `station:class`, or an end such as `exit`.
 fn target(scope: &Scope<'_>, name: &str, place: &Place, class: usize) -> Result<Target> {
-    if name.eq_ignore_ascii_case("exit") {
-        return Ok(Target::Exit);
-    }
-    // A station of this name wins, in any letter case, so that a typo in it is still reported.
-    if name.eq_ignore_ascii_case("reject") && !scope.has_station_in_any_case("reject") {
-        return Ok(Target::Reject);
+    // A station of such a name wins, in any letter case, so that a typo in it is still reported.
+    if let Some(&(word, end)) = Target::ENDS.iter().find(|end| end.0.eq_ignore_ascii_case(name))
+        && (end == Target::Exit || !scope.has_station_in_any_case(word))
+    {
+        return Ok(end);
     }
     let (station, class) = match name.split_once(':') {
         Some((station, switched)) => {

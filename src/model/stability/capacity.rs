@@ -68,7 +68,11 @@ impl<'a> Capacity<'a> {
                 1.0 / partitions.iter().map(|one| 1.0 / one.service.mean()).sum::<f64>()
             }
             StationKind::Batch(_) => 1.0,
-            StationKind::Delay(_) | StationKind::Fork | StationKind::Join => 0.0,
+            StationKind::Limiter(limiter) => 1.0 / limiter.rate,
+            StationKind::Delay(_)
+            | StationKind::Fork
+            | StationKind::Join { .. }
+            | StationKind::Call(_) => 0.0,
         }
     }
 
@@ -76,9 +80,9 @@ impl<'a> Capacity<'a> {
     pub fn with(&self, jobs: f64) -> f64 {
         let of_copy = match &self.station.kind {
             StationKind::Queue(queue) => queue_work_rate(queue, jobs),
-            StationKind::Batch(by_size) => {
-                let size = (jobs as usize).clamp(1, by_size.len());
-                size as f64 / by_size[size - 1].mean()
+            StationKind::Batch(batch) => {
+                let size = (jobs as usize).clamp(1, batch.service.len());
+                (size * batch.servers) as f64 / batch.service[size - 1].mean()
             }
             _ => 1.0,
         };
@@ -103,7 +107,7 @@ impl<'a> Capacity<'a> {
                 Speed::Formula(formula, _) if !formula.has_variable() => 1,
                 Speed::Formula(..) => EVERY_LENGTH_UP_TO,
             },
-            StationKind::Batch(by_size) => by_size.len(),
+            StationKind::Batch(batch) => batch.service.len(),
             _ => 1,
         };
         let lengths = (1..=varies_up_to).chain((0..30).map(|power| 1 << power));

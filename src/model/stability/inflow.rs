@@ -3,10 +3,13 @@
 //! These are the traffic equations with each branch at its least probability. What is left over, and
 //! every job that may be lost, is taken to leave the system.
 
+use std::collections::BTreeSet;
+
 use crate::{
     error::Result,
     model::{
-        Arrivals, Discipline, Model, PerClass, Policy, Route, Rule, StationKind, Target, WhenFull,
+        Arrivals, Caller, Discipline, Model, PerClass, Policy, Route, Rule, Side, StationKind,
+        Step, Target, WhenFull,
         expression::Bounds,
         flow::{Branches, Departure},
         route::Share,
@@ -51,7 +54,7 @@ impl<'a> Inflow<'a> {
         self.rates_from(|Departure { station, class }| match station {
             None => match self.model.classes[class].arrivals() {
                 Some(Arrivals::Renewal(gap)) => gap.minimum() == 0.0,
-                arrivals => matches!(arrivals, Some(Arrivals::Modulated { .. })),
+                arrivals => !matches!(arrivals, Some(Arrivals::Trace(_))),
             },
             Some(index) => {
                 let station = &self.model.stations[index];
@@ -64,13 +67,45 @@ impl<'a> Inflow<'a> {
 
     fn rates_from(&self, counts: impl Fn(Departure) -> bool) -> Result<Vec<PerClass<f64>>> {
         let open = self.model.chains.iter().filter(|chain| chain.closed.is_none());
-        self.model.flows(open, &|from, route| {
-            if counts(from) {
+        let may_fail = self.calls_that_may_fail();
+        let branches = |from: Departure, route: &Route| {
+            let is_sure = from.station.is_none_or(|at| !may_fail.contains(&(at, from.class)));
+            if counts(from) && is_sure {
                 self.least_branches(from, route)
             } else {
                 Ok(vec![(Target::Exit, 1.0)])
             }
-        })
+        };
+        // A first attempt is surely made and served, unless it may be refused or withdrawn.
+        let attempts = |(station, _): Step| {
+            self.model.stations[station].call().is_some_and(|call| {
+                call.breaker.is_none()
+                    && !(call.cancel && (call.timeout.is_some() || call.hedge.is_some()))
+            })
+        };
+        self.model.flows(open, &branches, attempts)
+    }
+
+    fn calls_that_may_fail(&self) -> BTreeSet<Step> {
+        let (model, mut may_fail) = (self.model, BTreeSet::new());
+        for Caller { step, inside } in model.callers().into_iter().rev() {
+            let at = &model.stations[step.0];
+            let loses = |station, class, route: &Route| {
+                let is_kept =
+                    |to| to == Target::Reply || self.keeps(Departure { station, class }, to);
+                !route.possible_targets().all(is_kept)
+            };
+            if at.call().is_some_and(|call| call.timeout.is_some())
+                || at.side_route(Side::To, step.1).is_some_and(|to| loses(None, step.1, to))
+                || inside.iter().any(|&(station, class)| {
+                    may_fail.contains(&(station, class))
+                        || loses(Some(station), class, model.route(station, class))
+                })
+            {
+                may_fail.insert(step);
+            }
+        }
+        may_fail
     }
 
     fn least_branches(&self, from: Departure, route: &Route) -> Result<Branches> {
@@ -94,7 +129,14 @@ impl<'a> Inflow<'a> {
     /// Whether every job that is sent to the target is served there in the end.
     fn keeps(&self, from: Departure, target: Target) -> bool {
         let Target::Station { station, class } = target else { return false };
-        let Some(queue) = self.model.stations[station].queue() else { return true };
+        let (at, region) = (&self.model.stations[station], self.model.region_of(station));
+        if at.drops() || region.is_some_and(|region| self.model.regions[region].drops[class]) {
+            return false;
+        }
+        // A quorum is left out, since its stragglers end there.
+        let Some(queue) = at.queue_or_pool() else {
+            return !matches!(at.kind, StationKind::Join { needs: Some(_) });
+        };
         let can_wait =
             from.station.is_some_and(|from| self.model.stations[from].kind != StationKind::Fork);
         queue.patience[class].is_none()
@@ -105,7 +147,8 @@ impl<'a> Inflow<'a> {
     fn bounds(&self, route: &Route) -> Option<Vec<Bounds>> {
         let shares = match &route.rule {
             Rule::StateDependent(shares) => shares,
-            Rule::Policy(Policy::ShortestQueue | Policy::BestOf(_)) if route.targets.len() > 1 => {
+            Rule::Policy(Policy::RoundRobin) => return None,
+            Rule::Policy(_) | Rule::StalePolicy(..) if route.targets.len() > 1 => {
                 return Some(vec![Bounds { low: 0.0, high: 1.0 }; route.targets.len()]);
             }
             _ => return None,
@@ -142,10 +185,12 @@ impl<'a> Inflow<'a> {
     /// For each route that the state steers, given the `rates`: the least rate that it sends to its
     /// stations together, and those stations with the class that a job has there.
     pub fn steered(&self, rates: &[PerClass<f64>]) -> Vec<(f64, Vec<(usize, usize)>)> {
+        let may_fail = self.calls_that_may_fail();
         let steered = routes(self.model).filter_map(|(from, route)| {
             let rate = match from.station {
+                Some(station) if may_fail.contains(&(station, from.class)) => 0.0,
                 Some(station) => rates[station][from.class],
-                None => self.model.classes[from.class].arrivals()?.rate(),
+                None => self.model.classes[from.class].arrival_rate(),
             };
             let (mut share, mut targets) = (1.0, Vec::new());
             for (&target, bounds) in route.targets.iter().zip(self.bounds(route)?) {
@@ -171,10 +216,16 @@ impl<'a> Inflow<'a> {
             route.possible_targets().all(is_kept)
                 && self.bounds(route).iter().flatten().all(|b| b.high - b.low < 1e-6)
         });
+        if model.has_call() {
+            return false;
+        }
         let nothing_blocks = model.stations.iter().all(|station| station.capacity().is_none());
         let keeps_up = |index: usize| {
             let station = &model.stations[index];
-            let Some(queue) = station.queue() else { return station.total_servers().is_none() };
+            let Some(queue) = station.queue() else {
+                return station.total_servers().is_none()
+                    && !matches!(station.kind, StationKind::Limiter(_));
+            };
             let is_open = |class| model.chains[model.chain_of(class)].closed.is_none();
             let work =
                 station.classes().map(|class| rates[index][class] * queue.service[class].mean());
@@ -204,16 +255,22 @@ pub(super) fn random_stations(model: &Model) -> Vec<bool> {
     for (from, route) in routes(model) {
         let by_source = match from.station {
             None => match model.classes[from.class].arrivals() {
+                _ if model.classes[from.class]
+                    .batch_size
+                    .as_ref()
+                    .is_some_and(|sizes| sizes.len() > 1) =>
+                {
+                    true
+                }
                 Some(Arrivals::Renewal(gap)) => gap.variance() > 0.0,
-                arrivals => matches!(arrivals, Some(Arrivals::Modulated { .. })),
+                arrivals => !matches!(arrivals, Some(Arrivals::Trace(_))),
             },
             Some(_) => false,
         };
         let by_branch =
             matches!(route.rule, Rule::Fixed(_)) && route.possible_targets().count() > 1;
-        let by_copy = |&station: &usize| {
-            model.stations[station].copies > 1 && !matches!(route.rule, Rule::Policy(_))
-        };
+        let by_copy =
+            |&station: &usize| model.stations[station].copies > 1 && route.policy().is_none();
         let stations = route.possible_targets().filter_map(Target::station);
         random.extend(stations.filter(|station| by_source || by_branch || by_copy(station)));
     }
@@ -243,8 +300,8 @@ fn routes(model: &Model) -> impl Iterator<Item = (Departure, &Route)> {
 
 /// The pairs of stations that a job can pass between in one step.
 fn moves(model: &Model) -> impl Iterator<Item = (usize, usize)> {
-    routes(model).flat_map(|(from, route)| {
-        route.possible_targets().filter_map(move |to| from.station.zip(to.station()))
+    model.stations.iter().enumerate().flat_map(|(from, station)| {
+        station.all_routes().flat_map(Route::steps).map(move |to| (from, to.0))
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Model, Route, Rule, Target};
+use crate::model::{Model, Route, Rule, Side, Target};
 
 const MOST_STATIONS: usize = 20;
 /// Of a network that has more.
@@ -24,6 +24,7 @@ pub(super) enum Node {
     Others(usize),
     Exit,
     Reject,
+    Fail,
 }
 
 pub(super) struct Edge {
@@ -33,10 +34,13 @@ pub(super) struct Edge {
     /// The probability, or its range over the classes; empty if it is 1 or not known.
     pub label: String,
     pub varies: bool,
+    /// Whether attempts go this way, and their replies come back.
+    pub is_call: bool,
 }
 
-/// For each pair of boxes, each route's probability of that step; `None` if it is not a constant.
-type Steps = BTreeMap<(Node, Node), Vec<Option<f64>>>;
+/// For each pair of boxes and kind of route, each route's probability of that step; `None` if it is
+/// not a constant.
+type Steps = BTreeMap<(Node, Node, Option<Side>), Vec<Option<f64>>>;
 
 impl Graph {
     /// The stations that are least `important`, or not among those, are merged as far as needed.
@@ -70,12 +74,19 @@ impl Graph {
         for start in starts.chain(steps.keys().map(|step| step.0)) {
             graph.index(start);
             while let Some(&node) = graph.nodes.get(from) {
-                for (&(_, next), shares) in steps.iter().filter(|step| step.0.0 == node) {
+                for (&(_, next, side), shares) in steps.iter().filter(|step| step.0.0 == node) {
                     let is_merged = matches!(node, Node::Others(_));
                     let labelled = steps.len() <= MOST_LABELLED_EDGES && !is_merged;
-                    let label = if labelled { label(shares) } else { String::new() };
+                    let label = match side {
+                        Some(side) => {
+                            format!("{} {}", verb(side), label(shares)).trim_end().to_owned()
+                        }
+                        None if labelled => label(shares),
+                        None => String::new(),
+                    };
                     let to = graph.index(next);
-                    graph.edges.push(Edge { from, to, label, varies: shares.contains(&None) });
+                    let (varies, is_call) = (shares.contains(&None), side == Some(Side::To));
+                    graph.edges.push(Edge { from, to, label, varies, is_call });
                 }
                 from += 1;
             }
@@ -92,21 +103,26 @@ impl Graph {
 }
 
 fn steps(model: &Model, node: impl Fn(usize) -> Node) -> Steps {
-    let entries = model.classes.iter().filter_map(|class| Some((Node::Arrivals, class.enter()?)));
+    let entries =
+        model.classes.iter().filter_map(|class| Some(((Node::Arrivals, None), class.enter()?)));
     let onward = model.stations.iter().enumerate().flat_map(|(index, station)| {
         let from = node(index);
-        station.routes.iter().flatten().map(move |route| (from, route))
+        // Every call fails in the end, so that needs no arrow.
+        let sides = station.side_routes.iter().filter(|side| side.1.targets != [Target::Fail]);
+        let sides = sides.map(move |(&(side, _), route)| ((from, Some(side)), route));
+        station.routes.iter().flatten().map(move |route| ((from, None), route)).chain(sides)
     });
-    let routes: Vec<(Node, &Route)> = entries.chain(onward).collect();
+    let routes: Vec<(_, &Route)> = entries.chain(onward).collect();
     let mut steps = Steps::new();
     for same in routes.chunk_by(|one, next| one.0 == next.0) {
         let shares: Vec<_> = same.iter().map(|(_, route)| shares(route, &node)).collect();
         for &to in shares.iter().flat_map(BTreeMap::keys).collect::<BTreeSet<_>>() {
             let each = shares.iter().map(|shares| shares.get(&to).copied().unwrap_or(Some(0.0)));
-            steps.entry((same[0].0, to)).or_default().extend(each);
+            let (from, side) = same[0].0;
+            steps.entry((from, to, side)).or_default().extend(each);
         }
     }
-    steps.retain(|step, _| !matches!(step, (Node::Others(_), Node::Others(_))));
+    steps.retain(|step, _| !matches!(step, (Node::Others(_), Node::Others(_), _)));
     steps
 }
 
@@ -120,12 +136,24 @@ fn shares(route: &Route, node: impl Fn(usize) -> Node) -> BTreeMap<Node, Option<
                 Target::Station { station, .. } => node(station),
                 Target::Exit => Node::Exit,
                 Target::Reject => Node::Reject,
+                Target::Fail => Node::Fail,
+                // The arrow of its call points both ways.
+                Target::Reply => continue,
             };
             let sum = shares.entry(to).or_insert(Some(0.0));
             *sum = sum.zip(share).map(|(sum, share)| f64::min(sum + share, 1.0));
         }
     }
     shares
+}
+
+fn verb(side: Side) -> &'static str {
+    match side {
+        Side::To => "calls",
+        Side::OnFailure => "failed",
+        Side::OnAbandon => "gave up",
+        Side::OnDrop => "dropped",
+    }
 }
 
 fn label(shares: &[Option<f64>]) -> String {

@@ -7,7 +7,7 @@ use layout::{
         geometry::Point,
         style::StyleAttr,
     },
-    std_shapes::shapes::{Arrow, Element, ShapeKind},
+    std_shapes::shapes::{Arrow, Element, LineEndKind, ShapeKind},
     topo::layout::VisualGraph,
 };
 use maud::{Markup, html};
@@ -39,8 +39,8 @@ struct Curve {
     /// The start and its control point; then each further control point and its knot.
     path: Vec<(Point, Point)>,
     dashed: bool,
-    /// Whether the head is at the start.
-    reversed: bool,
+    /// Whether it has a head at its start, and at its end.
+    heads: (bool, bool),
 }
 
 impl Placement {
@@ -70,6 +70,9 @@ impl Placement {
             let mut arrow = Arrow { look: look.clone(), ..Arrow::simple(label) };
             if edge.varies {
                 arrow.line_style = layout::core::style::LineStyleKind::Dashed;
+            }
+            if edge.is_call {
+                arrow.start = LineEndKind::Arrow;
             }
             visual.add_edge(arrow, handles[edge.from], handles[edge.to]);
         }
@@ -101,9 +104,10 @@ impl Placement {
     pub fn arrows(&self) -> Markup {
         html! {
             @for curve in &self.curves {
-                path d=(curve.line()) fill="none" stroke=(GREY) stroke-width="1.4"
+                path d=(curve.line()) fill="none" stroke=(GREY) stroke-width=(if curve.heads == (true, true) { 2.8 } else { 1.4 })
                     stroke-dasharray=[curve.dashed.then_some("5 4")] {}
-                path d=(curve.head()) fill=(GREY) {}
+                @if curve.heads.0 { path d=(curve.head(true)) fill=(GREY) {} }
+                @if curve.heads.1 { path d=(curve.head(false)) fill=(GREY) {} }
             }
             @for (at, text) in &self.labels {
                 text x=(at.x.round()) y=(at.y.round() + 4.0) font-size="12" stroke=(PAPER)
@@ -130,9 +134,9 @@ impl Curve {
         parts.collect()
     }
 
-    fn head(&self) -> String {
+    fn head(&self, at_start: bool) -> String {
         let last = self.path[self.path.len() - 1];
-        let (tip, control) = if self.reversed { self.path[0] } else { (last.1, last.0) };
+        let (tip, control) = if at_start { self.path[0] } else { (last.1, last.0) };
         let back = control.sub(tip);
         let back = back.scale(10.0 / back.length().max(1e-9));
         let (base, side) = (tip.add(back), Point::new(-back.y, back.x).scale(0.4));
@@ -164,12 +168,12 @@ impl RenderBackend for Placement {
         &mut self,
         path: &[(Point, Point)],
         dashed: bool,
-        (reversed, _): (bool, bool),
+        heads: (bool, bool),
         _: &StyleAttr,
         _: Option<String>,
         _: &str,
     ) {
-        self.curves.push(Curve { path: path.to_vec(), dashed, reversed });
+        self.curves.push(Curve { path: path.to_vec(), dashed, heads });
     }
 
     fn draw_line(&mut self, _: Point, _: Point, _: &StyleAttr, _: Option<String>) {}

@@ -40,7 +40,9 @@ pub(super) fn written(distribution: &Distribution, unit: &str) -> String {
             let parts: Vec<String> = parts.iter().map(|part| written(part, unit)).collect();
             ("sum", format!("of = [{}]", parts.join(", ")))
         }
-        Distribution::Discrete(_) => unreachable!("no family that is fitted is discrete"),
+        Distribution::Discrete(_)
+        | Distribution::Normal { .. }
+        | Distribution::PhaseType { .. } => unreachable!("no such family is fitted"),
     };
     format!("{{ dist = \"{name}\", {parameters} }}")
 }

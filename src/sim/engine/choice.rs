@@ -175,6 +175,10 @@ impl Balancer {
                 self.turn = index + 1;
                 Some(self.among[index].0)
             }
+            Policy::FewestJobs
+            | Policy::LeastResponse
+            | Policy::FastestService
+            | Policy::LeastUtilized => todo!(),
             Policy::ShortestQueue => {
                 shortest(self.among.iter().filter(|copy| allowed(copy.0)), jobs, stream)
             }

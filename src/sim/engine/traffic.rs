@@ -67,7 +67,7 @@ impl Traffic {
     pub fn keep_jobs_at(&mut self, nodes: Range<u32>, network: &mut Network<'_>) {
         let populations_vary = network.plan.has_scheduled_population();
         for (index, station) in network.plan.model.stations.iter().enumerate() {
-            let forks = matches!(station.kind, StationKind::Fork | StationKind::Join);
+            let forks = matches!(station.kind, StationKind::Fork | StationKind::Join { .. });
             let plan = network.plan;
             let is_reference = |at: usize| plan.station_classes[at].role != Role::Ordinary;
             let has_rule = forks || (populations_vary && plan.classes_at(index).any(is_reference));
@@ -132,7 +132,7 @@ impl Traffic {
         let station = network.state.station_class_of(job).place as usize;
         match network.plan.model.stations[station].kind {
             StationKind::Fork => self.fork(job, network)?,
-            StationKind::Join if !self.join(job, network) => {}
+            StationKind::Join { .. } if !self.join(job, network) => {}
             _ if self.keeping.contains(&here.node) => self.pass(job, here, network),
             _ if self.is_surplus(job, Role::Reference, network) => {
                 self.depart(job, network);

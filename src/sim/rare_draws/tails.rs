@@ -24,6 +24,7 @@ pub(super) fn norm(distribution: &Distribution, order: f64) -> f64 {
         mean * moment.powf(1.0 / order)
     };
     match *distribution {
+        Distribution::Normal { .. } | Distribution::PhaseType { .. } => todo!(),
         Distribution::Exponential { mean } => mean * of_gamma(1.0),
         Distribution::Constant(max) | Distribution::Uniform { max, .. } => max,
         Distribution::Erlang { stages, mean } => mean / stages as f64 * of_gamma(stages as f64),

@@ -185,3 +185,38 @@ fn uniform_around(spread: f64, mean: f64) -> Distribution {
 fn uniform_of(min: f64, max: f64) -> Distribution {
     if min == max { Distribution::Constant(min) } else { Distribution::Uniform { min, max } }
 }
+
+/// The spread is sigma / mu, and the scale mu. A mean and a variance are those before the cut at 0,
+/// as other tools take them; a percentile is of the times that are drawn.
+const NORMALS: TwoParameters = TwoParameters {
+    name: "normal",
+    usual: &[],
+    with_moments: |mean, scv| Ok(normal_of(scv.sqrt(), mean)),
+    member: normal_of,
+    spreads: (1e-6, 100.0),
+};
+pub(super) const NORMAL: &[Keys<'_>] = &[statistics::KEYS];
+
+pub(super) fn normal(context: Context<'_>, fields: &Fields<'_>) -> Result<Distribution> {
+    let normal = NORMALS.read(context, fields)?;
+    let normal = normal.ok_or_else(|| fields.fault("give `mean` and `stddev`"))?;
+    if let Some(node) = fields.node(&VALUE)
+        && let rise @ 0.01.. = normal.mean() / fields.value(context, &VALUE)? - 1.0
+    {
+        let effect = format!(
+            "negative times are drawn again, so the true mean is {:.1}% above this; \"gamma\" or \
+             \"lognormal\" would keep it",
+            100.0 * rise
+        );
+        context.scope.warn(&node.place, &effect);
+    }
+    Ok(normal)
+}
+
+fn normal_of(spread: f64, mu: f64) -> Distribution {
+    if spread == 0.0 {
+        Distribution::Constant(mu)
+    } else {
+        Distribution::Normal { mu, sigma: spread * mu }
+    }
+}

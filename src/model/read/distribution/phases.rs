@@ -69,19 +69,28 @@ pub(super) fn hyperexponential(context: Context<'_>, fields: &Fields<'_>) -> Res
     if let Some(member) = BALANCED.read(context, fields)? {
         return Ok(member);
     }
-    let mut probabilities = fields.value(context, &PROBABILITIES)?;
-    let sum: f64 = probabilities.iter().sum();
-    if (sum - 1.0).abs() > ROUNDING {
-        let cause = format!("the probabilities sum to {sum}, not 1");
-        return Err(fields.fault_at(&PROBABILITIES, cause));
-    }
-    normalise(&mut probabilities);
+    let probabilities = probabilities(context, fields, &PROBABILITIES)?;
     let means = fields.value(context, &MEANS)?;
     if means.len() != probabilities.len() {
         let cause = format!("`probs` needs {} values, one for each mean", means.len());
         return Err(fields.fault_at(&PROBABILITIES, cause));
     }
     Ok(mixture(phases(means, probabilities).filter(|phase| phase.probability > 0.0).collect()))
+}
+
+/// A list that must sum to 1.
+pub(in crate::model::read) fn probabilities(
+    context: Context<'_>,
+    fields: &Fields<'_>,
+    key: &Key<List<Number>>,
+) -> Result<Vec<f64>> {
+    let mut probabilities = fields.value(context, key)?;
+    let sum: f64 = probabilities.iter().sum();
+    if (sum - 1.0).abs() > ROUNDING {
+        return Err(fields.fault_at(key, format!("the probabilities sum to {sum}, not 1")));
+    }
+    normalise(&mut probabilities);
+    Ok(probabilities)
 }
 
 /// Two phases, each of which carries half of the mean.

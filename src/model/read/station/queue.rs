@@ -33,6 +33,11 @@ const DISCIPLINES: &[(&str, Option<Discipline>)] = &[
     ("priority_preemptive", Some(Discipline::PreemptivePriority)),
     ("sjf", Some(Discipline::ShortestJobFirst)),
     ("srpt", Some(Discipline::ShortestRemainingTime)),
+    ("ljf", Some(Discipline::LongestJobFirst)),
+    ("sept", Some(Discipline::ShortestMeanFirst)),
+    ("lept", Some(Discipline::LongestMeanFirst)),
+    ("dps", Some(Discipline::DiscriminatorySharing)),
+    ("gps", Some(Discipline::GeneralizedSharing)),
 ];
 const RULES: &[(&str, WhenFull)] =
     &[("drop", WhenFull::Drop), ("block", WhenFull::Block), ("reroute", WhenFull::Reroute)];
@@ -49,12 +54,12 @@ const DISCIPLINE: Key<Keyword<Option<Discipline>>> = Key::new(
 const QUANTUM: Key<Number> = Key::new("quantum", TIME.positive(), "The slice of round_robin");
 const OVERHEAD: Key<Number> =
     Key::new("overhead", TIME, "The cost of starting each slice of round_robin").default("0");
-const CAPACITY: Key<Count> = Key::new(
+pub(super) const CAPACITY: Key<Count> = Key::new(
     "capacity",
     Count(1, MOST_SERVERS),
     "The most jobs at each copy, those in service included",
 );
-const WHEN_FULL: Key<Keyword<WhenFull>> = Key::new(
+pub(super) const WHEN_FULL: Key<Keyword<WhenFull>> = Key::new(
     "when_full",
     Keyword { what: "rule", choices: RULES },
     "What becomes of a job that is sent to a full copy",
@@ -65,8 +70,11 @@ const SPEED: Key<OneOrMore<Number>> = Key::new(
     OneOrMore(NUMBER.positive()),
     "Of each busy server: an expression in n, or a list by n whose last value repeats",
 );
-const PATIENCE: Key<DistributionType> =
+pub(super) const PATIENCE: Key<DistributionType> =
     Key::new("patience", DISTRIBUTION, "How long a job will wait before it abandons").per_class();
+pub(super) const WEIGHT: Key<Number> =
+    Key::new("weight", NUMBER.positive(), "A class's share under dps and gps, at this station")
+        .per_class();
 
 pub(super) const KEYS: Keys<'_> = &[
     &SERVICE,
@@ -78,6 +86,7 @@ pub(super) const KEYS: Keys<'_> = &[
     &WHEN_FULL,
     &SPEED,
     &PATIENCE,
+    &WEIGHT,
 ];
 
 pub(super) fn delay(context: Context<'_>, table: &ClassFields<'_>) -> Result<StationKind> {
@@ -91,9 +100,10 @@ pub(super) fn queue(context: Context<'_>, table: &ClassFields<'_>) -> Result<Sta
     queue.discipline = discipline(context, fields)?;
     queue.capacity = capacity(context, fields, queue.servers)?;
     queue.patience = table.per_class(context, &PATIENCE)?;
-    if queue.discipline == Discipline::ProcessorSharing
-        && queue.patience.iter().any(Option::is_some)
-    {
+    if !queue.discipline.has_weights() {
+        table.forbid(&[&WEIGHT], "unless the discipline is \"dps\" or \"gps\"")?;
+    }
+    if queue.discipline.shares() && queue.patience.iter().any(Option::is_some) {
         return Err(
             fields.fault("`patience` has no meaning under processor sharing, where no job waits")
         );
@@ -132,7 +142,11 @@ fn discipline(context: Context<'_>, fields: &Fields<'_>) -> Result<Discipline> {
     }
 }
 
-fn capacity(context: Context<'_>, fields: &Fields<'_>, servers: usize) -> Result<Option<Capacity>> {
+pub(super) fn capacity(
+    context: Context<'_>,
+    fields: &Fields<'_>,
+    servers: usize,
+) -> Result<Option<Capacity>> {
     let Some(jobs) = fields.optional(context, &CAPACITY)? else {
         return fields.forbid(&[&WHEN_FULL], "without `capacity`").map(|()| None);
     };

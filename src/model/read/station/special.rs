@@ -3,7 +3,7 @@
 use crate::{
     error::Result,
     model::{
-        Disk, DiskOrder, Drum, Partition, StationKind,
+        Batch, Disk, DiskOrder, Drum, Partition, StationKind,
         read::{
             distribution::{CONSTANT_OR_DISTRIBUTION, DISTRIBUTION, DistributionType},
             key::{ClassFields, Key, Keys, Type},
@@ -86,8 +86,16 @@ const BATCH_SERVICE: Key<OneOrMore<DistributionType>> = Key::new(
 .required();
 const MAX_BATCH: Key<Count> =
     Key::new("max_batch", Count(1, 10_000), "The most jobs in a batch").required();
+const MAX_WAIT: Key<DistributionType> = Key::new(
+    "max_wait",
+    CONSTANT_OR_DISTRIBUTION,
+    "How long a job waits for its batch to fill; a bare time is a constant",
+)
+.default("0");
+const SERVERS: Key<Count> =
+    Key::new("servers", Count(1, 100_000), "The servers in each copy").default("1");
 
-pub(super) const BATCH: Keys<'_> = &[&BATCH_SERVICE, &MAX_BATCH];
+pub(super) const BATCH: Keys<'_> = &[&BATCH_SERVICE, &MAX_BATCH, &MAX_WAIT, &SERVERS];
 
 pub(super) fn batch(context: Context<'_>, table: &ClassFields<'_>) -> Result<StationKind> {
     let largest = table.shared.value(context, &MAX_BATCH)?;
@@ -113,5 +121,10 @@ pub(super) fn batch(context: Context<'_>, table: &ClassFields<'_>) -> Result<Sta
             }
         }
     }
-    Ok(StationKind::Batch(services))
+    let max_wait = table.shared.value(context, &MAX_WAIT)?;
+    Ok(StationKind::Batch(Batch {
+        service: services,
+        servers: table.shared.value(context, &SERVERS)?,
+        max_wait: (max_wait.mean() > 0.0 && largest > 1).then_some(max_wait),
+    }))
 }

@@ -4,64 +4,10 @@
 //! kind does not compile until someone has decided whether it is a feature.
 
 use super::{
-    Arrivals, Capacity, Chain, Class, ClassSchedule, Closed, Discipline, Disk, DiskOrder,
-    Distribution, Drum, Interrupted, Model, Origin, Partition, Queue, Region, Route, Rule,
-    Staffing, Station, StationKind, Target, WhenFull,
+    Arrivals, Batch, Call, Capacity, Chain, Class, ClassSchedule, Closed, Discipline, Disk,
+    DiskOrder, Distribution, Drum, Feature, Interrupted, Limiter, Model, Origin, Partition, Policy,
+    Queue, Region, Route, Rule, Side, Staffing, Station, StationKind, Target, WhenFull,
 };
-
-/// Something beyond FCFS servers of constant speed and delays, joined by fixed routes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Feature {
-    OpenClass,
-    ClosedClass,
-    /// Independent times between arrivals that are not exponential.
-    RenewalArrivals,
-    ModulatedArrivals,
-    TraceArrivals,
-    Drum,
-    FcfsDisk,
-    /// A disk that takes its requests out of order.
-    ScheduledDisk,
-    Partitions,
-    Batch,
-    Fork,
-    VaryingSpeed,
-    /// One that a job can find full.
-    Capacity,
-    Patience,
-    Lcfs,
-    PreemptiveLcfs,
-    ProcessorSharing,
-    RoundRobin,
-    RandomOrder,
-    Priority,
-    PreemptivePriority,
-    ShortestJobFirst,
-    ShortestRemainingTime,
-    Region,
-    /// Of the jobs in a region.
-    VaryingSize,
-    StateDependentRoute,
-    Policy,
-    Reject,
-    ScheduledArrivals,
-    ScheduledPopulation,
-    ScheduledServers,
-    ScheduledSpeed,
-    ScheduledRoute,
-    /// A schedule whose shape is linear, in a rate, a speed or a route.
-    Ramp,
-    TraceOnce,
-    Failures,
-    /// Of a job whose server goes; otherwise it resumes.
-    Restart,
-    /// A server that is to go finishes its job first.
-    Finish,
-    Setup,
-    /// Above 0.
-    KeepAlive,
-    Autoscale,
-}
 
 /// Each feature of a model, with the name of the first class, station or region that uses it.
 #[derive(Debug, Default)]
@@ -82,12 +28,7 @@ impl Model {
         }
         classes.iter().for_each(|class| features.add_class(class));
         stations.iter().for_each(|station| features.add_station(self, station));
-        for Region { name, place: _, stations: _, limit: _, size } in regions {
-            features.add(Feature::Region, name);
-            if size.iter().any(|size| !matches!(size, Distribution::Constant(_))) {
-                features.add(Feature::VaryingSize, name);
-            }
-        }
+        regions.iter().for_each(|region| features.add_region(region));
         if self.schedules().has_ramps() {
             features.add(Feature::Ramp, "");
         }
@@ -97,6 +38,16 @@ impl Model {
     /// The most jobs that can come to a station, whatever its capacity; `None` if open jobs do.
     pub(crate) fn most_jobs(&self, station: &Station) -> Option<usize> {
         let comes = |class: &usize| station.routes[*class].is_some();
+        // Attempts that nobody awaits and stragglers stay behind their jobs.
+        let leaves_some = |station: &Station| match &station.kind {
+            StationKind::Call(call) => {
+                call.hedge.is_some() || call.timeout.is_some() && !call.cancel
+            }
+            kind => matches!(kind, StationKind::Join { needs: Some(_) }),
+        };
+        if station.capacity().is_some() && self.stations.iter().any(leaves_some) {
+            return None;
+        }
         let visitors = self.chains.iter().filter(|chain| chain.classes.iter().any(comes));
         visitors.map(|chain| Some(chain.closed?.population)).sum()
     }
@@ -120,7 +71,42 @@ impl<'m> Features<'m> {
         }
     }
 
-    fn add_class(&mut self, Class { name, place: _, priority: _, origin, schedule }: &'m Class) {
+    fn add_if<const N: usize>(&mut self, user: &'m str, features: [(bool, Feature); N]) {
+        features.into_iter().filter(|used| used.0).for_each(|used| self.add(used.1, user));
+    }
+
+    fn add_region(&mut self, region: &'m Region) {
+        let Region {
+            name,
+            place: _,
+            stations: _,
+            limit: _,
+            size,
+            class_limits,
+            drops,
+            discipline,
+            overtake,
+        } = region;
+        let varies = size.iter().any(|size| !matches!(size, Distribution::Constant(_)));
+        self.add_if(
+            name,
+            [
+                (true, Feature::Region),
+                (varies, Feature::VaryingSize),
+                (class_limits.iter().any(|limit| limit.is_finite()), Feature::ClassLimit),
+                (drops.contains(&true), Feature::RegionDrop),
+                (*discipline != Discipline::Fcfs, Feature::AdmissionOrder),
+                (
+                    *overtake && (varies || size.iter().any(|one| *one != size[0])),
+                    Feature::Overtaking,
+                ),
+            ],
+        );
+    }
+
+    fn add_class(&mut self, class: &'m Class) {
+        let Class { name, place: _, priority: _, origin, schedule, batch_size } = class;
+        self.add_if(name, [(batch_size.is_some(), Feature::BatchArrivals)]);
         match schedule {
             Some(ClassSchedule::Rate(_)) => self.add(Feature::ScheduledArrivals, name),
             Some(ClassSchedule::Population(_)) => self.add(Feature::ScheduledPopulation, name),
@@ -137,13 +123,14 @@ impl<'m> Features<'m> {
             Arrivals::Modulated { rates: _, durations: _ } => {
                 self.add(Feature::ModulatedArrivals, name);
             }
+            Arrivals::Markovian(_) => self.add(Feature::MapArrivals, name),
             Arrivals::Trace(_) => self.add(Feature::TraceArrivals, name),
         }
         self.add_route(enter, name);
     }
 
     fn add_station(&mut self, model: &Model, station: &'m Station) {
-        let Station { name, place: _, copies: _, kind, routes } = station;
+        let Station { name, place: _, copies: _, kind, routes, side_routes } = station;
         match kind {
             StationKind::Queue(queue) => self.add_queue(model, station, queue),
             StationKind::Delay(_) => {}
@@ -157,10 +144,54 @@ impl<'m> Features<'m> {
                     self.add(Feature::Partitions, name);
                 }
             }
-            StationKind::Batch(_) => self.add(Feature::Batch, name),
-            StationKind::Fork | StationKind::Join => self.add(Feature::Fork, name),
+            StationKind::Batch(Batch { service: _, servers, max_wait }) => self.add_if(
+                name,
+                [
+                    (true, Feature::Batch),
+                    (*servers > 1, Feature::SeveralBatchServers),
+                    (max_wait.is_some(), Feature::MaxWait),
+                ],
+            ),
+            StationKind::Fork => self.add(Feature::Fork, name),
+            StationKind::Join { needs } => {
+                self.add_if(name, [(true, Feature::Fork), (needs.is_some(), Feature::Quorum)]);
+            }
+            StationKind::Call(call) => self.add_call(model, station, call),
+            StationKind::Limiter(Limiter { rate: _, burst: _, waits: _ }) => {
+                self.add(Feature::Limiter, name);
+            }
         }
         routes.iter().flatten().for_each(|route| self.add_route(route, name));
+        for (&(side, _), route) in side_routes {
+            match side {
+                Side::OnFailure if route.targets == [Target::Fail] => continue,
+                Side::To | Side::OnFailure => {}
+                Side::OnAbandon => self.add(Feature::OnAbandon, name),
+                Side::OnDrop => self.add(Feature::OnDrop, name),
+            }
+            self.add_route(route, name);
+        }
+    }
+
+    fn add_call(&mut self, model: &Model, station: &'m Station, call: &Call) {
+        let Call { pool, timeout, retries, backoff, hedge, cancel, budget, breaker } = call;
+        self.add_if(
+            &station.name,
+            [
+                (true, Feature::Call),
+                (pool.is_some(), Feature::Pool),
+                (timeout.is_some(), Feature::Timeout),
+                (*retries > 0, Feature::Retries),
+                (backoff.is_some(), Feature::Backoff),
+                (hedge.is_some(), Feature::Hedge),
+                (*cancel && (timeout.is_some() || hedge.is_some()), Feature::Cancel),
+                (budget.is_some(), Feature::Budget),
+                (breaker.is_some(), Feature::Breaker),
+            ],
+        );
+        if let Some(pool) = pool {
+            self.add_queue(model, station, pool);
+        }
     }
 
     fn add_queue(&mut self, model: &Model, station: &'m Station, queue: &Queue) {
@@ -173,6 +204,7 @@ impl<'m> Features<'m> {
             interrupted,
             setup,
             discipline,
+            weights: _,
             speed,
             capacity,
             patience,
@@ -199,6 +231,13 @@ impl<'m> Features<'m> {
             Discipline::PreemptivePriority => Some(Feature::PreemptivePriority),
             Discipline::ShortestJobFirst => Some(Feature::ShortestJobFirst),
             Discipline::ShortestRemainingTime => Some(Feature::ShortestRemainingTime),
+            Discipline::LongestJobFirst => Some(Feature::LongestJobFirst),
+            Discipline::ShortestMeanFirst | Discipline::LongestMeanFirst => {
+                Some(Feature::OrderByMean)
+            }
+            Discipline::DiscriminatorySharing | Discipline::GeneralizedSharing => {
+                Some(Feature::WeightedSharing)
+            }
         };
         let can_fill = capacity.is_some_and(|Capacity { jobs, when_full }| match when_full {
             WhenFull::Drop | WhenFull::Block | WhenFull::Reroute => {
@@ -233,65 +272,31 @@ impl<'m> Features<'m> {
                     self.add(Feature::StateDependentRoute, owner);
                 }
             }
-            Rule::Policy(_) => self.add(Feature::Policy, owner),
+            Rule::Policy(policy) | Rule::StalePolicy(policy, _) => {
+                let weighs = match policy {
+                    Policy::ShortestQueue | Policy::RoundRobin | Policy::BestOf(_) => false,
+                    Policy::FewestJobs
+                    | Policy::LeastResponse
+                    | Policy::FastestService
+                    | Policy::LeastUtilized => true,
+                };
+                self.add_if(
+                    owner,
+                    [
+                        (true, Feature::Policy),
+                        (weighs, Feature::WeighingPolicy),
+                        (matches!(rule, Rule::StalePolicy(..)), Feature::StaleCounts),
+                    ],
+                );
+            }
             Rule::Fork => self.add(Feature::Fork, owner),
         }
         for target in route.possible_targets() {
             match target {
-                Target::Station { station: _, class: _ } | Target::Exit => {}
+                Target::Station { station: _, class: _ } | Target::Exit | Target::Reply => {}
+                Target::Fail => self.add(Feature::Fail, owner),
                 Target::Reject => self.add(Feature::Reject, owner),
             }
-        }
-    }
-}
-
-impl Feature {
-    fn clause(self, name: &str) -> String {
-        let serves_by = |discipline: Discipline| format!("{name} is {}", discipline.name());
-        match self {
-            Feature::OpenClass => format!("class {name} is open"),
-            Feature::ClosedClass => format!("class {name} is closed"),
-            Feature::RenewalArrivals | Feature::ModulatedArrivals => {
-                format!("the arrivals of class {name} are not Poisson")
-            }
-            Feature::TraceArrivals => format!("class {name} arrives by a trace"),
-            Feature::Drum => format!("{name} is a drum"),
-            Feature::FcfsDisk => format!("{name} is a disk"),
-            Feature::ScheduledDisk => format!("{name} is a disk that is not FCFS"),
-            Feature::Partitions => format!("{name} is a station of partitions"),
-            Feature::Batch => format!("{name} serves in batches"),
-            Feature::Fork => format!("{name} is a fork or a join"),
-            Feature::VaryingSpeed => format!("the speed of {name} depends on its load"),
-            Feature::Capacity => format!("{name} has a finite capacity"),
-            Feature::Patience => format!("jobs abandon {name}"),
-            Feature::Lcfs => serves_by(Discipline::Lcfs),
-            Feature::PreemptiveLcfs => serves_by(Discipline::PreemptiveLcfs),
-            Feature::ProcessorSharing => serves_by(Discipline::ProcessorSharing),
-            Feature::RoundRobin => format!("{name} is round robin"),
-            Feature::RandomOrder => format!("{name} serves in random order"),
-            Feature::Priority | Feature::PreemptivePriority => {
-                format!("{name} serves classes by priority")
-            }
-            Feature::ShortestJobFirst => serves_by(Discipline::ShortestJobFirst),
-            Feature::ShortestRemainingTime => serves_by(Discipline::ShortestRemainingTime),
-            Feature::Region => format!("{name} is a memory region"),
-            Feature::VaryingSize => format!("the jobs in {name} vary in size"),
-            Feature::StateDependentRoute => format!("the route of {name} depends on the state"),
-            Feature::Policy => format!("the route of {name} follows a policy"),
-            Feature::Reject => format!("the route of {name} rejects jobs"),
-            Feature::ScheduledArrivals => format!("the arrivals of class {name} follow a schedule"),
-            Feature::ScheduledPopulation => format!("the population of {name} follows a schedule"),
-            Feature::ScheduledServers => format!("the servers of {name} follow a schedule"),
-            Feature::ScheduledSpeed => format!("the speed of {name} follows a schedule"),
-            Feature::ScheduledRoute => format!("the route of {name} follows a schedule"),
-            Feature::Ramp => "a schedule is linear".to_owned(),
-            Feature::TraceOnce => format!("the trace of class {name} is replayed once"),
-            Feature::Failures => format!("the servers of {name} fail"),
-            Feature::Restart => format!("interrupted jobs restart at {name}"),
-            Feature::Finish => format!("the servers of {name} finish their jobs before they go"),
-            Feature::Setup => format!("the servers of {name} need setting up"),
-            Feature::KeepAlive => format!("idle servers of {name} are kept alive for a time"),
-            Feature::Autoscale => format!("{name} has an autoscaler"),
         }
     }
 }
