@@ -28,6 +28,20 @@ pub(crate) enum EventKind {
     Exit,
 }
 
+impl EventKind {
+    /// As a trace prints it.
+    pub fn name(self) -> &'static str {
+        match self {
+            EventKind::Arrive => "arrive",
+            EventKind::Depart => "depart",
+            EventKind::Block => "block",
+            EventKind::Lose => "lose",
+            EventKind::Abandon => "abandon",
+            EventKind::Exit => "exit",
+        }
+    }
+}
+
 impl Event {
     /// What happens now to a job at a location.
     #[cold]
