@@ -3,7 +3,6 @@
 use super::{Cell, Records};
 use crate::{
     model::Case,
-    sim::EventKind,
     study::{Answers, Replication, Trace},
 };
 
@@ -24,20 +23,12 @@ pub(crate) fn events(traces: &[Trace<'_>]) -> Records {
     let rows =
         traces.iter().flat_map(|Trace { case: Case { name, model, .. }, events, .. }| {
             events.iter().map(|event| {
-                let kind = match event.kind {
-                    EventKind::Arrive => "arrive",
-                    EventKind::Depart => "depart",
-                    EventKind::Block => "block",
-                    EventKind::Lose => "lose",
-                    EventKind::Abandon => "abandon",
-                    EventKind::Exit => "exit",
-                };
                 vec![
                     name.as_str().into(),
                     event.time.into(),
                     (event.job as f64).into(),
                     model.class_name(Some(event.class)).into(),
-                    kind.into(),
+                    event.kind.name().into(),
                     model.scope_name(event.scope).into(),
                     event.copy.map(|copy| f64::from(copy + 1)).into(),
                 ]

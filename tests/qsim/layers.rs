@@ -190,10 +190,8 @@ fn the_command_line_and_the_reports_compute_nothing_themselves() {
             }
         }
     }
-    // These are plain data in a result.
-    let allowed =
-        ["analytic::Accuracy", "sim::EventKind"].map(|name| format!("report uses {name}"));
-    assert_eq!(uses, BTreeSet::from(allowed));
+    // This is plain data in a result.
+    assert_eq!(uses, BTreeSet::from(["report uses analytic::Accuracy".to_owned()]));
 }
 
 #[test]
