@@ -43,7 +43,7 @@ const DISCIPLINE: Key<Keyword<Discipline>> = Key::new(
 )
 .default("fcfs");
 const OVERTAKE: Key<Flag> =
-    Key::new("overtake", Flag, "Whether a job that fits passes those that do not").default("false");
+    Key::new("overtake", Flag, "Whether a job that fits passes those that do not").default("0");
 
 const KEYS: Keys<'_> = &[&STATIONS, &LIMIT, &SIZE, &WHEN_FULL, &DISCIPLINE, &OVERTAKE];
 

@@ -54,7 +54,7 @@ const HEDGE: Key<DistributionType> = Key::new(
 );
 const CANCEL: Key<Flag> =
     Key::new("cancel", Flag, "Whether an attempt that is no longer awaited is withdrawn")
-        .default("false");
+        .default("0");
 
 const FIRST: Key<DistributionType> =
     Key::new("first", CONSTANT_OR_DISTRIBUTION, "The pause before the first retry").required();
