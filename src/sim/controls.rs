@@ -49,7 +49,7 @@ impl ControlPlan {
         if controls.len() <= MOST_CONTROLS
             && plan.station_classes.len() <= 4 * MOST_CONTROLS
             && !plan.diverts_jobs()
-            && !plan.has_scheduled_population()
+            && plan.clocks.populations.is_none()
         {
             controls.extend(
                 (0..plan.station_classes.len())
@@ -60,6 +60,7 @@ impl ControlPlan {
     }
 
     pub fn values(&self, plan: &Plan<'_>, window: &Window) -> Vec<f64> {
+        // A model with side routes has no controls on its flows.
         let routed = |origin: usize| match origin.checked_sub(plan.station_classes.len()) {
             None => window.station_classes[origin].served,
             Some(source) => window.arrivals[source],

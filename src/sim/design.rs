@@ -13,7 +13,12 @@ use super::{
     settings::{Effort, Settings},
     stopping,
 };
-use crate::{error::Result, progress::Work, stats::Confidence};
+use crate::{
+    error::Result,
+    model::{Batch, Station, StationKind},
+    progress::Work,
+    stats::Confidence,
+};
 
 /// The first length of the pilot's batches, and that for a run which only has to decide some limits.
 const PILOT_BATCH: (u64, u64) = (1000, 250);
@@ -44,6 +49,14 @@ fn critical(settings: &Settings, replications: usize) -> f64 {
         .map_or(0.0, |confidence| confidence.critical)
 }
 
+/// A batch fills more slowly, and a call has budgets and breakers.
+fn is_hurt_by_an_empty_start(station: &Station) -> bool {
+    matches!(
+        station.kind,
+        StationKind::Batch(Batch { max_wait: Some(_), .. }) | StationKind::Call(_)
+    )
+}
+
 impl Design {
     /// Short replications with no pilot, if they could show that a limit is missed. An open system
     /// that starts empty is less congested than in the long run, unless its state changes its rules.
@@ -61,6 +74,7 @@ impl Design {
                 .filter_map(|at| at.queue())
                 .all(|at| at.initial_jobs.is_empty() && at.has_steady_servers())
             && plan.model.schedules().is_empty()
+            && !plan.model.stations.iter().any(is_hurt_by_an_empty_start)
             && regimes::influential_stations(plan).is_empty();
         let (budget, regimes) = (effort.total(), Regimes::default());
         applies.then_some(Design { effort, budget, settled: true, regimes, out_of_reach: None })
@@ -130,7 +144,10 @@ impl Design {
                 progress.plan(Work::Events, events);
                 advance(&mut engine, events, progress).map(|()| engine.take_window())
             },
-            |place, events| Ok(crowd::overload(plan, place, events, seed, progress)?.is_some()),
+            |place, events| {
+                let is_storm = plan.storm_at(place).is_some();
+                Ok(is_storm || crowd::overload(plan, place, events, seed, progress)?.is_some())
+            },
         )?;
         let for_precision = settings.precision.filter(|_| !is_brief).map_or(0.0, |precision| {
             let for_noise = findings.noise * (critical(settings, replications) / precision).powi(2)

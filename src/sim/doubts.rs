@@ -43,7 +43,7 @@ pub(super) fn find(
             Symptom::Growing => Doubt::of_all(format!(
                 "the queue at `{name}` grew through every replication: the warm-up is too short, or it has no steady state"
             )),
-            Symptom::Starving => Doubt {
+            Symptom::Starving { .. } => Doubt {
                 reason: format!("some jobs stayed at `{name}` through a whole replication, each time; the response times leave them out"),
                 keys: Some(sample.keys().filter(|&key| sample.is_censored(key)).collect()),
             },

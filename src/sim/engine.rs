@@ -1,11 +1,17 @@
 //! One run of a model: the event loop.
 //!
 //! Most moves go straight from one station to the next, by [`Network::leave`] and
-//! [`Network::enter`]. A move that touches a full station, a region's border or a fork takes the same
+//! [`Network::enter`]. A move that touches a full station, a region's border, a fork or a call takes the same
 //! two steps by way of [`Traffic`], which knows those rules. So only that move pays for them.
 
+#[cfg(debug_assertions)]
+mod audit;
+mod balancer;
 mod blocking;
+mod breaker;
+mod calls;
 mod choice;
+mod deadlock;
 mod fork;
 mod log;
 mod network;
@@ -19,8 +25,7 @@ mod window;
 
 use std::ops::Range;
 
-use choice::Origin;
-pub(crate) use log::{Event, EventKind};
+pub(crate) use log::Event;
 use network::Network;
 pub(super) use observer::{Level, Observations, Times};
 use population::Populations;
@@ -29,7 +34,16 @@ use traffic::Traffic;
 use watchdog::Watchdog;
 pub(super) use window::Window;
 
-use super::{NEVER, calendar::LARGE, plan::Plan, random::Seed, state::Role, station::Outcome};
+use super::{
+    NEVER,
+    calendar::{ANY_SIZE, LARGE},
+    job::JobId,
+    plan::{Origin, Plan},
+    random::Seed,
+    router::Location,
+    state::Role,
+    station::Outcome,
+};
 use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
@@ -78,14 +92,15 @@ impl<'p> Engine<'p> {
 
     fn start(plan: &'p Plan<'p>, seed: Seed, logged: bool) -> Result<Self> {
         let mut network = start::empty_network(plan, seed);
-        let mut traffic = Traffic::new(&mut network, logged);
+        let mut traffic = Traffic::new(&mut network, seed, logged);
         start::populate(&mut network, &mut traffic)?;
+        traffic.chooser.refresh(&mut network);
         let populations = Populations::new(&mut network);
         Ok(Engine {
             network,
             traffic,
             populations,
-            watchdog: Watchdog::default(),
+            watchdog: Watchdog::new(plan),
             window_began: 0.0,
         })
     }
@@ -104,6 +119,11 @@ impl<'p> Engine<'p> {
         self.network.observer = observer::Observer::new(self.network.plan, extras, self.now());
     }
 
+    /// From now on, a retry storm ends the run only at the limit on the jobs present.
+    pub fn follow_storms(&mut self) {
+        self.watchdog.follows_storms = true;
+    }
+
     /// Until the next call, every job that is served at one of these nodes is sent back to it, so
     /// that a crowd gathers there.
     pub fn keep_jobs_at(&mut self, nodes: Range<u32>) {
@@ -113,9 +133,9 @@ impl<'p> Engine<'p> {
     /// Whether no job is present and none will come, whatever the servers still do.
     pub fn has_run_out(&self) -> bool {
         let Network { plan, state, calendar, .. } = &self.network;
-        let clocks = plan.sources.len() + usize::from(plan.has_scheduled_population());
         state.station_classes.iter().all(|each| each.present == 0)
-            && (0..clocks).all(|clock| calendar.time(plan.nodes() + clock) == NEVER)
+            && (plan.clocks.first_source..plan.clocks.count)
+                .all(|slot| calendar.time(slot) == NEVER)
     }
 
     /// The most jobs that were ever present at once.
@@ -142,6 +162,8 @@ impl<'p> Engine<'p> {
     /// What was measured since the start or the last call.
     pub fn take_window(&mut self) -> Window {
         let began = std::mem::replace(&mut self.window_began, self.network.state.now);
+        #[cfg(debug_assertions)]
+        audit::check(&mut self.network, &mut self.traffic.calls);
         self.traffic.settle(&mut self.network);
         let window = Window::close(&mut self.network, began);
         self.watchdog.count_served(self.network.plan, &window);
@@ -170,6 +192,8 @@ impl<'p> Engine<'p> {
             if let Some(fault) = self.network.state.fault.take() {
                 return Err(fault);
             }
+            self.watchdog.search(&mut self.network, &mut self.traffic.calls, events)?;
+            self.watchdog.check_jobs(&mut self.network, &mut self.traffic.calls)?;
             self.watchdog.check(&self.network, began, events, completions)?;
         }
         Ok(wanted - until.completions)
@@ -197,10 +221,18 @@ impl<'p> Engine<'p> {
         let Until { mut completions, mut events, time } = until;
         while events > 0 {
             let network = &mut self.network;
+            if CHECKED && let Some(job) = network.state.ready.pop(&network.state.jobs) {
+                events -= 1;
+                completions -= u64::from(self.traffic.take_step(job, network)?);
+                if completions == 0 {
+                    break;
+                }
+                continue;
+            }
             let (now, slot) = network.calendar.earliest::<SIZE>();
             debug_assert!(now >= network.state.now, "the clock went back to {now}");
             if now.to_bits() >= time.to_bits() {
-                self.reach(time)?;
+                self.reach(time, now)?;
                 break;
             }
             network.state.now = now;
@@ -216,6 +248,10 @@ impl<'p> Engine<'p> {
                 Some(Outcome::Served(job)) => job,
                 Some(Outcome::Impatient(job)) => {
                     self.traffic.abandon(job, network)?;
+                    continue;
+                }
+                Some(Outcome::Dropped(job)) => {
+                    self.traffic.drop_at_limiter(job, network)?;
                     continue;
                 }
                 Some(Outcome::Continuing) => {
@@ -242,41 +278,91 @@ impl<'p> Engine<'p> {
         Ok(Until { completions, events, time })
     }
 
-    /// Moves the clock on to a time before which nothing happens.
+    /// Moves the clock on to a time that is no later than the `next` event.
     #[cold]
-    fn reach(&mut self, time: f64) -> Result<()> {
+    fn reach(&mut self, time: f64, next: f64) -> Result<()> {
+        if next == NEVER {
+            self.watchdog.search(&mut self.network, &mut self.traffic.calls, u64::MAX)?;
+        }
         if time == NEVER {
-            return Err(self.traffic.standstill(&self.network));
+            return Err(self.traffic.blocking.standstill(&self.network));
         }
         self.network.state.now = time;
         Ok(())
     }
 
+    /// Handles any clock that is not a node's.
     #[inline(always)]
     fn arrive_from_outside<const SIZE: usize, const CHECKED: bool>(
         &mut self,
         slot: usize,
     ) -> Result<()> {
-        let Engine { network, traffic, populations, .. } = self;
-        let (index, now) = (slot - network.nodes.len(), network.state.now);
+        let Engine { network, traffic, .. } = self;
+        let (index, now) = (slot.wrapping_sub(network.first_source), network.state.now);
         let Some(source) = network.sources.get_mut(index) else {
-            return populations.change(network, traffic);
+            return self.handle_other_clock(slot);
         };
         let (chain, (gap, mut destination)) = (source.chain, source.draws.draw());
-        source.arrivals += 1;
         network.calendar.set::<SIZE>(slot, now + gap);
+        if CHECKED && source.batch_size.is_some() {
+            return self.arrive_in_a_batch(index);
+        }
+        source.arrivals += 1;
         let job = network.state.jobs.create(now);
         if destination.is_undecided() {
-            destination = traffic.chooser.choose(Origin::Source(index), network)?;
+            destination = traffic.chooser.choose(Origin::Source(index), job, network)?;
         }
+        self.let_in::<SIZE, CHECKED>(job, index, chain, destination)
+    }
+
+    #[inline(always)]
+    fn let_in<const SIZE: usize, const CHECKED: bool>(
+        &mut self,
+        job: JobId,
+        source: usize,
+        chain: usize,
+        destination: Location,
+    ) -> Result<()> {
+        let Engine { network, traffic, .. } = self;
         if CHECKED && !network.is_open_to(None, destination) {
-            let class = network.plan.sources[index].class;
-            return traffic.introduce(job, class, destination, Some(index), network);
+            let class = network.plan.sources[source].class;
+            return traffic.introduce(job, class, destination, Some(source), network);
         }
         network.enter::<SIZE, CHECKED>(job, destination, chain);
         Ok(())
     }
+
+    #[inline(never)]
+    fn arrive_in_a_batch(&mut self, index: usize) -> Result<()> {
+        let source = &mut self.network.sources[index];
+        let size = source.batch_size.as_mut().map_or(1.0, |(sizes, stream)| sizes.sample(stream));
+        let chain = source.chain;
+        source.arrivals += size as u64;
+        for _ in 0..size as u64 {
+            let Engine { network, traffic, .. } = self;
+            let job = network.state.jobs.create(network.state.now);
+            let destination = traffic.chooser.choose(Origin::Source(index), job, network)?;
+            self.let_in::<ANY_SIZE, true>(job, index, chain, destination)?;
+        }
+        // Large batches could fill the memory before the next check.
+        self.watchdog.check_jobs(&mut self.network, &mut self.traffic.calls)
+    }
+
+    #[inline(never)]
+    fn handle_other_clock(&mut self, slot: usize) -> Result<()> {
+        let Engine { network, traffic, populations, .. } = self;
+        if Some(slot) == network.plan.clocks.calls {
+            traffic.handle_timer(network)
+        } else if Some(slot) == network.plan.clocks.refresh {
+            traffic.chooser.refresh(network);
+            Ok(())
+        } else {
+            populations.change(network, traffic)
+        }
+    }
 }
 
+#[cfg(test)]
+mod random_tests;
 #[cfg(test)]
 mod tests;

@@ -1,9 +1,13 @@
 //! The jobs of a run, and lists of them.
 
+mod calling;
+
 use std::{
     hint::select_unpredictable,
     ops::{Index, IndexMut},
 };
+
+pub(super) use calling::{Attempt, CallStep, Stage};
 
 use super::{NEVER, router::Location};
 
@@ -44,7 +48,9 @@ pub(super) struct Details {
     pub number: u64,
     /// The class in which it entered the system.
     pub first_class: u32,
-    /// Its size, and the admission queue that let it into a region.
+    /// The region that it is inside. A task or an attempt may be there without memory of its own.
+    pub region: Option<u32>,
+    /// Its size, and the admission queue that gave it that much memory.
     pub size: f64,
     pub admitted_by: Option<u32>,
     /// The fork that made it, if it is a task.
@@ -54,21 +60,35 @@ pub(super) struct Details {
     /// Its handle among its station's deadlines while it waits, and among the jobs that could be
     /// preempted while it is served.
     pub handle: Option<u32>,
-    /// Whether it has been served, and waits for room at its destination.
-    pub is_blocked: bool,
+    pub hold: Hold,
     /// Whether it holds a server.
     pub in_service: bool,
     /// How long it waited before its service first began, where service can be interrupted.
     pub first_wait: Option<f64>,
     /// The start of the last cycle that it ended by abandoning.
     pub abandoned_cycle: Option<f64>,
+    /// Whether its present cycle has failed.
+    pub has_failed: bool,
+}
+
+/// Why a job that has been served has not left.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Hold {
+    #[default]
+    None,
+    /// It waits for room at its destination.
+    Blocked { since: f64 },
+    /// It is a task that waits for the others.
+    AtJoin,
 }
 
 /// All the jobs. Entries are used again, so memory follows the jobs present.
 pub(super) struct Jobs {
     entries: Vec<Job>,
-    /// It is only as long as some feature has needed.
+    /// These are only as long as some feature has needed.
     details: Vec<Details>,
+    attempts: Vec<Attempt>,
+    stages: Vec<Stage>,
     unused: JobId,
 }
 
@@ -88,7 +108,8 @@ impl Jobs {
     pub fn with_capacity(jobs: usize) -> Self {
         let mut entries = Vec::with_capacity(jobs + 1);
         entries.push(Jobs::BLANK);
-        Jobs { entries, details: Vec::new(), unused: NO_JOB }
+        let (details, attempts, stages) = Default::default();
+        Jobs { entries, details, attempts, stages, unused: NO_JOB }
     }
 
     /// A new job, which is [`Location::NOWHERE`].
@@ -109,7 +130,7 @@ impl Jobs {
         self.entries.push(Jobs::BLANK);
     }
 
-    /// The job must be in no region and no fork, since the next to use its entry keeps its details.
+    /// The job must be in no region, fork or call, since the next to use its entry keeps its details.
     #[inline(always)]
     pub fn destroy(&mut self, job: JobId) {
         let record = &mut self.entries[job as usize];
@@ -119,10 +140,17 @@ impl Jobs {
 
     #[inline]
     pub fn details(&mut self, job: JobId) -> &mut Details {
-        if self.details.len() <= job as usize {
-            self.details.resize(self.entries.len(), Details::default());
-        }
-        &mut self.details[job as usize]
+        entry_of(job, &mut self.details)
+    }
+
+    #[inline]
+    pub fn attempt(&mut self, job: JobId) -> &mut Attempt {
+        entry_of(job, &mut self.attempts)
+    }
+
+    #[inline]
+    pub fn stage(&mut self, job: JobId) -> &mut Stage {
+        entry_of(job, &mut self.stages)
     }
 
     /// By job. Through a slice the compiler need not look up the list again after each store.
@@ -139,6 +167,24 @@ impl Jobs {
     pub fn present(&self) -> impl Iterator<Item = &Job> {
         self.entries.iter().filter(|job| job.location != Location::NOWHERE)
     }
+
+    /// The numbers of the jobs that are present.
+    pub fn list(&self) -> Vec<JobId> {
+        (1..=self.peak() as JobId).filter(|&job| self[job].location != Location::NOWHERE).collect()
+    }
+}
+
+/// A job's entry in a list that is lengthened when it has none.
+#[inline(always)]
+pub(super) fn entry_of<T: Clone + Default>(job: JobId, list: &mut Vec<T>) -> &mut T {
+    #[cold]
+    fn lengthen<T: Clone + Default>(job: JobId, list: &mut Vec<T>) {
+        list.resize(job as usize + 1, T::default());
+    }
+    if list.len() <= job as usize {
+        lengthen(job, list);
+    }
+    &mut list[job as usize]
 }
 
 impl Index<JobId> for Jobs {

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     metric::{Key, Metric, Scope},
-    model::{Model, Station, Target},
+    model::{Model, Station},
     stats::{Ratio, Sketch},
 };
 
@@ -26,8 +26,8 @@ pub(super) type Subject = (Scope, Option<usize>);
 pub(super) enum Symptom {
     /// It ended far longer than it began.
     Growing,
-    /// Some job stayed there throughout.
-    Starving,
+    /// Some job stayed there throughout. Unless it `has_jobs`, only attempts come to the station.
+    Starving { has_jobs: bool },
 }
 
 /// What one window measured.
@@ -62,7 +62,7 @@ struct Cycles {
     /// Completions in the user's cycles, which differ where the reference has `visits` other than 1.
     cycles: f64,
     /// The jobs that could have been lost or given up: arrivals, or the cycles of a closed chain.
-    attempts: f64,
+    begun: f64,
     /// Cycles, and open jobs that left in any way.
     ended: u64,
     arrivals: f64,
@@ -87,7 +87,7 @@ impl Measures {
                 sum.stays.merge(stays);
                 sum.waits.merge(waits);
             }
-            if model.idle_station(each.chain) != Some(each.place) {
+            if each.is_inside_system() {
                 areas[each.chain] += tally.stay + tally.other_stay;
             }
         }
@@ -105,29 +105,20 @@ impl Measures {
         };
         let within = seen.within.is_some();
         for (class, cycles) in cycles {
-            measures.insert_cycles(model, class, cycles, within);
+            measures.insert_cycles(plan, class, cycles, within);
         }
         for (subject, visits) in visits {
-            let busy = visits.tally.busy;
-            measures.insert_visits(model, subject, visits, within);
-            // Where the servers vary, utilization is of those on duty.
-            if let (Scope::Station(station), class) = subject
-                && model.stations[station].queue().is_some_and(|queue| !queue.has_steady_servers())
-            {
-                let (key, on_duty) =
-                    (Key::station(station, Metric::Utilization), window.on_duty_time[station]);
-                measures.ratios.insert(Key { class, ..key }, Ratio::new(busy, on_duty));
-                let servers = Ratio::new(on_duty, window.elapsed);
-                measures.ratios.insert(Key::station(station, Metric::Servers), servers);
-            }
+            measures.insert_visits(plan, subject, visits, &window, within);
         }
-        let queues = (0..model.stations.len())
-            .filter(|&station| model.stations[station].total_servers().is_some());
-        measures.symptoms.extend(
-            queues
-                .filter(|&station| window.stayed_throughout[station])
-                .map(|station| (Scope::Station(station), Symptom::Starving)),
-        );
+        let queues = (0..model.stations.len()).filter(|&station| {
+            let at = &model.stations[station];
+            at.total_servers().is_some() || at.call().is_some()
+        });
+        measures.symptoms.extend(queues.filter(|&station| window.stayed_throughout[station]).map(
+            |station| {
+                (Scope::Station(station), Symptom::Starving { has_jobs: plan.holds_jobs(station) })
+            },
+        ));
         for (station, levels) in seen.levels.iter().enumerate() {
             for (jobs, level) in levels.iter().enumerate() {
                 measures.ratios.insert(
@@ -139,55 +130,63 @@ impl Measures {
         Measures { totals: Totals::of(window), ..measures }
     }
 
-    fn insert_visits(&mut self, model: &Model, subject: Subject, visits: Visits, within: bool) {
-        let Visits { tally, stays, waits } = visits;
-        let (station, servers) = match subject.0 {
-            Scope::Station(station) => (
-                Some(&model.stations[station]),
-                model.stations[station].total_servers().map(|servers| servers as f64),
-            ),
-            Scope::Region(region) => (None, Some(model.regions[region].limit)),
-            Scope::System => (None, None),
-        };
+    fn insert_visits(
+        &mut self,
+        plan: &Plan<'_>,
+        subject: Subject,
+        Visits { tally, stays, waits }: Visits,
+        window: &Window,
+        within: bool,
+    ) {
+        let Features { mut servers, varies, wastes, waits: has_wait, drops, has_patience, calls } =
+            Features::of(plan, subject.0);
+        // Where the servers vary, utilization is of those on duty.
+        let mut time = self.elapsed;
+        if let (true, Scope::Station(station)) = (varies, subject.0) {
+            (servers, time) = (Some(1.0), window.on_duty_time[station]);
+            self.ratios
+                .insert(Key::station(station, Metric::Servers), Ratio::new(time, self.elapsed));
+        }
         let growth = tally.growth as f64;
         if subject.1.is_none()
             && growth > NOTABLE_GROWTH + 0.1 * (tally.stay + tally.other_stay) / self.elapsed
         {
             self.symptoms.push((subject.0, Symptom::Growing));
         }
-        let has = |test: fn(&Station) -> bool| station.is_some_and(test);
-        let (has_wait, has_patience) = (has(Station::has_wait_time), has(Station::has_patience));
-        let (served, lost) = (tally.served as f64, tally.lost as f64);
+        let (served, lost, ended) = (tally.served as f64, tally.lost as f64, tally.calls as f64);
         // Jobs are counted as they leave, but whether they find a free server as they come.
-        let entered = served + tally.abandoned as f64;
+        let entered = served + (tally.abandoned + tally.unserved) as f64;
         let came = entered + lost;
+        let each_server = |total: f64| total / servers.unwrap_or(1.0);
         let ratios = [
+            (Metric::Utilization, servers.is_some(), each_server(tally.busy), time),
             (
-                Metric::Utilization,
-                servers.is_some(),
-                tally.busy / servers.unwrap_or(1.0),
-                self.elapsed,
+                Metric::WastedUtilization,
+                servers.is_some() && wastes,
+                each_server(tally.wasted),
+                time,
             ),
             (Metric::Throughput, true, served, self.elapsed),
             (Metric::Jobs, true, tally.stay + tally.other_stay, self.elapsed),
             (Metric::ResponseTime, true, tally.stay, served),
             (Metric::WaitTime, has_wait, tally.wait, served),
             (Metric::WaitProbability, has_wait, tally.queued as f64 + lost, came + growth),
-            (Metric::LossProbability, has(|station| station.capacity().is_some()), lost, came),
+            (Metric::LossProbability, drops, lost, came),
             (Metric::AbandonProbability, has_patience, tally.abandoned as f64, entered),
+            (Metric::FailureProbability, calls, tally.failed as f64, ended),
+            (Metric::Attempts, calls, tally.attempts as f64, ended),
             (Metric::WaitWithin, has_wait && within, waits.within as f64, came),
             (Metric::ResponseWithin, within, stays.within as f64, came),
         ];
-        self.cut.extend((!has_patience).then_some((subject, tally.other_stay)));
+        let serves_all = !has_patience && tally.unserved == 0;
+        self.cut.extend(serves_all.then_some((subject, tally.other_stay)));
         let sketches = [(Metric::ResponseTime, stays.sketch), (Metric::WaitTime, waits.sketch)];
         self.insert(subject, &ratios, tally.served, sketches);
     }
 
-    fn insert_cycles(&mut self, model: &Model, class: Option<usize>, all: Cycles, within: bool) {
-        let Cycles { tally, cycles, attempts, ended, arrivals, area, responses } = all;
-        let loses = arrivals > 0.0
-            && (model.stations.iter().any(|station| station.capacity().is_some())
-                || model.routes().any(|route| route.targets.contains(&Target::Reject)));
+    fn insert_cycles(&mut self, plan: &Plan<'_>, class: Option<usize>, all: Cycles, within: bool) {
+        let Cycles { tally, cycles, begun, ended, arrivals, area, responses } = all;
+        let (model, loses) = (plan.model, arrivals > 0.0 && plan.loses_jobs());
         let abandons = model.stations.iter().any(Station::has_patience);
         // Only the mean of a cycle is known where it is not one return to the reference.
         let is_timed = cycles == tally.completions as f64;
@@ -196,10 +195,12 @@ impl Measures {
             (Metric::Jobs, true, area, self.elapsed),
             (Metric::ResponseTime, true, tally.response, cycles),
             (Metric::LossProbability, loses, tally.lost as f64, arrivals),
-            (Metric::AbandonProbability, abandons, tally.abandoned as f64, attempts),
+            (Metric::AbandonProbability, abandons, tally.abandoned as f64, begun),
+            (Metric::FailureProbability, plan.can_fail, tally.failed as f64, ended as f64),
             (Metric::ResponseWithin, within && is_timed, responses.within as f64, ended as f64),
         ];
-        let whole = tally.lost + tally.abandoned == 0 && !model.has_fork() && is_timed;
+        let whole =
+            tally.lost + tally.abandoned + tally.failed == 0 && !model.has_fork() && is_timed;
         self.cut.extend(whole.then_some(((Scope::System, class), area - tally.response)));
         let sketches = [(Metric::ResponseTime, responses.sketch.filter(|_| is_timed))];
         self.insert((Scope::System, class), &ratios, tally.completions, sketches);
@@ -220,6 +221,49 @@ impl Measures {
         self.counts.insert((scope, class), count);
         let sketches = sketches.into_iter();
         self.sketches.extend(sketches.filter_map(|(mean, sketch)| Some((key(mean), sketch?))));
+    }
+}
+
+/// What decides which rows a station or a region has.
+#[derive(Default)]
+struct Features {
+    /// What utilization is a fraction of, and whether that varies.
+    servers: Option<f64>,
+    varies: bool,
+    wastes: bool,
+    waits: bool,
+    drops: bool,
+    has_patience: bool,
+    calls: bool,
+}
+
+impl Features {
+    fn of(plan: &Plan<'_>, scope: Scope) -> Self {
+        match scope {
+            Scope::Station(index) => {
+                let station = &plan.model.stations[index];
+                Features {
+                    servers: station.total_servers().map(|servers| servers as f64),
+                    varies: station
+                        .queue_or_pool()
+                        .is_some_and(|queue| !queue.has_steady_servers()),
+                    wastes: plan.can_fail && plan.nesting_at(index).may_be_wasted,
+                    waits: station.has_wait_time(),
+                    drops: station.capacity().is_some() || station.drops(),
+                    has_patience: station.has_patience(),
+                    calls: station.call().is_some(),
+                }
+            }
+            Scope::Region(index) => {
+                let region = &plan.model.regions[index];
+                Features {
+                    servers: Some(region.limit).filter(|limit| limit.is_finite()),
+                    drops: region.drops.contains(&true),
+                    ..Features::default()
+                }
+            }
+            Scope::System => Features::default(),
+        }
     }
 }
 
@@ -245,12 +289,14 @@ impl Cycles {
         self.arrivals += arrivals;
         tally.lost += other.lost;
         tally.abandoned += other.abandoned;
+        tally.failed += other.failed;
         let cycles =
             other.completions as f64 / closed.map_or(1.0, |closed| closed.reference_visits);
         self.cycles += cycles;
-        self.attempts += if closed.is_some() { cycles } else { arrivals };
+        self.begun += if closed.is_some() { cycles + other.failed as f64 } else { arrivals };
         // A closed job that abandons ends its cycle, and so is among the completions.
-        self.ended += other.completions + other.lost + closed.map_or(other.abandoned, |_| 0);
+        self.ended +=
+            other.completions + other.lost + other.failed + closed.map_or(other.abandoned, |_| 0);
         self.area += area;
         self.responses.merge(responses);
     }

@@ -5,8 +5,8 @@
 
 use super::{controls::ControlPlan, engine::Window, plan::Plan};
 use crate::{
-    error::{Error, Result},
-    model::{Arrivals, Model, Station},
+    error::Result,
+    model::{Arrivals, Map, Model, Station},
     stats::{Controls, Estimate, Ratio, lag_one_autocorrelation, truncation_point},
 };
 
@@ -43,6 +43,8 @@ struct Batch {
     /// The mean jobs at each place.
     jobs: Vec<Ratio>,
     served: Vec<u64>,
+    /// For each chain.
+    failed: Vec<u64>,
     controls: Vec<f64>,
 }
 
@@ -72,7 +74,7 @@ pub(super) fn run(
         {
             let served: u64 = batches.iter().map(|batch| batch.served[place]).sum();
             let load = 1.0 + f64::from(present[place]) / served.max(1) as f64;
-            return Err(Error::unstable(plan.name_of(place), load));
+            return Err(plan.overload(place, load));
         }
         let findings = assess(model, &batches, size);
         if findings.settled || last_round {
@@ -95,7 +97,8 @@ impl Batch {
             let completions = chain.completions as f64;
             [Ratio::new(chain.response, completions), Ratio::new(completions, window.elapsed)]
         });
-        Batch { system: system.collect(), jobs, served, controls }
+        let failed = window.chains.iter().map(|chain| chain.failed).collect();
+        Batch { system: system.collect(), jobs, served, failed, controls }
     }
 
     fn joined(&self, next: &Batch) -> Batch {
@@ -106,6 +109,7 @@ impl Batch {
             system: sums(&self.system, &next.system),
             jobs: sums(&self.jobs, &next.jobs),
             served: sums(&self.served, &next.served),
+            failed: sums(&self.failed, &next.failed),
             controls: sums(&self.controls, &next.controls),
         }
     }
@@ -138,10 +142,12 @@ fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
     let events = size * BATCHES as u64;
     let totals: Vec<Ratio> =
         system.iter().skip(1).step_by(2).map(|series| series.iter().copied().sum()).collect();
-    let cycles = totals.iter().map(|total| total.numerator).fold(f64::INFINITY, f64::min);
-    let enough_cycles = model.chains.iter().zip(&totals).all(|(chain, total)| {
-        total.numerator
-            >= chain.closed.map_or(0.0, |closed| 4.0 * closed.population as f64).max(1000.0)
+    let ended = totals.iter().enumerate().map(|(chain, total)| {
+        total.numerator + batches.iter().map(|batch| batch.failed[chain]).sum::<u64>() as f64
+    });
+    let cycles = ended.clone().fold(f64::INFINITY, f64::min);
+    let enough_cycles = model.chains.iter().zip(ended).all(|(chain, ended)| {
+        ended >= chain.closed.map_or(0.0, |closed| 4.0 * closed.population as f64).max(1000.0)
     });
     let spans_arrivals = totals[0].denominator / BATCHES as f64 >= longest_period(model) / 4.0;
 
@@ -181,7 +187,7 @@ fn noise(batches: &[Batch], size: u64) -> f64 {
 fn longest_period(model: &Model) -> f64 {
     let periods = model.classes.iter().filter_map(|class| match class.arrivals()? {
         Arrivals::Renewal(_) => None,
-        Arrivals::Markovian(_) => todo!(),
+        Arrivals::Markovian(map) => Some(round_of(map)),
         Arrivals::Modulated { durations, .. } => Some(durations.iter().sum()),
         Arrivals::Trace(gaps) => Some(gaps.iter().sum()),
     });
@@ -192,6 +198,15 @@ fn longest_period(model: &Model) -> f64 {
     periods.chain(failures).chain(model.schedules().period()).fold(0.0, f64::max)
 }
 
+/// The mean stays in all the phases together.
+fn round_of(map: &Map) -> f64 {
+    let rates =
+        map.silent.iter().zip(&map.arriving).enumerate().map(|(phase, (silent, arriving))| {
+            silent.iter().chain(arriving).filter(|to| to.0 != phase).map(|to| to.1).sum::<f64>()
+        });
+    rates.filter(|&rate| rate > 0.0).map(f64::recip).sum()
+}
+
 /// A place whose queue is long, and in each eighth of the run was about where steady growth would put it.
 fn growing_queue(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Option<usize> {
     let model = plan.model;
@@ -199,7 +214,7 @@ fn growing_queue(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Option<
     if elapsed < 20.0 * longest_period(model) {
         return None;
     }
-    (0..present.len()).find(|&place| {
+    let growing = (0..present.len()).filter(|&place| {
         let at_end = f64::from(present[place]);
         let servers = model.stations.get(place).and_then(Station::total_servers).unwrap_or(0);
         let steady = || {
@@ -211,7 +226,9 @@ fn growing_queue(plan: &Plan<'_>, batches: &[Batch], present: &[u32]) -> Option<
         at_end > RUNAWAY_BACKLOG + (10 * servers + model.population()) as f64
             && plan.may_grow_for_ever(place)
             && steady()
-    })
+    });
+    // Where a storm is one of them, it is the cause of the others.
+    growing.min_by_key(|&place| plan.storm_at(place).is_none())
 }
 
 #[cfg(test)]

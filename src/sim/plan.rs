@@ -2,7 +2,15 @@
 //!
 //! A *place* is a station or the admission queue of a region, and a *node* is one copy of a station.
 
-use std::ops::Range;
+mod calls;
+mod growth;
+mod joins;
+mod layout;
+mod times;
+
+pub(super) use calls::{CallPlan, Nesting};
+use layout::Clocks;
+pub(super) use times::{Purpose, RandomTime};
 
 use super::{
     router::{Location, Router, Table},
@@ -10,30 +18,33 @@ use super::{
     state::{RecordedSampler, Role},
     station::{self, Station},
 };
-use crate::{
-    metric::Scope,
-    model::{
-        self, Arrivals, ClassSchedule, Discipline, Distribution, Model, Route, Rule, StationKind,
-        Target,
-    },
-};
+use crate::model::{Arrivals, Distribution, Model, Route, Rule, Side, StationKind, Target};
+
+/// A time whose mean is less than this share of a timeout can still go far into its tail.
+const CUT_SHORT: f64 = 0.01;
 
 pub(super) struct Plan<'m> {
     pub model: &'m Model,
     /// For each station, the idle copy that its nodes start as; `None` for a single FCFS server,
     /// which the engine runs itself.
     pub prototypes: Vec<Option<Box<dyn Station>>>,
+    /// For each station.
+    pub calls: Vec<Option<CallPlan<'m>>>,
     /// Where each station's copies begin among all nodes, and then where the last one's end.
     first_nodes: Vec<u32>,
-    /// By place, then class.
+    /// By place, then class. In an admission queue, a class's attempts are apart from its jobs.
     pub station_classes: Vec<StationClassPlan>,
     /// Where each place's classes begin among those, and then where the last one's end.
     first_classes: Vec<usize>,
     pub sources: Vec<SourcePlan<'m>>,
+    pub sides: Vec<SidePlan<'m>>,
     pub router: Router,
     /// Every distribution that a run draws from: that of each station class, then of each source,
     /// then the others.
     pub random_times: Vec<RandomTime<'m>>,
+    pub clocks: Clocks,
+    /// Whether some route names `fail` or the model makes calls.
+    pub can_fail: bool,
 }
 
 pub(super) struct StationClassPlan {
@@ -41,9 +52,23 @@ pub(super) struct StationClassPlan {
     pub class: usize,
     pub chain: usize,
     pub role: Role,
+    pub nesting: Nesting,
     pub route: Table,
+    /// For each [`Side`], its index among the plan's.
+    sides: [Option<u32>; 4],
+    /// In a region, the station class of the admission queue that leads here.
+    pub admission: Option<u32>,
+    /// At a fork, how many of its tasks must come to their join.
+    pub needed: usize,
     pub times: Sampler,
     pub patience: Option<RecordedSampler>,
+}
+
+impl StationClassPlan {
+    /// Whether its jobs count among those of the system.
+    pub fn is_inside_system(&self) -> bool {
+        self.role != Role::IdleReference && !self.nesting.is_attempt()
+    }
 }
 
 pub(super) struct SourcePlan<'m> {
@@ -51,41 +76,25 @@ pub(super) struct SourcePlan<'m> {
     pub chain: usize,
     pub arrivals: &'m Arrivals,
     pub gaps: Sampler,
+    pub batch_size: Option<Sampler>,
     pub enter: &'m Route,
     pub route: Table,
 }
 
+/// A route of a station class other than the one that follows service.
+pub(super) struct SidePlan<'m> {
+    pub station_class: usize,
+    pub side: Side,
+    route: &'m Route,
+    pub table: Table,
+}
+
+/// Whose route a job takes.
 #[derive(Clone, Copy)]
-pub(super) struct RandomTime<'m> {
-    pub purpose: Purpose,
-    pub distribution: &'m Distribution,
-}
-
-impl RandomTime<'_> {
-    /// A patience is cut short by service, so its variance does no harm.
-    pub fn has_infinite_variance(&self) -> bool {
-        self.distribution.variance().is_infinite()
-            && !matches!(self.purpose, Purpose::Patience { .. })
-    }
-}
-
-/// What a distribution is drawn for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Purpose {
-    Service {
-        station: usize,
-    },
-    Patience {
-        station: usize,
-    },
-    /// Their failures, repairs and setups.
-    Servers {
-        station: usize,
-    },
-    Gap {
-        class: usize,
-    },
-    Size,
+pub(super) enum Origin {
+    StationClass(usize),
+    Source(usize),
+    Side(usize),
 }
 
 impl<'m> Plan<'m> {
@@ -97,56 +106,108 @@ impl<'m> Plan<'m> {
         let mut plan = Plan {
             model,
             prototypes: Vec::new(),
+            calls: Vec::new(),
             first_nodes: std::iter::once(0).chain(ends).collect(),
             station_classes: Vec::new(),
             first_classes: vec![0],
             sources: Vec::new(),
+            sides: Vec::new(),
             router: Router::new(),
             random_times: Vec::new(),
+            clocks: Clocks::default(),
+            can_fail: model.has_call()
+                || model.routes().any(|route| route.targets.contains(&Target::Fail)),
         };
         plan.add_station_classes();
-        for index in 0..plan.station_classes.len() {
-            if let Some(route) = plan.route_of(index) {
-                plan.station_classes[index].route = plan.compile(route);
-            }
-        }
+        plan.add_admission_queues();
+        plan.add_routes();
         plan.add_sources();
         plan.add_stations();
+        plan.clocks = Clocks::new(&plan);
         plan
     }
 
     fn add_station_classes(&mut self) {
-        let model = self.model;
+        let (model, nested) = (self.model, Nesting::of_steps(self.model));
         for (place, station) in model.stations.iter().enumerate() {
-            let purpose = Purpose::Service { station: place };
-            let service = |class| (class, station.service(class).unwrap_or(&Distribution::ZERO));
-            self.add_place(purpose, station.classes().map(service));
-        }
-        for region in &model.regions {
-            let sizes = model.classes_in(region).map(|class| (class, &region.size[class]));
-            self.add_place(Purpose::Size, sizes);
+            for class in station.classes() {
+                let nesting = nested.get(&(place, class)).copied().unwrap_or(Nesting::OUTSIDE);
+                let service = station.service(class).unwrap_or(&Distribution::ZERO);
+                self.add_class(class, nesting, Purpose::Service { station: place }, service);
+            }
+            self.first_classes.push(self.station_classes.len());
         }
     }
 
-    fn add_place(
-        &mut self,
-        purpose: Purpose,
-        classes: impl Iterator<Item = (usize, &'m Distribution)>,
-    ) {
-        let place = self.places();
-        for (class, times) in classes {
-            let chain = self.model.chain_of(class);
-            let role = match self.model.chains[chain].closed {
-                _ if self.model.idle_station(chain) == Some(place) => Role::IdleReference,
-                Some(closed) if closed.reference == place => Role::Reference,
-                _ => Role::Ordinary,
+    fn add_admission_queues(&mut self) {
+        for region in &self.model.regions {
+            let inside = region.stations.iter().flat_map(|&station| self.classes_at(station));
+            let kind = |index: usize| {
+                let StationClassPlan { class, nesting, .. } = self.station_classes[index];
+                (class, nesting.is_attempt())
             };
-            let (route, times) = (Table::NONE, self.sampler(purpose, times).sampler);
-            let planned =
-                StationClassPlan { place, class, chain, role, route, times, patience: None };
-            self.station_classes.push(planned);
+            let mut inside: Vec<_> = inside.map(|index| (kind(index), index)).collect();
+            inside.sort_unstable();
+            for alike in inside.chunk_by(|one, next| one.0 == next.0) {
+                let (class, queue) = (alike[0].0.0, self.station_classes.len() as u32);
+                let mut nesting = self.station_classes[alike[0].1].nesting;
+                for &(_, index) in alike {
+                    self.station_classes[index].admission = Some(queue);
+                    nesting = nesting.or(self.station_classes[index].nesting);
+                }
+                self.add_class(class, nesting, Purpose::Size, &region.size[class]);
+            }
+            self.first_classes.push(self.station_classes.len());
         }
-        self.first_classes.push(self.station_classes.len());
+    }
+
+    /// To the place after the last that is complete.
+    fn add_class(
+        &mut self,
+        class: usize,
+        nesting: Nesting,
+        purpose: Purpose,
+        times: &'m Distribution,
+    ) {
+        let (model, place) = (self.model, self.places());
+        let chain = model.chain_of(class);
+        let role = match model.chains[chain].closed {
+            _ if model.idle_station(chain) == Some(place) => Role::IdleReference,
+            Some(closed) if closed.reference == place => Role::Reference,
+            _ => Role::Ordinary,
+        };
+        let is_fork = model.stations.get(place).is_some_and(|at| at.kind == StationKind::Fork);
+        let planned = StationClassPlan {
+            place,
+            class,
+            chain,
+            role,
+            nesting,
+            route: Table::NONE,
+            sides: [None; 4],
+            admission: None,
+            needed: if is_fork { joins::needed(model, (place, class)) } else { 0 },
+            times: self.sampler(purpose, times, nesting).sampler,
+            patience: None,
+        };
+        self.station_classes.push(planned);
+    }
+
+    fn add_routes(&mut self) {
+        for (index, station) in self.model.stations.iter().enumerate() {
+            for station_class in self.classes_at(index) {
+                let class = self.station_classes[station_class].class;
+                self.station_classes[station_class].route =
+                    self.compile(self.model.route(index, class));
+            }
+            for (&(side, class), route) in &station.side_routes {
+                let Some(station_class) = self.station_class(index, class) else { continue };
+                let (station_class, table) = (station_class as usize, self.compile(route));
+                self.station_classes[station_class].sides[side as usize] =
+                    Some(self.sides.len() as u32);
+                self.sides.push(SidePlan { station_class, side, route, table });
+            }
+        }
     }
 
     fn add_sources(&mut self) {
@@ -157,9 +218,14 @@ impl<'m> Plan<'m> {
                     Arrivals::Renewal(gap) => gap,
                     _ => &Distribution::ZERO,
                 };
-                let gaps = self.sampler(Purpose::Gap { class }, gap).sampler;
+                let gaps = self.sampler(Purpose::Gap { class }, gap, Nesting::OUTSIDE).sampler;
+                let batch_size = of_class.batch_size.as_ref().map(|sizes| {
+                    let sizes = sizes.iter().map(|&(size, share)| (size as f64, share));
+                    Sampler::new(&Distribution::Discrete(sizes.collect()))
+                });
                 let (chain, route) = (model.chain_of(class), self.compile(enter));
-                self.sources.push(SourcePlan { class, chain, arrivals, gaps, enter, route });
+                let source = SourcePlan { class, chain, arrivals, gaps, batch_size, enter, route };
+                self.sources.push(source);
             }
         }
     }
@@ -167,35 +233,46 @@ impl<'m> Plan<'m> {
     fn add_stations(&mut self) {
         let model = self.model;
         for (index, station) in model.stations.iter().enumerate() {
-            let prototype = station::prototype(index, model, |times| {
-                // A queue's service times are drawn by the engine.
-                let purpose = match station.queue() {
-                    Some(_) => Purpose::Servers { station: index },
-                    None => Purpose::Service { station: index },
-                };
-                self.sampler(purpose, times)
-            });
+            let (service, nesting) = (Purpose::Service { station: index }, self.nesting_at(index));
+            // A queue's service times are drawn by the engine.
+            let own = station.queue().map_or(service, |_| Purpose::Servers { station: index });
+            let prototype =
+                station::prototype(index, model, |times| self.sampler(own, times, nesting));
             self.prototypes.push(prototype);
+            let call = station.call().map(|call| {
+                let first = call.backoff.as_ref().map(|backoff| &backoff.first);
+                CallPlan::new(call, first.map(|first| self.sampler(service, first, nesting)))
+            });
+            self.calls.push(call);
             for station_class in self.classes_at(index) {
-                let class = self.station_classes[station_class].class;
-                let patience = station.queue().and_then(|queue| queue.patience[class].as_ref());
-                self.station_classes[station_class].patience =
-                    patience.map(|times| self.sampler(Purpose::Patience { station: index }, times));
+                let patience = station.patience(self.station_classes[station_class].class);
+                self.station_classes[station_class].patience = patience.map(|times| {
+                    self.sampler(Purpose::Patience { station: index }, times, nesting)
+                });
             }
         }
     }
 
-    fn sampler(&mut self, purpose: Purpose, distribution: &'m Distribution) -> RecordedSampler {
-        self.random_times.push(RandomTime { purpose, distribution });
+    fn sampler(
+        &mut self,
+        purpose: Purpose,
+        distribution: &'m Distribution,
+        nesting: Nesting,
+    ) -> RecordedSampler {
+        let is_cut_short = distribution.mean() > CUT_SHORT * nesting.longest;
+        let may_be_given_up = nesting.may_be_given_up;
+        self.random_times.push(RandomTime { purpose, distribution, may_be_given_up, is_cut_short });
         RecordedSampler { sampler: Sampler::new(distribution), index: self.random_times.len() - 1 }
     }
 
     fn compile(&mut self, route: &Route) -> Table {
         let model = self.model;
+        let holds_at_most_its_population =
+            || !model.has_open_chain() && !model.has_fork() && !model.has_call();
         let (watched, rows) = match (&route.rule, &route.watched_stations()[..]) {
             (Rule::Fixed(_), _) => (0..0, 1),
             (Rule::StateDependent(_), &[station])
-                if !model.has_open_chain() && !model.has_fork() && !route.is_scheduled() =>
+                if holds_at_most_its_population() && !route.is_scheduled() =>
             {
                 (self.classes_at(station), model.population() + 1)
             }
@@ -215,113 +292,35 @@ impl<'m> Plan<'m> {
         })
     }
 
-    /// Each copy of a target.
-    pub fn locations(
-        &self,
-        target: Target,
-    ) -> impl ExactSizeIterator<Item = Location> + Clone + use<> {
-        let (nodes, station_class) = match target {
-            Target::Station { station, class } => {
-                (self.nodes_of(station), self.station_class(station, class))
-            }
-            Target::Exit | Target::Reject => (0..1, None),
-            Target::Reply | Target::Fail => todo!(),
-        };
-        let outside = if target == Target::Reject { Location::REJECT } else { Location::EXIT };
-        nodes.map(move |node| {
-            station_class.map_or(outside, |station_class| Location { node, station_class })
-        })
-    }
-
     /// The route of a class from a station; an admission queue has none.
     pub fn route_of(&self, station_class: usize) -> Option<&'m Route> {
         let StationClassPlan { place, class, .. } = self.station_classes[station_class];
         self.model.stations.get(place)?.routes[class].as_ref()
     }
 
-    /// The route of each station class, then of each source.
+    /// The route of each station class, then of each source, then the side routes.
     pub fn routes(&self) -> impl Iterator<Item = Option<&'m Route>> {
         (0..self.station_classes.len())
             .map(|index| self.route_of(index))
             .chain(self.sources.iter().map(|source| Some(source.enter)))
+            .chain(self.sides.iter().map(|side| Some(side.route)))
     }
 
-    /// Whether a job can do anything but go straight from a service to the target that it drew.
-    pub fn diverts_jobs(&self) -> bool {
-        let model = self.model;
-        !model.regions.is_empty()
-            || model.has_fork()
-            || model
-                .stations
-                .iter()
-                .any(|station| station.capacity().is_some() || station.has_patience())
-    }
-
-    /// False if the queue at a place is sure to stay finite: it has a limit of its own, or the
-    /// traffic equations, which the model has passed, decide the stability of the whole network.
-    pub fn may_grow_for_ever(&self, place: usize) -> bool {
-        let model = self.model;
-        let is_limited = model.stations.get(place).is_some_and(|station| {
-            let impatient = |class: usize| self.station_classes[class].patience.is_some();
-            station.total_servers().is_none()
-                || station.capacity().is_some()
-                || self.classes_at(place).all(impatient)
-        });
-        let keeps_its_pace = |station: &model::Station| match &station.kind {
-            StationKind::Queue(queue) => {
-                queue.speed.constant().is_some()
-                    && queue.has_steady_servers()
-                    && !matches!(queue.discipline, Discipline::RoundRobin { .. })
+    /// A route, and where it is among [`routes`](Self::routes).
+    pub fn route(&self, origin: Origin) -> (&'m Route, usize) {
+        let (classes, sources) = (self.station_classes.len(), self.sources.len());
+        match origin {
+            Origin::StationClass(index) => {
+                (self.route_of(index).expect("a job leaves a station by a route"), index)
             }
-            kind => matches!(kind, StationKind::Delay(_)),
-        };
-        // Networks of several classes can be unstable with every load below 1.
-        let equations_decide = model.classes.len() == 1
-            && !self.diverts_jobs()
-            && model.stations.iter().all(keeps_its_pace)
-            && model.routes().all(|route| matches!(route.rule, Rule::Fixed(_)));
-        model.has_open_chain() && !is_limited && !equations_decide
+            Origin::Source(index) => (self.sources[index].enter, classes + index),
+            Origin::Side(index) => (self.sides[index].route, classes + sources + index),
+        }
     }
 
-    pub fn has_scheduled_population(&self) -> bool {
-        let mut classes = self.model.classes.iter();
-        classes.any(|class| matches!(class.schedule, Some(ClassSchedule::Population(_))))
-    }
-
-    /// The station classes of a place.
-    pub fn classes_at(&self, place: usize) -> Range<usize> {
-        self.first_classes[place]..self.first_classes[place + 1]
-    }
-
-    pub fn station_class(&self, place: usize, class: usize) -> Option<u32> {
-        let range = self.classes_at(place);
-        let found =
-            self.station_classes[range.clone()].binary_search_by_key(&class, |each| each.class);
-        found.ok().map(|offset| (range.start + offset) as u32)
-    }
-
-    pub fn nodes_of(&self, station: usize) -> Range<u32> {
-        self.first_nodes[station]..self.first_nodes[station + 1]
-    }
-
-    pub fn nodes(&self) -> usize {
-        self.first_nodes[self.model.stations.len()] as usize
-    }
-
-    pub fn station_of(&self, node: u32) -> usize {
-        self.first_nodes.partition_point(|&first| first <= node) - 1
-    }
-
-    /// The stations, then the regions.
-    pub fn places(&self) -> usize {
-        self.first_classes.len() - 1
-    }
-
-    pub fn scope(&self, place: usize) -> Scope {
-        place.checked_sub(self.model.stations.len()).map_or(Scope::Station(place), Scope::Region)
-    }
-
-    pub fn name_of(&self, place: usize) -> &'m str {
-        self.model.scope_name(self.scope(place))
+    #[inline]
+    pub fn side(&self, station_class: u32, side: Side) -> Option<Origin> {
+        let index = self.station_classes[station_class as usize].sides[side as usize]?;
+        Some(Origin::Side(index as usize))
     }
 }

@@ -1,9 +1,12 @@
 //! Jobs in order of a time or a rank. Any of them can be removed in logarithmic time, so this also
 //! serves for timers that can be cancelled.
 
+use rand::RngExt;
+
 use super::{
     NEVER,
     job::JobId,
+    random::Stream,
     tournament::{Entry, Tournament},
 };
 
@@ -190,6 +193,20 @@ impl PriorityQueue {
         self.list.len() as u32 - 1 + self.in_tree
     }
 
+    /// One of the jobs, uniformly, if `index` is uniform among their number.
+    pub fn any(&self, index: usize, stream: &mut Stream) -> JobId {
+        match (self.list.get(index + 1), &self.tree) {
+            (None, Some(tree)) => loop {
+                // This takes as many guesses as the tree has been times fuller than it is.
+                let handle = stream.random_range(0..tree.jobs.len());
+                if tree.entries.get(handle) != EMPTY {
+                    return tree.jobs[handle];
+                }
+            },
+            (entry, _) => name_in(*entry.expect("so many jobs are here")),
+        }
+    }
+
     /// In no particular order.
     pub fn jobs(&self) -> impl Iterator<Item = JobId> + '_ {
         let in_tree = self.tree.iter().flat_map(|tree| {
@@ -213,8 +230,6 @@ fn name_in(entry: Entry) -> u32 {
 
 #[cfg(test)]
 mod tests {
-    use rand::RngExt;
-
     use super::*;
     use crate::sim::random::Seed;
 

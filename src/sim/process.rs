@@ -6,7 +6,7 @@ use super::{
     random::{self, Stream},
     sampler::{Sampler, exponential},
 };
-use crate::model::{Arrivals, ClassSchedule, Varying};
+use crate::model::{Arrivals, ClassSchedule, Map, Varying};
 
 /// What a run of times comes from.
 #[derive(Clone, Copy)]
@@ -15,6 +15,10 @@ pub(super) enum Process<'p> {
     Modulated {
         rates: &'p [f64],
         durations: &'p [f64],
+        phase: usize,
+    },
+    Markovian {
+        map: &'p Map,
         phase: usize,
     },
     Trace {
@@ -49,7 +53,10 @@ impl<'p> Process<'p> {
                     random::weighted(durations.iter().copied().enumerate(), stream).unwrap_or(0);
                 Process::Modulated { rates, durations, phase }
             }
-            Arrivals::Markovian(_) => todo!(),
+            Arrivals::Markovian(map) => {
+                let phase = random::weighted(map.shares.iter().copied().enumerate(), stream);
+                Process::Markovian { map, phase: phase.unwrap_or(0) }
+            }
             Arrivals::Trace(gaps) => Process::Trace { gaps, next: 0, repeats: schedule.is_none() },
         }
     }
@@ -67,6 +74,20 @@ impl<'p> Process<'p> {
                         return gap;
                     }
                     *phase = (*phase + 1) % rates.len();
+                }
+            }),
+            Process::Markovian { map, phase } => times.fill_with(|| {
+                let mut gap = 0.0;
+                loop {
+                    let (arriving, silent) = (&map.arriving[*phase], &map.silent[*phase]);
+                    let rate: f64 = arriving.iter().chain(silent).map(|change| change.1).sum();
+                    gap += exponential(stream) / rate;
+                    let mut point = stream.random::<f64>() * rate;
+                    if let Some(next) = random::below(arriving, &mut point) {
+                        *phase = next;
+                        return gap;
+                    }
+                    *phase = random::below(silent, &mut point).unwrap_or(*phase);
                 }
             }),
             Process::Trace { gaps, next, repeats } => times.fill_with(|| {
@@ -111,9 +132,16 @@ mod tests {
     fn a_source_that_is_on_and_off_has_hyperexponential_gaps() {
         // Kuczura's interrupted Poisson process, with rate 2 and phases of mean 1: the gaps' transform is
         // 2 (s + 1) / (s² + 4 s + 2), which has poles at -2 ± √2.
+        has_the_gaps(Process::Modulated { rates: &[2.0, 0.0], durations: &[1.0, 1.0], phase: 0 });
+        let (silent, arriving) =
+            (vec![vec![(1, 1.0)], vec![(0, 1.0)]], vec![vec![(0, 2.0)], vec![]]);
+        let map = Map { silent, arriving, shares: vec![0.5; 2] };
+        has_the_gaps(Process::Markovian { map: &map, phase: 0 });
+    }
+
+    fn has_the_gaps(mut process: Process<'_>) {
         let mut gaps = vec![0.0; DRAWS];
-        Process::Modulated { rates: &[2.0, 0.0], durations: &[1.0, 1.0], phase: 0 }
-            .fill(&mut gaps, &mut Seed::new(1).stream());
+        process.fill(&mut gaps, &mut Seed::new(1).stream());
         let exponential_function = |time: f64, mean: f64| 1.0 - (-time / mean).exp();
         gaps.sort_by(f64::total_cmp);
         let (fast, slow) = (2.0 + 2.0_f64.sqrt(), 2.0 - 2.0_f64.sqrt());

@@ -89,3 +89,13 @@ pub(super) fn weighted<T>(
     }
     chosen
 }
+
+/// The item on whose weight a point falls, if the weights are laid end to end from 0. If the point
+/// is beyond them all, it is left with the distance by which it is.
+pub(super) fn below(items: &[(usize, f64)], point: &mut f64) -> Option<usize> {
+    let passes = |item: &&(usize, f64)| {
+        *point -= item.1;
+        *point < 0.0
+    };
+    items.iter().find(passes).map(|item| item.0)
+}

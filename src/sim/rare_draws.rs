@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     metric::{Key, Metric, Scope},
-    model::{Discipline, Distribution, Station, Target},
+    model::{Discipline, Distribution, Side, Station, Target},
     stats::Moments,
 };
 
@@ -76,7 +76,16 @@ impl Totals {
         let served = || self.station_classes.iter().map(|tally| tally.served as f64);
         let few = FEW_VISITS.min(TINY_SHARE * served().sum::<f64>());
         let arrivals = self.arrivals.iter().map(|&arrivals| arrivals as f64);
-        let mut leaving: Vec<f64> = served().chain(arrivals).collect();
+        let sides = plan.sides.iter().map(|side| {
+            let tally = &self.station_classes[side.station_class];
+            (match side.side {
+                Side::To => tally.attempts,
+                Side::OnFailure => tally.failed,
+                Side::OnAbandon => tally.abandoned,
+                Side::OnDrop => tally.lost,
+            }) as f64
+        });
+        let mut leaving: Vec<f64> = served().chain(arrivals).chain(sides).collect();
         // Each pass follows a rare branch one station further.
         for _ in 0..if served().any(|served| served < few) { 4 } else { 0 } {
             let mut coming = vec![0.0; plan.station_classes.len()];
@@ -111,6 +120,7 @@ impl RareDraws {
                 (mean, is_pareto || second > LONG_TAIL[0] * mean * mean),
                 (second, second.is_finite() && fourth * fourth > LONG_TAIL[1]),
             ]
+            .map(|(moment, is_long)| (moment, is_long && !time.is_cut_short))
         });
         RareDraws(known.collect())
     }
@@ -125,11 +135,13 @@ impl RareDraws {
         self.effects(plan, totals, |index| {
             let (used, draws) = (totals.used[index], expected[index]);
             let [first, second] = self.0[index];
-            let is_rare = draws > used.count;
-            (first.1 || second.1 || is_rare).then(|| {
-                let squares = if second.0.is_finite() { second.0 * draws } else { used.squares };
-                [first.0 * draws - used.sum, squares - used.squares]
-            })
+            let squares = if second.0.is_finite() { second.0 * draws } else { used.squares };
+            let lack = [first.0 * draws - used.sum, squares - used.squares];
+            // A caller that gives up slow attempts feels less of their noise than their own station does.
+            let is_noise = plan.random_times[index].may_be_given_up
+                && lack[0] * lack[0] < 9.0 * used.squares
+                && lack[1] < 0.5 * used.squares;
+            (draws > used.count || (first.1 || second.1) && !is_noise).then_some(lack)
         })
     }
 
@@ -162,7 +174,8 @@ impl RareDraws {
             tallies.map(|(_, tally)| tally.stay + tally.other_stay).sum()
         };
         let is_idle = |index: usize| plan.station_classes[index].role == Role::IdleReference;
-        let (inside, in_all) = (job_time(&|index| !is_idle(index)), job_time(&|_| true));
+        let inside = job_time(&|index| plan.station_classes[index].is_inside_system());
+        let in_all = job_time(&|index| !plan.station_classes[index].nesting.is_attempt());
         let shortfalls = lacking.into_iter().filter_map(|(purpose, [sum, squares])| {
             let none = Shortfall {
                 purpose,
@@ -236,11 +249,11 @@ fn missing_time(
 ) -> f64 {
     let (model, station) = (plan.model, &plan.model.stations[index]);
     let Some(servers) = station.total_servers() else { return sum };
-    let queue = station.queue();
+    let queue = station.queue_or_pool();
     let speed = queue.and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
     let rate = tally.served as f64 / totals.elapsed / station.copies as f64;
     // The jobs that one long service can hold up.
-    let population = (!model.has_open_chain()).then(|| model.population() as f64);
+    let population = (!plan.has_unbounded_jobs()).then(|| model.population() as f64);
     let room = station.capacity().map(|capacity| capacity.jobs as f64);
     let patient = queue.filter(|_| station.has_patience()).map(|queue| {
         let means = queue.patience.iter().flatten().map(Distribution::mean);
@@ -249,7 +262,7 @@ fn missing_time(
     let held_up = [population, room, patient].into_iter().flatten().reduce(f64::min);
     let passes_long_jobs = queue.is_some_and(|queue| {
         queue.discipline != Discipline::PreemptivePriority
-            && (interrupts(queue.discipline) || queue.discipline == Discipline::ProcessorSharing)
+            && (interrupts(queue.discipline) || queue.discipline.shares())
     });
     let behind = if passes_long_jobs {
         // The mean response time is S / (1 - load), whose slope in S is the square of the slowdown.
@@ -268,7 +281,8 @@ fn missing_time(
 
 /// The wait that very patient jobs would have added. In FCFS order they are soon served.
 fn missing_wait(station: &Station, tally: Tally, patience: f64) -> f64 {
-    let in_order = station.queue().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
+    let in_order =
+        station.queue_or_pool().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
     let abandoning = tally.abandoned as f64 / (tally.served + tally.abandoned).max(1) as f64;
     if in_order { 0.0 } else { patience * abandoning }
 }

@@ -22,7 +22,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Station, StationKind, WhenFull},
+    model::{Batch, Station, StationKind, WhenFull},
     progress::Progress,
 };
 
@@ -114,7 +114,9 @@ pub(super) fn find(
     let others = (0..model.stations.len())
         .filter(|other| model.population() > 0 && !stations.contains(other));
     let can_be_crowded = |&station: &usize| {
-        !matches!(model.stations[station].kind, StationKind::Fork | StationKind::Join { .. })
+        let at = &model.stations[station];
+        !matches!(at.kind, StationKind::Fork | StationKind::Join { .. })
+            && at.call().is_none_or(|call| call.pool.is_some())
             && plan
                 .classes_at(station)
                 .any(|at| plan.station_classes[at].role != Role::IdleReference)
@@ -146,22 +148,35 @@ pub(super) fn find(
     Ok(found)
 }
 
-/// The stations whose number of jobs sets a speed, a route or the efficiency of a batch.
+/// The stations whose number of jobs sets a speed, a route, the efficiency of a batch or the
+/// attempts that a call sends.
 pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
     let depends_on_its_jobs = |station: &Station| match &station.kind {
         StationKind::Queue(queue) => {
             queue.speed.depends_on_jobs()
                 || queue.capacity.is_some_and(|room| room.when_full == WhenFull::Reroute)
         }
-        StationKind::Batch(crate::model::Batch { service, .. }) => (1..service.len()).any(|size| {
+        StationKind::Batch(Batch { service, .. }) => (1..service.len()).any(|size| {
             service[size].mean() * size as f64 > service[size - 1].mean() * (size + 1) as f64
         }),
         _ => false,
     };
     let (stations, watched) = (&plan.model.stations, plan.model.watched_stations());
-    let influential = (0..stations.len())
-        .filter(|index| depends_on_its_jobs(&stations[*index]) || watched.contains(index));
+    let delays_attempts = |index: usize| {
+        stations[index].total_servers().is_some() && plan.nesting_at(index).repeated_by.is_some()
+    };
+    let influential = (0..stations.len()).filter(|&index| {
+        depends_on_its_jobs(&stations[index]) || watched.contains(&index) || delays_attempts(index)
+    });
     influential.take(MOST_STATIONS).collect()
+}
+
+fn never_recovers(plan: &Plan<'_>, crowd: &Crowd, storm: &str) -> String {
+    format!(
+        "from {} jobs at `{}` it never recovers, but falls into {storm}. The results are those before any storm",
+        crowd.jobs,
+        plan.name_of(crowd.place)
+    )
 }
 
 impl<'a> Search<'a> {
@@ -173,6 +188,7 @@ impl<'a> Search<'a> {
     fn observe(engine: &mut Engine<'_>) {
         engine.take_window();
         engine.observe(&Extras { distributions: true, ..Extras::default() });
+        engine.follow_storms();
     }
 
     /// Returns the usual jobs in the system, and the completions in a unit of time. What is usual is
@@ -211,9 +227,8 @@ impl<'a> Search<'a> {
         let model = self.plan.model;
         let usual = self.followed.iter().find(|one| one.station == station).map(|one| one.usual);
         let mut size = model.population() as u32;
-        if model.has_open_chain()
-            && let Some(usual) = usual
-        {
+        let is_open = self.plan.has_unbounded_jobs();
+        if is_open && let Some(usual) = usual {
             size += OPEN_CROWDS.0 + 4 * usual as u32;
         }
         let (began, mut crowd) = (self.found.events, Crowd::new(self.plan, station, size));
@@ -224,11 +239,7 @@ impl<'a> Search<'a> {
             let Some(reached) = self.run_from(&trial)? else { return Ok(()) };
             crowd.jobs = crowd.jobs.min(reached);
             let is_cheap = 20 * (self.found.events - before) < self.limit;
-            if !model.has_open_chain()
-                || reached < trial.jobs
-                || reached > OPEN_CROWDS.1
-                || !is_cheap
-            {
+            if !is_open || reached < trial.jobs || reached > OPEN_CROWDS.1 || !is_cheap {
                 break;
             }
             trial.jobs *= 10;
@@ -236,8 +247,7 @@ impl<'a> Search<'a> {
         for run in 1..CROWDED_RUNS {
             // One copy may collapse where all of them would not.
             let Range { start, end } = crowd.nodes;
-            let nodes =
-                if run % 4 == 1 && !model.has_open_chain() { start..start + 1 } else { start..end };
+            let nodes = if run % 4 == 1 && !is_open { start..start + 1 } else { start..end };
             if (run > 1 && self.found.events - began > self.limit)
                 || self.run_from(&Crowd { nodes, ..crowd.clone() })?.is_none()
             {
@@ -253,7 +263,7 @@ impl<'a> Search<'a> {
         match crowd.gather(&mut engine, self.progress) {
             Ok(events) => self.found.events += events,
             // A formula need not hold for a crowd that never comes by itself.
-            Err(Error::Input(_) | Error::Deadlock { .. }) => {
+            Err(Error::Input(_) | Error::Deadlock { .. } | Error::Unstable { .. }) => {
                 let jobs = engine.present(crowd.place).min(crowd.jobs) / 2;
                 return if jobs > 1 {
                     self.run_from(&Crowd { jobs, ..crowd.clone() })
@@ -330,7 +340,12 @@ impl<'a> Search<'a> {
     fn follow_apart(&mut self, station: usize, mut engine: Engine<'_>, crowd: Crowd) -> Result<()> {
         let (plan, before) = (self.plan, f64::from(engine.present(station)));
         let fullest = (0..plan.places()).max_by_key(|&place| engine.present(place)).unwrap_or(0);
-        if plan.may_grow_for_ever(fullest)
+        if let Some(storm) = plan.storm_at(fullest) {
+            if engine.present(fullest) > 2 * crowd.jobs + OPEN_CROWDS.1 / 4 {
+                self.found.fault = Some(never_recovers(plan, &crowd, &storm));
+                return Ok(());
+            }
+        } else if plan.may_grow_for_ever(fullest)
             && let Some(load) = crowd::overload(plan, fullest, 0, self.seed, self.progress)?
         {
             return Err(Error::unstable(plan.name_of(fullest), load));

@@ -10,7 +10,7 @@ use super::{
     settings::{Effort, Settings},
 };
 use crate::{
-    error::Result,
+    error::{Error, Result},
     model::{Arrivals, Model},
     progress::{Progress, Work},
 };
@@ -128,7 +128,12 @@ pub(crate) fn event_log(
     match check_memory(&plan, 1).and_then(|()| Engine::logged(&plan, seed)) {
         Ok(mut engine) => {
             let outcome = run_out(&mut engine, completions);
-            (engine.take_log(), outcome)
+            let mut log = engine.take_log();
+            // A deadlock among calls is found some time after it closes.
+            if let Err(Error::Deadlock { time, .. }) = outcome {
+                log.retain(|event| event.time <= time);
+            }
+            (log, outcome)
         }
         Err(error) => (Vec::new(), Err(error)),
     }

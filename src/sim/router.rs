@@ -18,13 +18,15 @@ pub(super) struct Location {
 impl Location {
     pub const EXIT: Location = Location { node: u32::MAX, station_class: 0 };
     pub const REJECT: Location = Location { node: u32::MAX - 1, station_class: 0 };
+    pub const REPLY: Location = Location { node: u32::MAX - 2, station_class: 0 };
+    pub const FAIL: Location = Location { node: u32::MAX - 3, station_class: 0 };
     /// A destination that depends on the state when the job leaves. From the tables, it means that
     /// they have no answer, and the route must be worked out from the model.
-    pub const UNDECIDED: Location = Location { node: u32::MAX - 2, station_class: 0 };
+    pub const UNDECIDED: Location = Location { node: u32::MAX - 4, station_class: 0 };
     /// The node of a job that waits to enter a region.
-    pub const ADMISSION_QUEUE: u32 = u32::MAX - 3;
+    pub const ADMISSION_QUEUE: u32 = u32::MAX - 5;
     /// The node of a job that has left one place and not yet come to the next.
-    pub const IN_TRANSIT: u32 = u32::MAX - 4;
+    pub const IN_TRANSIT: u32 = u32::MAX - 6;
     /// Of a job that has not yet been anywhere.
     pub const NOWHERE: Location = Location { node: Location::IN_TRANSIT, station_class: u32::MAX };
 

@@ -51,6 +51,11 @@ pub(super) fn as_percentile(metric: Metric) -> Option<(Metric, Percentile)> {
     }
 }
 
+/// Whether a metric is a mean over all the calls or jobs that ended, and not only the successes.
+pub(super) fn counts_failures_too(metric: Metric) -> bool {
+    matches!(metric, Metric::FailureProbability | Metric::Attempts)
+}
+
 /// The key of a percentile of the times behind a mean.
 pub(super) fn percentile_of(mean: Key, percentile: Percentile) -> Key {
     let metric = match mean.metric {
@@ -132,6 +137,9 @@ impl Sample {
 
     /// The visits or cycles that an estimate rests on, in all replications.
     pub fn observations(&self, key: Key) -> u64 {
+        if counts_failures_too(key.metric) {
+            return self.ratios(key).iter().map(|ratio| ratio.denominator).sum::<f64>() as u64;
+        }
         self.counts.get(&(key.scope, key.class)).copied().unwrap_or(0)
     }
 
@@ -139,7 +147,8 @@ impl Sample {
     /// all jobs that Little's law gives.
     pub fn is_censored(&self, key: Key) -> bool {
         let starves = |&(scope, symptom): &(Scope, Symptom)| {
-            symptom == Symptom::Starving && (scope == key.scope || key.scope == Scope::System)
+            matches!(symptom, Symptom::Starving { has_jobs }
+                if scope == key.scope || has_jobs && key.scope == Scope::System)
         };
         let is_time = key.metric.dimension() == Dimension::Time
             || matches!(key.metric, Metric::WaitWithin | Metric::ResponseWithin);
@@ -293,7 +302,8 @@ mod tests {
             [at(0), RESPONSE, at(1), Key::station(0, Metric::Jobs)]
                 .map(|key| sample.is_censored(key))
         };
-        assert_eq!(is_censored(Symptom::Starving), [true, true, false, false]);
+        assert_eq!(is_censored(Symptom::Starving { has_jobs: true }), [true, true, false, false]);
+        assert_eq!(is_censored(Symptom::Starving { has_jobs: false }), [true, false, false, false]);
         assert_eq!(is_censored(Symptom::Growing), [false; 4]);
     }
 

@@ -33,10 +33,17 @@ impl Sampler {
         }
     }
 
+    #[inline]
     pub fn sample(&self, stream: &mut Stream) -> f64 {
-        let mut one = [0.0];
-        self.fill(&mut one, stream);
-        one[0]
+        match self {
+            Sampler::Direct(Distribution::Constant(value)) => *value,
+            Sampler::Direct(Distribution::Exponential { mean }) => mean * exponential(stream),
+            _ => {
+                let mut one = [0.0];
+                self.fill(&mut one, stream);
+                one[0]
+            }
+        }
     }
 
     pub fn fill(&self, times: &mut [f64], stream: &mut Stream) {
@@ -69,7 +76,6 @@ fn fill_exponential(mean: f64, times: &mut [f64], stream: &mut Stream) {
 fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut Stream) {
     match *distribution {
         Distribution::Exponential { mean } => fill_exponential(mean, times, stream),
-        Distribution::Normal { .. } | Distribution::PhaseType { .. } => todo!(),
         Distribution::Constant(value) => times.fill(value),
         Distribution::Hyperexponential(ref phases) => times.fill_with(|| {
             let mean = random::weighted(
@@ -100,6 +106,23 @@ fn fill_directly(distribution: &Distribution, times: &mut [f64], stream: &mut St
         Distribution::Uniform { min, max } => {
             times.fill_with(|| min + (max - min) * stream.random::<f64>())
         }
+        Distribution::Normal { mu, sigma } => times.fill_with(|| {
+            loop {
+                let time = mu + sigma * stream.sample::<f64, _>(StandardNormal);
+                if time > 0.0 {
+                    return time;
+                }
+            }
+        }),
+        Distribution::PhaseType { ref phases, .. } => times.fill_with(|| {
+            let (mut time, mut next) =
+                (0.0, random::weighted(phases.start.iter().copied(), stream));
+            while let Some(phase) = next {
+                time += exponential(stream) / phases.rates[phase];
+                next = random::below(&phases.next[phase], &mut stream.random());
+            }
+            time
+        }),
         Distribution::Erlang { .. }
         | Distribution::Gamma { .. }
         | Distribution::Discrete(_)

@@ -1,8 +1,9 @@
 //! What every station of a run works on: the time, the jobs, and the running totals.
 
 use super::{
+    NEVER,
     draws::Draws,
-    job::{JobId, Jobs},
+    job::{CallStep, JobId, JobList, Jobs, Stage},
     random::Stream,
     sampler::Sampler,
 };
@@ -11,13 +12,13 @@ use crate::{error::Error, stats::Moments};
 /// One class at one station, or in the admission queue of one region.
 #[repr(C)] // What every event touches stays together, ahead of the blocks of draws.
 pub(super) struct StationClass<'p> {
+    pub tally: Tally,
     /// The station's index, or the region's after those of all stations.
     pub place: u32,
     pub chain: u32,
     pub class: u32,
     pub role: Role,
     pub present: u32,
-    pub tally: Tally,
     /// At a region, the times are sizes.
     pub draws: Draws<'p>,
     pub patience: Option<(&'p RecordedSampler, Stream)>,
@@ -37,6 +38,21 @@ pub(super) enum Role {
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(C)]
 pub(super) struct Tally {
+    /// What the integral of the number of jobs has beyond `stay`: jobs that were not served, and stays
+    /// cut by the ends of the measured period.
+    pub other_stay: f64,
+    pub lost: u64,
+    pub abandoned: u64,
+    /// Attempts that were withdrawn, and jobs that left a call as failures.
+    pub unserved: u64,
+    /// The jobs here at the end of the measured period, less those at its start.
+    pub growth: i64,
+    /// The part of `busy` that went to attempts which nobody awaited.
+    pub wasted: f64,
+    /// The calls that ended, those of them that failed, and the attempts that they started.
+    pub calls: u64,
+    pub failed: u64,
+    pub attempts: u64,
     pub served: u64,
     /// The time here of the jobs that were served, and the part of it spent waiting.
     pub stay: f64,
@@ -45,13 +61,6 @@ pub(super) struct Tally {
     pub busy: f64,
     /// The jobs that came in and found no free server.
     pub queued: u64,
-    /// What the integral of the number of jobs has beyond `stay`: jobs that abandoned, and stays cut
-    /// by the ends of the measured period.
-    pub other_stay: f64,
-    pub lost: u64,
-    pub abandoned: u64,
-    /// The jobs here at the end of the measured period, less those at its start.
-    pub growth: i64,
 }
 
 impl std::ops::Add for Tally {
@@ -67,7 +76,12 @@ impl std::ops::Add for Tally {
             other_stay: self.other_stay + other.other_stay,
             lost: self.lost + other.lost,
             abandoned: self.abandoned + other.abandoned,
+            unserved: self.unserved + other.unserved,
             growth: self.growth + other.growth,
+            wasted: self.wasted + other.wasted,
+            calls: self.calls + other.calls,
+            failed: self.failed + other.failed,
+            attempts: self.attempts + other.attempts,
         }
     }
 }
@@ -81,6 +95,8 @@ pub(super) struct ChainTally {
     /// Dropped or rejected.
     pub lost: u64,
     pub abandoned: u64,
+    /// Open jobs and cycles that ended at `fail`.
+    pub failed: u64,
 }
 
 /// A sampler that is used one draw at a time, and where in [`State::moments`] its draws are summed.
@@ -107,6 +123,10 @@ pub(super) struct State<'p> {
     pub moments: Vec<Moments>,
     /// For each station whose servers vary, the integral of their number since the last window.
     pub on_duty_time: Vec<f64>,
+    /// The jobs at calls that have a step to take at this instant, before any other event.
+    pub ready: JobList,
+    /// The attempts present that work for nothing, their tasks included.
+    pub wasted: u32,
     /// The first fault of the model that a station met. It ends the run.
     pub fault: Option<Error>,
 }
@@ -122,12 +142,41 @@ impl<'p> State<'p> {
     /// Counts a job's service up to now as `share` of a server's work.
     #[inline(always)]
     pub fn credit_service(&mut self, job: JobId, share: f64) {
-        let job = &mut self.jobs[job];
-        if self.now > job.since {
-            let tally = &mut self.station_classes[job.location.station_class as usize].tally;
-            tally.busy += share * (self.now - job.since);
-            job.since = self.now;
+        let record = &mut self.jobs[job];
+        if self.now > record.since {
+            let since = std::mem::replace(&mut record.since, self.now);
+            let tally = &mut self.station_classes[record.location.station_class as usize].tally;
+            tally.busy += share * (self.now - since);
+            if self.wasted > 0 {
+                self.credit_waste(job, since, share);
+            }
         }
+    }
+
+    /// Counts as wasted whatever part of a job's service from `since` to now was, and is not yet counted.
+    #[inline(never)]
+    pub fn credit_waste(&mut self, job: JobId, since: f64, share: f64) {
+        let counted = &mut self.jobs.attempt(job).wasted_since;
+        if *counted < self.now {
+            let time = self.now - std::mem::replace(counted, self.now).max(since);
+            self.station_class_of(job).tally.wasted += share * time;
+        }
+    }
+
+    /// Counts some server time that a job has had since it was last credited, or marked as wasted.
+    #[inline(always)]
+    pub fn credit_share(&mut self, job: JobId, time: f64) {
+        self.station_class_of(job).tally.busy += time;
+        if self.wasted > 0 && self.jobs.attempt(job).wasted_since < NEVER {
+            self.station_class_of(job).tally.wasted += time;
+        }
+    }
+
+    /// Gives a job at a call a step to take.
+    #[inline]
+    pub fn make_ready(&mut self, job: JobId, step: CallStep) {
+        *self.jobs.stage(job) = Stage::Ready(step);
+        self.ready.push(job, self.jobs.records());
     }
 
     /// Where a job is, or has just been.
@@ -170,6 +219,8 @@ impl State<'_> {
             stream: super::random::Seed::new(0).stream(),
             moments: vec![Moments::default()],
             on_duty_time: Vec::new(),
+            ready: JobList::default(),
+            wasted: 0,
             fault: None,
         }
     }

@@ -51,6 +51,10 @@ impl<const N: usize> Sums<N> {
 }
 
 impl Sums<2> {
+    pub fn total(&self) -> Ratio {
+        Ratio::new(self.totals[0], self.totals[1])
+    }
+
     /// The first total over the second, and its standard error.
     pub fn ratio(&self) -> Option<(f64, f64)> {
         self.linearised(0).map(|(value, weights)| (value, self.standard_error(weights)))

@@ -3,9 +3,11 @@
 mod accuracy;
 mod assertions;
 mod bad_models;
+mod calls;
 mod choice;
 mod compare;
 mod doubts;
+mod everyday;
 mod exact;
 mod features;
 mod fit;

@@ -3,7 +3,7 @@
 use crate::support::{Outcome, qsim_on};
 
 /// One class for each job: it arrives once at its time, then not for a very long while.
-fn arriving(times: &[f64], enter: &str) -> String {
+pub fn arriving(times: &[f64], enter: &str) -> String {
     let classes = times.iter().zip('a'..).map(|(time, name)| {
         format!("class.{name} = {{ arrivals = {{ dist = \"trace\", values = [{time}, 1e6] }}, enter = {enter}, priority = {} }}\n", name as u8)
     });
@@ -23,7 +23,7 @@ fn trace(model: &str, events: usize) -> Outcome {
 }
 
 /// Such as "b@11 a@20".
-fn times_of(event: &str, trace: &Outcome) -> String {
+pub fn times_of(event: &str, trace: &Outcome) -> String {
     let events = trace
         .select(event)
         .into_iter()
@@ -31,7 +31,27 @@ fn times_of(event: &str, trace: &Outcome) -> String {
     events.collect::<Vec<_>>().join(" ")
 }
 
-fn exits(keys: &str, arrivals: &[f64], work: &[f64]) -> String {
+/// Of a model whose jobs come by [`arriving`], up to their second coming.
+pub fn whole_trace(model: &str) -> Outcome {
+    let mut trace = trace(model, 100);
+    let early = trace.records().iter().filter(|event| event.number("time") < 1e6).count();
+    trace.stdout = trace.stdout.split_inclusive('\n').take(early + 1).collect();
+    trace
+}
+
+/// What happens apart from moves, such as "attempt@0 timeout@3".
+pub fn course(filter: &str, trace: &Outcome) -> String {
+    let events = trace.select(filter).into_iter();
+    let events = events.filter(|event| !matches!(event.text("event"), "arrive" | "depart"));
+    let events = events.map(|event| format!("{}@{}", event.text("event"), event.text("time")));
+    events.collect::<Vec<_>>().join(" ")
+}
+
+pub fn constant(time: f64) -> String {
+    format!("{{ dist = 'det', mean = {time} }}")
+}
+
+pub fn exits(keys: &str, arrivals: &[f64], work: &[f64]) -> String {
     times_of(
         "event=exit",
         &trace(&(arriving(arrivals, "\"server\"") + &server(keys, work)), work.len()),

@@ -1,19 +1,40 @@
-//! Forks and joins. A job becomes the first of its tasks, and the last task to be joined becomes the job.
+//! Forks and joins. A job becomes the first of its tasks, and the task that decides its fate, by being
+//! the last that is needed or by failing, becomes the job.
 
 use super::network::Network;
-use crate::sim::job::{Details, Job, JobId, JobList, Jobs};
+use crate::sim::job::{Hold, JobId, JobList, Jobs};
 
 /// The tasks of one job at one fork.
 #[derive(Clone, Copy)]
 struct Fork {
-    unfinished: usize,
-    /// Those that wait at the join.
+    /// Those that have neither come to the join nor failed.
+    at_work: usize,
+    /// Those that wait at the join, their number, and the number that is enough.
     waiting: JobList,
-    /// The fork that made the job, if it is itself a task.
-    parent: Option<u32>,
+    come: usize,
+    needed: usize,
+    /// `None` once a task has become the job.
+    job: Option<Kept>,
 }
 
-/// The forks in progress.
+/// What is the job's, and none of its tasks'.
+#[derive(Clone, Copy)]
+struct Kept {
+    /// The fork that made it, if it is itself a task.
+    parent: Option<u32>,
+    /// The admission queue that gave it memory.
+    admitted_by: Option<u32>,
+}
+
+/// What becomes of a task that comes to its join or fails.
+pub(super) enum Fate {
+    Waits,
+    Vanishes,
+    /// It has become the job, and these tasks at the join are to vanish.
+    Decides(JobList),
+}
+
+/// The forks that still have tasks.
 #[derive(Default)]
 pub(super) struct Forks {
     entries: Vec<Fork>,
@@ -21,45 +42,98 @@ pub(super) struct Forks {
 }
 
 impl Forks {
-    /// Makes a job the first of so many tasks. Returns what the others are to be copies of.
-    pub fn split(&mut self, job: JobId, tasks: usize, jobs: &mut Jobs) -> (Job, Details) {
-        let parent = jobs.details(job).fork;
-        let fork = Fork { unfinished: tasks, waiting: JobList::default(), parent };
+    /// Makes a job the first of so many tasks, which are all at the fork.
+    pub fn split(&mut self, job: JobId, tasks: usize, network: &mut Network<'_>) -> JobList {
+        let (jobs, mut all) = (&mut network.state.jobs, JobList::default());
+        let (record, details) = (jobs[job], jobs.details(job));
+        let fork = Fork {
+            at_work: tasks,
+            waiting: JobList::default(),
+            come: 0,
+            needed: network.plan.station_classes[record.location.station_class as usize].needed,
+            job: Some(Kept { parent: details.fork, admitted_by: details.admitted_by.take() }),
+        };
         let index = self.unused.pop().unwrap_or_else(|| {
             self.entries.push(fork);
             self.entries.len() as u32 - 1
         });
-        self.entries[index as usize] = fork;
-        jobs.details(job).fork = Some(index);
-        (jobs[job], *jobs.details(job))
+        (self.entries[index as usize], details.fork) = (fork, Some(index));
+        let details = *details;
+        all.push(job, jobs.records());
+        for _ in 1..tasks {
+            let task = jobs.create(record.born);
+            (jobs[task], *jobs.details(task)) = (record, details);
+            all.push(task, jobs.records());
+        }
+        network.add_tasks(record.location, tasks as u32 - 1);
+        all
     }
 
-    /// Adds a further task at the fork.
-    pub fn add_task((record, details): (Job, Details), network: &mut Network<'_>) -> JobId {
-        let state = &mut network.state;
-        let task = state.jobs.create(record.born);
-        (state.jobs[task], *state.jobs.details(task)) = (record, details);
-        let station_class = record.location.station_class as usize;
-        network.observer.jobs_will_change(station_class, network.plan, state);
-        state.station_classes[station_class].present += 1;
-        network.nodes[record.location.node as usize].jobs += 1;
-        task
+    #[inline]
+    pub fn is_task(&self, job: JobId, jobs: &mut Jobs) -> bool {
+        !self.entries.is_empty() && jobs.details(job).fork.is_some()
     }
 
-    /// Holds a task at the join. If it is the last, it is the job again, and the others are returned.
-    pub fn join(&mut self, task: JobId, network: &mut Network<'_>) -> Option<JobList> {
+    pub fn join(&mut self, task: JobId, network: &mut Network<'_>) -> Fate {
         let jobs = &mut network.state.jobs;
+        let fork = self.of(task, jobs);
+        fork.at_work -= 1;
+        if fork.job.is_none() || fork.come + 1 >= fork.needed {
+            return self.conclude(task, true, jobs);
+        }
+        fork.come += 1;
+        fork.waiting.push(task, jobs.records());
+        jobs.details(task).hold = Hold::AtJoin;
+        network.hold(task);
+        Fate::Waits
+    }
+
+    pub fn fail(&mut self, task: JobId, jobs: &mut Jobs) -> Fate {
+        let fork = self.of(task, jobs);
+        fork.at_work -= 1;
+        let too_few = fork.come + fork.at_work < fork.needed;
+        self.conclude(task, too_few, jobs)
+    }
+
+    /// Takes out a job, if it is a task of an attempt that is withdrawn with all its tasks. The last of
+    /// them is left with the attempt's memory.
+    pub fn withdraw(&mut self, job: JobId, jobs: &mut Jobs) {
+        while self.is_task(job, jobs) {
+            let fork = self.of(job, jobs);
+            if std::mem::take(&mut jobs.details(job).hold) == Hold::AtJoin {
+                fork.waiting.remove(job, jobs);
+                fork.come -= 1;
+            } else {
+                fork.at_work -= 1;
+            }
+            let is_last = fork.come + fork.at_work == 0;
+            self.conclude(job, is_last, jobs);
+        }
+    }
+
+    #[cfg(test)]
+    pub fn are_over(&self) -> bool {
+        self.unused.len() == self.entries.len()
+    }
+
+    fn of(&mut self, task: JobId, jobs: &mut Jobs) -> &mut Fork {
         let index =
             jobs.details(task).fork.expect("the model's checks let only tasks reach a join");
+        &mut self.entries[index as usize]
+    }
+
+    /// Takes a task out of its fork. It becomes the job if it `decides`, and no other has.
+    fn conclude(&mut self, task: JobId, decides: bool, jobs: &mut Jobs) -> Fate {
+        let details = jobs.details(task);
+        let index = details.fork.take().expect("a task has a fork");
         let fork = &mut self.entries[index as usize];
-        fork.unfinished -= 1;
-        if fork.unfinished > 0 {
-            fork.waiting.push(task, jobs.records());
-            network.hold(task);
-            return None;
+        let fate = fork.job.take_if(|_| decides).map_or(Fate::Vanishes, |job| {
+            (details.fork, details.admitted_by, fork.come) = (job.parent, job.admitted_by, 0);
+            Fate::Decides(fork.waiting)
+        });
+        if fork.job.is_none() && fork.at_work == 0 {
+            self.unused.push(index);
         }
-        self.unused.push(index);
-        jobs.details(task).fork = fork.parent;
-        Some(fork.waiting)
+        fate
     }
 }

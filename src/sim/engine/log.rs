@@ -10,7 +10,7 @@ use crate::{
 pub(crate) struct Event {
     pub time: f64,
     pub kind: EventKind,
-    /// Jobs are numbered from 1 as they appear. The tasks of a fork share their job's number.
+    /// Jobs are numbered from 1 as they appear. Tasks and attempts share their job's number.
     pub job: u64,
     pub class: usize,
     pub scope: Scope,
@@ -26,6 +26,17 @@ pub(crate) enum EventKind {
     Lose,
     Abandon,
     Exit,
+    /// A call starts its first attempt, a retry or a hedge.
+    Attempt,
+    Retry,
+    Hedge,
+    /// These two end an attempt that its call awaited.
+    Reply,
+    Timeout,
+    /// So does this, at its call. Otherwise a job or a task fails.
+    Fail,
+    /// An attempt is withdrawn from where it is.
+    Cancel,
 }
 
 impl EventKind {
@@ -38,6 +49,13 @@ impl EventKind {
             EventKind::Lose => "lose",
             EventKind::Abandon => "abandon",
             EventKind::Exit => "exit",
+            EventKind::Attempt => "attempt",
+            EventKind::Retry => "retry",
+            EventKind::Hedge => "hedge",
+            EventKind::Reply => "reply",
+            EventKind::Timeout => "timeout",
+            EventKind::Fail => "fail",
+            EventKind::Cancel => "cancel",
         }
     }
 }

@@ -4,24 +4,32 @@ use super::observer::Observer;
 use crate::sim::{
     calendar::{ANY_SIZE, Calendar},
     draws::Draws,
-    job::JobId,
+    job::{Hold, JobId},
     plan::Plan,
+    random::Stream,
     router::Location,
-    state::{ChainTally, Role, State},
+    sampler::Sampler,
+    state::{ChainTally, Role, State, Tally},
     station::{SingleServer, Station},
 };
 
 pub(super) struct Network<'p> {
     pub plan: &'p Plan<'p>,
     pub state: State<'p>,
-    /// A slot for each node, then one for each source, and perhaps one for the populations.
+    /// A slot for each node, and then the plan's other clocks.
     pub calendar: Calendar,
     pub nodes: Vec<Node>,
     pub sources: Vec<Source<'p>>,
+    pub first_source: usize,
+    /// For the choices of each side route.
+    pub sides: Vec<Stream>,
     pub chains: Vec<ChainTally>,
     pub observer: Observer,
-    /// False if even a move out of the system has a rule to follow.
-    pub exit_is_direct: bool,
+    /// A move to a target that is no station needs no rule if its `node` is this or more.
+    pub direct_ends_from: u64,
+    pub cycles_can_fail: bool,
+    /// The nodes that have reported a change in their number of jobs.
+    pub changed: Vec<u32>,
 }
 
 /// A region's index from 1, so that an optional one is compared as one number.
@@ -36,6 +44,28 @@ pub(super) struct Node {
     /// With fewer jobs than this, a move into or out of the node needs no rule but its region's.
     pub direct_below: u32,
     pub region: Option<RegionNumber>,
+    /// Whether a policy is to be told of the next change in `jobs`.
+    pub reports_change: bool,
+}
+
+impl Node {
+    #[inline(always)]
+    pub fn report_change(&mut self, slot: u32, changed: &mut Vec<u32>) {
+        if self.reports_change {
+            self.reports_change = false;
+            changed.push(slot);
+        }
+    }
+
+    /// Comes before a single server's job leaves or is held, and at the end of a window.
+    #[inline(always)]
+    pub fn credit_waste(&self, state: &mut State<'_>) {
+        if state.wasted > 0
+            && let Some((job, began)) = self.single.in_service(&state.jobs)
+        {
+            state.credit_waste(job, began, 1.0);
+        }
+    }
 }
 
 /// The arrivals of one open class.
@@ -43,6 +73,7 @@ pub(super) struct Source<'p> {
     pub chain: usize,
     pub arrivals: u64,
     pub draws: Draws<'p>,
+    pub batch_size: Option<(&'p Sampler, Stream)>,
 }
 
 impl Network<'_> {
@@ -66,7 +97,7 @@ impl Network<'_> {
     pub fn is_open_to(&self, region: Option<RegionNumber>, destination: Location) -> bool {
         match self.nodes.get(destination.node as usize) {
             Some(node) => node.jobs < node.direct_below && node.region == region,
-            None => region.is_none() && self.exit_is_direct,
+            None => region.is_none() && u64::from(destination.node) >= self.direct_ends_from,
         }
     }
 
@@ -78,6 +109,10 @@ impl Network<'_> {
         slot: usize,
     ) -> usize {
         let (node, state) = (&mut self.nodes[slot], &mut self.state);
+        if OBSERVED {
+            node.report_change(slot as u32, &mut self.changed);
+            node.credit_waste(state);
+        }
         let (now, record) = (state.now, &state.jobs[job]);
         let (index, arrived) = (record.location.station_class as usize, record.arrived);
         let (waited, busy, next_event) = match &mut node.station {
@@ -134,14 +169,14 @@ impl Network<'_> {
             if destination.node == Location::EXIT.node {
                 self.complete::<OBSERVED>(job, chain);
             } else {
-                self.chains[chain].lost += 1;
-                self.observer.loss(job, chain, None, &self.state);
+                self.count_in_chain(chain, self.state.jobs[job].born, |tally| tally.lost += 1);
             }
             return self.state.jobs.destroy(job);
         };
         let (state, index) = (&mut self.state, destination.station_class as usize);
         if OBSERVED {
             self.observer.jobs_will_change(index, self.plan, state);
+            node.report_change(destination.node, &mut self.changed);
         }
         let (here, now) = (&mut state.station_classes[index], state.now);
         let (work, onward) = here.draws.draw();
@@ -172,7 +207,13 @@ impl Network<'_> {
 
     /// Counts the end of a job's cycle, or its exit.
     #[inline(always)]
-    fn complete<const OBSERVED: bool>(&mut self, job: JobId, chain: usize) {
+    pub fn complete<const OBSERVED: bool>(&mut self, job: JobId, chain: usize) {
+        if OBSERVED
+            && self.cycles_can_fail
+            && std::mem::take(&mut self.state.jobs.details(job).has_failed)
+        {
+            return;
+        }
         let response = self.state.now - self.state.jobs[job].born;
         let tally = &mut self.chains[chain];
         tally.completions += 1;
@@ -182,24 +223,70 @@ impl Network<'_> {
         }
     }
 
-    /// Takes a job that is waiting or in service out of its node. Its visit does not count as served.
-    pub fn withdraw(&mut self, job: JobId) {
+    /// Adds to the totals of a station class, for a job that came to it at some time.
+    #[inline(always)]
+    pub fn count(&mut self, station_class: u32, came: f64, add: impl Fn(&mut Tally)) {
+        add(&mut self.state.station_classes[station_class as usize].tally);
+        if let Some(cohort) = self.observer.cohort(came) {
+            add(&mut cohort.tallies[station_class as usize]);
+        }
+    }
+
+    /// Adds to the totals of a chain, for a job or a cycle that began at some time.
+    #[inline(always)]
+    pub fn count_in_chain(&mut self, chain: usize, born: f64, add: impl Fn(&mut ChainTally)) {
+        add(&mut self.chains[chain]);
+        if let Some(cohort) = self.observer.cohort(born) {
+            add(&mut cohort.chains[chain]);
+        }
+    }
+
+    /// Takes a job out of its node or admission queue. Its visit does not count as served. It `is_held`
+    /// if its station is done with it, and otherwise is waiting or in service.
+    pub fn withdraw(&mut self, job: JobId, is_held: bool) {
         let state = &mut self.state;
         let (now, Location { node: slot, station_class }) = (state.now, state.jobs[job].location);
         self.observer.jobs_will_change(station_class as usize, self.plan, state);
-        let node = &mut self.nodes[slot as usize];
-        node.jobs -= 1;
         let mut busy = 0.0;
-        match &mut node.station {
-            None => busy = node.single.withdraw(job, now, &mut state.jobs),
-            Some(station) => station.withdraw(job, state),
+        if let Some(node) = self.nodes.get_mut(slot as usize) {
+            node.report_change(slot, &mut self.changed);
+            node.credit_waste(state);
+            node.jobs -= 1;
+            match &mut node.station {
+                None => busy = node.single.withdraw(job, now, &mut state.jobs),
+                Some(station) if is_held => station.release(job, state),
+                Some(station) => station.withdraw(job, state),
+            }
+            self.reset_clock(slot as usize);
         }
+        let (record, state) = (self.state.jobs[job], &mut self.state);
         let here = &mut state.station_classes[station_class as usize];
         here.present -= 1;
         here.tally.busy += busy;
-        here.tally.other_stay += now - state.jobs[job].arrived;
+        here.tally.other_stay += now - record.arrived;
         state.jobs[job].location.node = Location::IN_TRANSIT;
-        self.reset_clock(slot as usize);
+    }
+
+    /// Counts so many more tasks at a fork.
+    pub fn add_tasks(&mut self, at: Location, tasks: u32) {
+        self.observer.jobs_will_change(at.station_class as usize, self.plan, &self.state);
+        self.state.station_classes[at.station_class as usize].present += tasks;
+        let node = &mut self.nodes[at.node as usize];
+        node.report_change(at.node, &mut self.changed);
+        node.jobs += tasks;
+    }
+
+    /// From now on an attempt's service counts as wasted.
+    pub fn begin_waste(&mut self, job: JobId) {
+        let state = &mut self.state;
+        let node = self.nodes.get_mut(state.jobs[job].location.node as usize);
+        if let Some(station) = node.and_then(|node| node.station.as_mut())
+            && state.jobs.details(job).hold == Hold::None
+        {
+            station.settle_one(job, state);
+        }
+        state.jobs.attempt(job).wasted_since = state.now;
+        state.wasted += 1;
     }
 
     /// Leaves a served job in its node, where it keeps any server that it has.
@@ -207,6 +294,7 @@ impl Network<'_> {
         let slot = self.state.jobs[job].location.node as usize;
         let Some(node) = self.nodes.get_mut(slot) else { return };
         if node.station.is_none() {
+            node.credit_waste(&mut self.state);
             node.single.hold(self.state.now, &mut self.state.jobs);
         }
         self.reset_clock(slot);

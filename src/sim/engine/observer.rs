@@ -219,21 +219,10 @@ impl Observer {
         }
     }
 
-    /// A job is rejected, or dropped by a station class.
-    pub fn loss(&mut self, job: JobId, chain: usize, by: Option<usize>, state: &State<'_>) {
-        let Some(cohorts) = &mut self.cohorts else { return };
-        cohorts.at(state.jobs[job].born).into_iter().for_each(|seen| seen.chains[chain].lost += 1);
-        if let Some((seen, index)) = cohorts.at(state.now).zip(by) {
-            seen.tallies[index].lost += 1;
-        }
-    }
-
-    pub fn abandonment(&mut self, job: JobId, chain: usize, state: &State<'_>) {
-        let (Some(cohorts), record) = (&mut self.cohorts, &state.jobs[job]) else { return };
-        cohorts.at(record.born).into_iter().for_each(|seen| seen.chains[chain].abandoned += 1);
-        if let Some(seen) = cohorts.at(record.arrived) {
-            seen.tallies[record.location.station_class as usize].abandoned += 1;
-        }
+    /// Over a horizon, the totals of the jobs that came in the same interval as this time.
+    #[inline(always)]
+    pub fn cohort(&mut self, came: f64) -> Option<&mut Observations> {
+        self.cohorts.as_mut()?.at(came)
     }
 
     pub fn take_cohorts(&mut self) -> Vec<Observations> {

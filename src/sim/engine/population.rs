@@ -36,12 +36,10 @@ impl Populations {
     }
 }
 
-/// Their clock has the slot after the last source, if the model needs it.
 fn schedule(network: &mut Network<'_>) {
-    let plan = network.plan;
-    if plan.has_scheduled_population() {
-        let time = next_change(plan.model, network.state.now);
-        network.calendar.set::<ANY_SIZE>(plan.nodes() + plan.sources.len(), time);
+    if let Some(slot) = network.plan.clocks.populations {
+        let time = next_change(network.plan.model, network.state.now);
+        network.calendar.set::<ANY_SIZE>(slot, time);
     }
 }
 

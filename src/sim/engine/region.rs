@@ -1,116 +1,210 @@
 //! Memory regions and their admission queues.
 
+mod line;
+
+use line::Line;
+
 use super::network::Network;
 use crate::{
-    model::Model,
-    sim::{
-        job::{JobId, JobList},
-        router::Location,
-        state::State,
-    },
+    model::{self, Discipline},
+    sim::{job::JobId, plan::Plan, router::Location, state::State},
 };
+
+/// Limits are raised by this factor, so that sizes such as 0.1 add up to them in spite of rounding.
+const ROUNDING: f64 = 1.0 + 1e-9;
 
 pub(super) struct Regions {
     regions: Vec<Region>,
-    /// The place of the first region.
-    first_place: usize,
+    /// The station class of the first admission queue.
+    first_queue: usize,
+    /// For each station class from that one on.
+    uses: Vec<Use>,
 }
 
 struct Region {
-    /// A little over the model's limit, so that sizes such as 0.1 add up to it in spite of rounding.
     limit: f64,
+    latest_first: bool,
+    overtakes: bool,
+    /// The jobs that hold memory, those that wait, and those that have ever come.
     inside: usize,
-    /// By the class that each job had when it was admitted: the memory in use, and since when.
-    used: Vec<(f64, f64)>,
-    waiting: JobList,
+    waiting: usize,
+    arrivals: u64,
+    classes: Vec<Class>,
+}
+
+/// The jobs that enter a region in one class.
+struct Class {
+    limit: f64,
+    /// 0 unless the discipline goes by it.
+    priority: f64,
+    drops: bool,
+    used: f64,
+    line: Line,
+}
+
+/// The memory that the jobs of one admission queue hold, and since when.
+struct Use {
+    region: usize,
+    class: usize,
+    memory: f64,
+    since: f64,
+}
+
+impl Region {
+    fn new(rules: &model::Region) -> Self {
+        Region {
+            limit: rules.limit * ROUNDING,
+            latest_first: rules.discipline == Discipline::Lcfs,
+            overtakes: rules.overtake,
+            inside: 0,
+            waiting: 0,
+            arrivals: 0,
+            classes: Vec::new(),
+        }
+    }
+
+    /// The job that is next, if it fits.
+    #[inline]
+    fn next(&self, state: &mut State<'_>) -> Option<JobId> {
+        let used: f64 = self.classes.iter().map(|class| class.used).sum();
+        let fits = |size: f64| self.inside == 0 || used + size <= self.limit;
+        let mut best: Option<((f64, u64), JobId, f64)> = None;
+        for class in &self.classes {
+            let own_room = class.limit - class.used;
+            let Some(job) = class.line.next(own_room.min(self.limit - used), self.latest_first)
+            else {
+                continue;
+            };
+            let details = state.jobs.details(job);
+            let order = if self.latest_first { details.order } else { u64::MAX - details.order };
+            let (rank, size) = ((class.priority, order), details.size);
+            let is_passed = size > own_room || self.overtakes && !fits(size);
+            if !is_passed && best.is_none_or(|best| rank > best.0) {
+                best = Some((rank, job, size));
+            }
+        }
+        best.filter(|best| fits(best.2)).map(|best| best.1)
+    }
 }
 
 impl Regions {
-    pub fn new(model: &Model) -> Self {
-        let regions = model.regions.iter().map(|region| Region {
-            limit: region.limit * (1.0 + 1e-9),
-            inside: 0,
-            used: vec![(0.0, 0.0); model.classes.len()],
-            waiting: JobList::default(),
+    pub fn new(plan: &Plan<'_>) -> Self {
+        let (model, mut uses) = (plan.model, Vec::new());
+        let regions = model.regions.iter().enumerate().map(|(index, rules)| {
+            let mut region = Region::new(rules);
+            let queues = &plan.station_classes[plan.classes_at(model.stations.len() + index)];
+            for alike in queues.chunk_by(|one, next| one.class == next.class) {
+                let (class, offset) = (alike[0].class, region.classes.len());
+                let by_priority = rules.discipline == Discipline::Priority;
+                region.classes.push(Class {
+                    limit: rules.class_limits[class] * ROUNDING,
+                    priority: if by_priority { model.classes[class].priority } else { 0.0 },
+                    drops: rules.drops[class],
+                    used: 0.0,
+                    line: Line::new(rules.overtake && rules.size[class].variance() > 0.0),
+                });
+                let unused = |_| Use { region: index, class: offset, memory: 0.0, since: 0.0 };
+                uses.extend(alike.iter().map(unused));
+            }
+            region
         });
-        Regions { regions: regions.collect(), first_place: model.stations.len() }
+        let regions = regions.collect();
+        Regions { regions, first_queue: plan.station_classes.len() - uses.len(), uses }
     }
 
-    /// The region whose memory a job holds.
+    /// The region that a job is inside.
     #[inline]
-    pub fn holding(&self, job: JobId, state: &mut State<'_>) -> Option<usize> {
+    pub fn around(&self, job: JobId, state: &mut State<'_>) -> Option<usize> {
         if self.regions.is_empty() {
             return None;
         }
-        let queue = state.jobs.details(job).admitted_by?;
-        Some(state.station_classes[queue as usize].place as usize - self.first_place)
+        state.jobs.details(job).region.map(|region| region as usize)
     }
 
     /// Puts a job in the admission queue of the region that its destination is in.
     pub fn enqueue(&mut self, job: JobId, region: usize, network: &mut Network<'_>) {
-        let state = &mut network.state;
-        let class = state.station_classes[state.jobs[job].destination.station_class as usize].class;
-        let station_class = (network.plan)
-            .station_class(self.first_place + region, class as usize)
-            .expect("a class that comes to a station comes to its region");
+        let (state, region) = (&mut network.state, &mut self.regions[region]);
+        let target =
+            &network.plan.station_classes[state.jobs[job].destination.station_class as usize];
+        let station_class = target.admission.expect("a station in a region has an admission queue");
         let queue = &mut state.station_classes[station_class as usize];
         queue.present += 1;
-        state.jobs.details(job).size = queue.draws.draw().0;
+        (region.waiting, region.arrivals) = (region.waiting + 1, region.arrivals + 1);
+        let details = state.jobs.details(job);
+        (details.size, details.order) = (queue.draws.draw().0, region.arrivals);
         let record = &mut state.jobs[job];
         record.location = Location { node: Location::ADMISSION_QUEUE, station_class };
         record.arrived = state.now;
-        self.regions[region].waiting.push(job, state.jobs.records());
+        let class = self.uses[station_class as usize - self.first_queue].class;
+        region.classes[class].line.add(job, region.latest_first, &mut state.jobs);
     }
 
-    /// Gives its memory to the job at the head of the admission queue, if it fits.
-    pub fn admit(&mut self, region: usize, state: &mut State<'_>) -> Option<JobId> {
-        let Region { limit, inside, used, waiting } = &mut self.regions[region];
-        if waiting.is_empty() {
-            return None;
-        }
-        let size = state.jobs.details(waiting.first()).size;
-        if *inside > 0 && used.iter().map(|used| used.0).sum::<f64>() + size > *limit {
-            return None;
-        }
-        *inside += 1;
-        let job = waiting.pop(&state.jobs)?;
-        let queue = state.jobs[job].location.station_class;
-        state.jobs.details(job).admitted_by = Some(queue);
-        self.change_use(queue as usize, size, state);
+    /// Takes a job out of the line, and returns its region. It is still at the admission queue.
+    #[inline]
+    pub fn dequeue(&mut self, job: JobId, state: &mut State<'_>) -> usize {
+        let queue = state.jobs[job].location.station_class as usize;
+        let Use { region, class, .. } = self.uses[queue - self.first_queue];
+        self.regions[region].waiting -= 1;
+        self.regions[region].classes[class].line.remove(job, &mut state.jobs);
+        region
+    }
+
+    /// Gives its memory to the job that is next, if it fits.
+    #[inline]
+    pub fn admit(&mut self, index: usize, state: &mut State<'_>) -> Option<JobId> {
+        let job = Some(&self.regions[index]).filter(|region| region.waiting > 0)?.next(state)?;
+        self.dequeue(job, state);
+        self.regions[index].inside += 1;
+        let (queue, details) = (state.jobs[job].location.station_class, state.jobs.details(job));
+        (details.region, details.admitted_by) = (Some(index as u32), Some(queue));
+        self.change_use(queue as usize, details.size, state);
         Some(job)
     }
 
-    /// Takes back any memory that a job holds. Returns its region.
+    /// Takes out of the line a job that may not wait.
     #[inline]
-    pub fn free(&mut self, job: JobId, state: &mut State<'_>) -> Option<usize> {
-        let index = self.holding(job, state)?;
+    pub fn refuse(&mut self, index: usize, state: &mut State<'_>) -> Option<JobId> {
+        let mut dropping = self.regions[index].classes.iter().filter(|class| class.drops);
+        let job = dropping.find_map(|class| class.line.next(f64::INFINITY, false))?;
+        self.dequeue(job, state);
+        Some(job)
+    }
+
+    /// Takes a job out of any region that it is in. Returns that, if the job held some of its memory.
+    #[inline]
+    pub fn leave(&mut self, job: JobId, state: &mut State<'_>) -> Option<usize> {
+        let index = self.around(job, state)?;
         let details = state.jobs.details(job);
+        details.region = None;
         let (queue, size) = (details.admitted_by.take()?, details.size);
         self.change_use(queue as usize, -size, state);
         let region = &mut self.regions[index];
         region.inside -= 1;
         if region.inside == 0 {
             // Rounding must not pile up over a long run.
-            region.used.iter_mut().for_each(|used| used.0 = 0.0);
+            region.classes.iter_mut().for_each(|class| class.used = 0.0);
+            self.uses.iter_mut().filter(|one| one.region == index).for_each(|one| one.memory = 0.0);
         }
         Some(index)
     }
 
-    /// Credits all use of memory up to now.
-    pub fn settle(&mut self, state: &mut State<'_>) {
-        for queue in 0..state.station_classes.len() {
-            if state.station_classes[queue].place as usize >= self.first_place {
-                self.change_use(queue, 0.0, state);
-            }
-        }
+    #[cfg(test)]
+    pub fn are_empty(&self) -> bool {
+        self.regions.iter().all(|region| region.inside + region.waiting == 0)
     }
 
-    /// Credits one class's use of a region's memory up to now, and changes that use.
+    /// Credits all use of memory up to now.
+    pub fn settle(&mut self, state: &mut State<'_>) {
+        (self.first_queue..state.station_classes.len())
+            .for_each(|queue| self.change_use(queue, 0.0, state));
+    }
+
+    /// Credits one admission queue's use of memory up to now, and changes that use.
+    #[inline]
     fn change_use(&mut self, queue: usize, change: f64, state: &mut State<'_>) {
-        let (queue, now) = (&mut state.station_classes[queue], state.now);
-        let region = &mut self.regions[queue.place as usize - self.first_place];
-        let (used, since) = &mut region.used[queue.class as usize];
-        queue.tally.busy += *used * (now - *since);
-        (*used, *since) = (*used + change, now);
+        let Use { region, class, memory, since } = &mut self.uses[queue - self.first_queue];
+        state.station_classes[queue].tally.busy += *memory * (state.now - *since);
+        (*memory, *since) = (*memory + change, state.now);
+        self.regions[*region].classes[*class].used += change;
     }
 }

@@ -11,7 +11,7 @@ use crate::{
     sim::{
         calendar::{ANY_SIZE, Calendar},
         draws::Draws,
-        job::{Details, Job, Jobs},
+        job::{Details, Job, JobList, Jobs},
         plan::{Plan, SourcePlan, StationClassPlan},
         priority_queue::PriorityQueue,
         process::Process,
@@ -54,9 +54,14 @@ pub(super) fn empty_network<'p>(plan: &'p Plan<'p>, seed: Seed) -> Network<'p> {
             jobs: 0,
             direct_below: u32::MAX,
             region,
+            reports_change: false,
         })
     });
     let station_classes = plan.station_classes.iter().map(|each| station_class(plan, each, seed));
+    let sides = plan.sides.iter().map(|side| {
+        let seed = seed_of(plan, &plan.station_classes[side.station_class], seed);
+        seed.named("sides").branch(side.side as u64).stream()
+    });
     let mut network = Network {
         plan,
         state: State {
@@ -66,19 +71,23 @@ pub(super) fn empty_network<'p>(plan: &'p Plan<'p>, seed: Seed) -> Network<'p> {
             stream: seed.named("stations").stream(),
             moments: vec![Moments::default(); plan.random_times.len()],
             on_duty_time: vec![0.0; model.stations.len()],
+            ready: JobList::default(),
+            wasted: 0,
             fault: None,
         },
-        calendar: Calendar::new(
-            plan.nodes() + plan.sources.len() + usize::from(plan.has_scheduled_population()),
-        ),
+        calendar: Calendar::new(plan.clocks.count),
         nodes: nodes.collect(),
         sources: plan.sources.iter().map(|planned| source(plan, planned, seed)).collect(),
+        first_source: plan.clocks.first_source,
+        sides: sides.collect(),
         chains: vec![ChainTally::default(); model.chains.len()],
         observer: Observer::default(),
-        exit_is_direct: true,
+        direct_ends_from: u64::MAX,
+        cycles_can_fail: plan.can_fail && model.population() > 0,
+        changed: Vec::new(),
     };
     for (index, source) in network.sources.iter_mut().enumerate() {
-        network.calendar.set::<ANY_SIZE>(plan.nodes() + index, source.draws.draw().0);
+        network.calendar.set::<ANY_SIZE>(plan.clocks.first_source + index, source.draws.draw().0);
     }
     for slot in 0..network.nodes.len() {
         if let Some(station) = &mut network.nodes[slot].station {
@@ -125,11 +134,16 @@ fn add_jobs(
     let mut stations = vec![reference];
     if model.stations[reference].capacity().is_some() && !model.has_fork() {
         let visits = model.visits()?;
-        stations.extend((0..model.stations.len()).filter(|&station| visits[station][class] > 0.0));
+        let is_outside_calls = |station: usize| {
+            let here = plan.station_class(station, class);
+            here.is_some_and(|here| !plan.station_classes[here as usize].nesting.is_attempt())
+        };
+        let visited = (0..model.stations.len()).filter(|&station| visits[station][class] > 0.0);
+        stations.extend(visited.filter(|&station| is_outside_calls(station)));
     }
     for station in stations {
         for copy in plan.locations(Target::Station { station, class }).cycle().take(jobs) {
-            if traffic.is_full(copy.node, network) {
+            if traffic.blocking.is_full(copy.node, network) {
                 break;
             }
             jobs -= 1;
@@ -154,13 +168,19 @@ fn add_jobs(
 // Every use of randomness has a stream of its own, found by name. Two variants of a model then see
 // the same service times and choices wherever they are alike.
 
+fn seed_of(plan: &Plan<'_>, planned: &StationClassPlan, seed: Seed) -> Seed {
+    let seed =
+        seed.named(plan.name_of(planned.place)).named(&plan.model.classes[planned.class].name);
+    let is_admission = planned.place >= plan.model.stations.len();
+    if is_admission && planned.nesting.is_attempt() { seed.named("attempts") } else { seed }
+}
+
 fn station_class<'p>(
     plan: &'p Plan<'_>,
     planned: &'p StationClassPlan,
     seed: Seed,
 ) -> StationClass<'p> {
-    let seed =
-        seed.named(plan.name_of(planned.place)).named(&plan.model.classes[planned.class].name);
+    let seed = seed_of(plan, planned, seed);
     StationClass {
         place: planned.place as u32,
         chain: planned.chain as u32,
@@ -187,6 +207,7 @@ fn source<'p>(plan: &'p Plan<'_>, planned: &'p SourcePlan<'_>, seed: Seed) -> So
     Source {
         chain: planned.chain,
         arrivals: 0,
+        batch_size: planned.batch_size.as_ref().map(|sizes| (sizes, seed.named("sizes").stream())),
         draws: Draws::new(process, &plan.router, planned.route, seed),
     }
 }

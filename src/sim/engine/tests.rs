@@ -1,6 +1,6 @@
 //! Running until a time and withdrawing jobs, on traces worked by hand.
 
-use super::*;
+use super::{log::EventKind, *};
 use crate::model::Model;
 
 const FOUR: &str = "{ dist = 'det', mean = 4 }";
@@ -65,7 +65,7 @@ fn any_job_can_be_withdrawn_from_any_kind_of_station() {
         let mut engine = Engine::logged(&plan, Seed::new(1)).unwrap();
         run_to(&mut engine, 4.5);
         for job in [1, 3] {
-            engine.network.withdraw(job);
+            engine.network.withdraw(job, false);
             engine.network.state.jobs.destroy(job);
         }
         let mut exits = exits(&mut engine);

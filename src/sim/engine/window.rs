@@ -38,6 +38,7 @@ impl Window {
         let now = state.now;
         let mut past = vec![Tally::default(); state.station_classes.len()];
         for node in &mut network.nodes {
+            node.credit_waste(state);
             if let Some(station) = &mut node.station {
                 station.settle(state);
             } else if let Some((job, served)) = node.single.unfinished(now, &state.jobs) {
@@ -94,8 +95,8 @@ impl Window {
         // Each chain's jobs are counted at its first source, those present at time 0 included.
         let arrivals = plan.sources.iter().enumerate().map(|(index, source)| {
             let is_first = plan.sources[..index].iter().all(|other| other.chain != source.chain);
-            let ChainTally { completions, lost, abandoned, .. } = chains[source.chain];
-            if is_first { completions + lost + abandoned } else { 0 }
+            let ChainTally { completions, lost, abandoned, failed, .. } = chains[source.chain];
+            if is_first { completions + lost + abandoned + failed } else { 0 }
         });
         Window {
             elapsed: self.elapsed,

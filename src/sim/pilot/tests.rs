@@ -17,6 +17,7 @@ fn batches(cycles: f64, response: Series<'_>, jobs: Series<'_>) -> Vec<Batch> {
         system: vec![Ratio::new(cycles * response(index), cycles), Ratio::new(cycles, 1000.0)],
         jobs: vec![Ratio::new(1000.0 * jobs(index), 1000.0)],
         served: vec![1000],
+        failed: vec![0],
         controls: Vec::new(),
     };
     (0..BATCHES).map(batch).collect()

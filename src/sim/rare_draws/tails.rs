@@ -1,8 +1,11 @@
 //! How long the tail of a distribution is, by its moments of any order.
 
+use std::f64::consts::{PI, SQRT_2};
+
+use nalgebra::DVector;
 use statrs::function::gamma::ln_gamma;
 
-use crate::model::Distribution;
+use crate::model::{Distribution, PhaseType};
 
 /// About the most by which the mean of so many draws of X^`order` misses its own.
 ///
@@ -15,7 +18,8 @@ pub(super) fn mean_error(distribution: &Distribution, order: f64, draws: f64) ->
     2.0 * sizes.fold(f64::INFINITY, f64::min)
 }
 
-/// The root of that order of E X^`order`. For a sum or a Coxian it is an upper bound.
+/// The root of that order of E X^`order`. For a sum, a Coxian, a normal or a phase-type
+/// distribution it is an upper bound.
 pub(super) fn norm(distribution: &Distribution, order: f64) -> f64 {
     let of_gamma = |shape: f64| ((ln_gamma(shape + order) - ln_gamma(shape)) / order).exp();
     let of_mixture = |parts: &mut dyn Iterator<Item = (f64, f64)>| {
@@ -24,7 +28,6 @@ pub(super) fn norm(distribution: &Distribution, order: f64) -> f64 {
         mean * moment.powf(1.0 / order)
     };
     match *distribution {
-        Distribution::Normal { .. } | Distribution::PhaseType { .. } => todo!(),
         Distribution::Exponential { mean } => mean * of_gamma(1.0),
         Distribution::Constant(max) | Distribution::Uniform { max, .. } => max,
         Distribution::Erlang { stages, mean } => mean / stages as f64 * of_gamma(stages as f64),
@@ -49,8 +52,28 @@ pub(super) fn norm(distribution: &Distribution, order: f64) -> f64 {
             });
             of_gamma(1.0) * of_mixture(&mut endings)
         }
+        Distribution::Normal { mu, sigma } => {
+            // The cut at most doubles the density, and so the moment of the distance from `mu`.
+            let spread = (ln_gamma((order + 1.0) / 2.0) + (2.0 / PI.sqrt()).ln()) / order;
+            mu + sigma * SQRT_2 * spread.exp()
+        }
+        Distribution::PhaseType { ref phases, mean, .. } => of_phases(phases, mean, order),
         Distribution::Sum(ref parts) => parts.iter().map(|part| norm(part, order)).sum(),
     }
+}
+
+/// E X^k is k! α (−T)^−k 1. Between whole orders, the logarithm of a moment is below the straight line.
+fn of_phases(phases: &PhaseType, mean: f64, order: f64) -> f64 {
+    let factors = (phases.generator() * -mean).lu();
+    let (mut by_phase, mut logarithms) = (DVector::repeat(phases.rates.len(), 1.0), [0.0; 2]);
+    for whole in 1..=order.ceil() as u32 {
+        by_phase *= f64::from(whole);
+        factors.solve_mut(&mut by_phase);
+        let moment: f64 = phases.start.iter().map(|&(phase, share)| share * by_phase[phase]).sum();
+        logarithms = [logarithms[1], moment.ln()];
+    }
+    let logarithm = logarithms[1] - (order.ceil() - order) * (logarithms[1] - logarithms[0]);
+    mean * (logarithm / order).exp()
 }
 
 #[cfg(test)]
@@ -64,7 +87,9 @@ mod tests {
     fn the_norm_of_order_two_gives_the_variance() {
         let phases =
             vec![Phase { mean: 0.5, probability: 0.7 }, Phase { mean: 3.0, probability: 0.3 }];
+        let network = Distribution::Coxian(phases.clone()).phase_type().unwrap().into();
         for distribution in [
+            Distribution::PhaseType { phases: network, mean: 2.6, variance: 8.44 },
             Distribution::exponential(2.0),
             Distribution::Erlang { stages: 3, mean: 2.0 },
             Distribution::Hyperexponential(phases),

@@ -3,7 +3,10 @@
 use statrs::distribution::{self as known, ContinuousCDF};
 
 use super::*;
-use crate::{model::Phase, sim::random::Seed};
+use crate::{
+    model::{Phase, PhaseType},
+    sim::random::Seed,
+};
 
 const DRAWS: usize = 200_000;
 
@@ -69,6 +72,23 @@ fn mixtures_and_sums_follow_their_functions() {
         &Distribution::Sum([1.0, 3.0].map(Distribution::exponential).to_vec()),
         two_stage_function
     ));
+}
+
+#[test]
+fn a_normal_is_cut_at_zero() {
+    let whole = known::Normal::new(1.0, 2.0).unwrap();
+    let cut = |time| (whole.cdf(time) - whole.cdf(0.0)) / whole.sf(0.0);
+    assert!(follows(&Distribution::Normal { mu: 1.0, sigma: 2.0 }, cut));
+}
+
+#[test]
+fn a_phase_may_come_round_again() {
+    // Each pass through the second phase is the last with probability 1/4, so together they take an
+    // exponential time with the mean 3.
+    let (start, next) = (vec![(0, 0.3), (1, 0.7)], vec![vec![(1, 1.0)], vec![(1, 0.75)]]);
+    let phases = PhaseType { start, rates: vec![1.0, 4.0 / 3.0], next }.into();
+    let function = |time| 0.3 * two_stage_function(time) + 0.7 * exponential_function(time, 3.0);
+    assert!(follows(&Distribution::PhaseType { phases, mean: 3.3, variance: 9.51 }, function));
 }
 
 #[test]

@@ -1,93 +1,179 @@
-//! One server that takes all who wait, up to a limit, whenever it is free.
+//! Servers that each take all who wait, up to a limit.
 
 use std::sync::Arc;
 
 use super::interface::{Outcome, Station};
-use crate::sim::{
-    NEVER,
-    job::{JobId, JobList, NO_JOB},
-    state::{RecordedSampler, State},
+use crate::{
+    model,
+    sim::{
+        NEVER,
+        job::{JobId, JobList, NO_JOB},
+        priority_queue::{Handle, PriorityQueue},
+        sampler::Sampler,
+        state::{RecordedSampler, State},
+    },
 };
 
+struct Rules {
+    /// By the size of the batch, from 1.
+    service: Vec<RecordedSampler>,
+    servers: usize,
+    max_wait: Option<Sampler>,
+}
+
+/// A job's `handle` is among the deadlines while it waits. In service, its `order` is its server.
 #[derive(Clone)]
 pub(super) struct Batch {
-    /// By the size of the batch, from 1.
-    service: Arc<[RecordedSampler]>,
+    rules: Arc<Rules>,
     waiting: JobList,
+    in_line: usize,
+    /// When each waiting job's `max_wait` ends. That matters only while a server is free.
+    deadlines: PriorityQueue,
+    /// As many as have been needed at once, and those of them that are free.
+    servers: Vec<Server>,
+    free: Vec<u32>,
+    /// The servers at work, by the time at which they finish.
+    working: PriorityQueue,
+}
+
+#[derive(Clone, Default)]
+struct Server {
     /// The jobs of the batch that the engine has not yet been handed.
     serving: JobList,
     /// The jobs among which the server's time is shared.
     size: usize,
     /// The jobs of the batch that have not left. The server is free when there are none.
     remaining: usize,
-    until: f64,
+    handle: Handle,
 }
 
-impl Batch {
-    pub fn new(service: Arc<[RecordedSampler]>) -> Self {
-        let (waiting, serving) = Default::default();
-        Batch { service, waiting, serving, size: 0, remaining: 0, until: NEVER }
-    }
-
-    fn start_if_free(&mut self, state: &mut State<'_>) {
-        if self.remaining > 0 || self.waiting.is_empty() {
-            return;
-        }
-        while self.remaining < self.service.len()
-            && let Some(job) = self.waiting.pop(&state.jobs)
-        {
-            state.begin_service(job);
-            state.jobs.details(job).in_service = true;
-            self.serving.push(job, state.jobs.records());
-            self.remaining += 1;
-        }
-        self.size = self.remaining;
-        self.until = state.now + state.draw(&self.service[self.size - 1]);
-    }
-}
-
-impl Station for Batch {
-    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
-        state.jobs.details(job).in_service = false;
-        self.waiting.push(job, state.jobs.records());
-        self.start_if_free(state);
-    }
-
-    fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
-        let job = self.serving.pop(&state.jobs).expect("the clock runs only during a service");
-        state.credit_service(job, 1.0 / self.size as f64);
-        Outcome::Served(job)
-    }
-
-    fn release(&mut self, _: JobId, state: &mut State<'_>) {
-        self.remaining -= 1;
-        self.start_if_free(state);
-    }
-
-    /// The rest of a batch takes as long as it would have.
-    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
-        if !state.jobs.details(job).in_service {
-            return self.waiting.remove(job, &mut state.jobs);
-        }
-        self.settle(state);
-        self.serving.remove(job, &mut state.jobs);
-        self.size -= 1;
-        self.release(job, state);
-    }
-
-    fn next_event(&self) -> f64 {
-        if self.serving.is_empty() { NEVER } else { self.until }
-    }
-
-    fn is_busy(&self, _: f64) -> bool {
-        self.remaining > 0
-    }
-
-    fn settle(&mut self, state: &mut State<'_>) {
+impl Server {
+    fn settle(&self, state: &mut State<'_>) {
         let mut job = self.serving.first();
         while job != NO_JOB {
             state.credit_service(job, 1.0 / self.size as f64);
             job = state.jobs[job].next;
         }
+    }
+}
+
+impl Batch {
+    pub fn new(batch: &model::Batch, service: Vec<RecordedSampler>) -> Self {
+        let max_wait = batch.max_wait.as_ref().map(Sampler::new);
+        let (waiting, deadlines, servers, free, working) = Default::default();
+        let rules = Arc::new(Rules { service, servers: batch.servers, max_wait });
+        Batch { rules, waiting, in_line: 0, deadlines, servers, free, working }
+    }
+
+    fn has_free_server(&self) -> bool {
+        self.servers.len() - self.free.len() < self.rules.servers
+    }
+
+    fn is_due(&self, now: f64) -> bool {
+        match self.rules.max_wait {
+            None => self.in_line > 0,
+            Some(_) => self.in_line >= self.rules.service.len() || self.deadlines.earliest() <= now,
+        }
+    }
+
+    #[inline]
+    fn start_if_due(&mut self, state: &mut State<'_>) {
+        while self.has_free_server() && self.is_due(state.now) {
+            self.start(state);
+        }
+    }
+
+    fn start(&mut self, state: &mut State<'_>) {
+        let index = self.free.pop().unwrap_or_else(|| {
+            self.servers.push(Server::default());
+            self.servers.len() as u32 - 1
+        });
+        let (size, mut serving) = (self.in_line.min(self.rules.service.len()), JobList::default());
+        for _ in 0..size {
+            let job = self.waiting.first();
+            self.leave_line(job, state);
+            state.begin_service(job);
+            let details = state.jobs.details(job);
+            (details.in_service, details.order) = (true, index.into());
+            serving.push(job, state.jobs.records());
+        }
+        let until = state.now + state.draw(&self.rules.service[size - 1]);
+        let handle = self.working.schedule(until, index);
+        self.servers[index as usize] = Server { serving, size, remaining: size, handle };
+    }
+
+    #[inline]
+    fn leave_line(&mut self, job: JobId, state: &mut State<'_>) {
+        self.waiting.remove(job, &mut state.jobs);
+        self.in_line -= 1;
+        if let Some(deadline) = state.jobs.details(job).handle.take() {
+            self.deadlines.remove(job, deadline);
+        }
+    }
+}
+
+impl Station for Batch {
+    fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
+        let wait = self.rules.max_wait.as_ref().map(|wait| wait.sample(&mut state.stream));
+        let deadline = wait.map(|wait| self.deadlines.schedule(state.now + wait, job));
+        let details = state.jobs.details(job);
+        (details.in_service, details.handle) = (false, deadline);
+        self.waiting.push(job, state.jobs.records());
+        self.in_line += 1;
+        self.start_if_due(state);
+    }
+
+    fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
+        let Some(index) = self.working.first().filter(|_| self.working.earliest() <= state.now)
+        else {
+            self.start_if_due(state);
+            return Outcome::Continuing;
+        };
+        let server = &mut self.servers[index as usize];
+        let job = server.serving.pop(&state.jobs).expect("a server at work has a job");
+        if server.serving.is_empty() {
+            self.working.pop();
+        }
+        state.credit_service(job, 1.0 / server.size as f64);
+        Outcome::Served(job)
+    }
+
+    fn release(&mut self, job: JobId, state: &mut State<'_>) {
+        let index = state.jobs.details(job).order as u32;
+        let server = &mut self.servers[index as usize];
+        server.remaining -= 1;
+        if server.remaining == 0 {
+            self.free.push(index);
+            self.start_if_due(state);
+        }
+    }
+
+    /// The rest of a batch takes as long as it would have.
+    fn withdraw(&mut self, job: JobId, state: &mut State<'_>) {
+        if !state.jobs.details(job).in_service {
+            return self.leave_line(job, state);
+        }
+        let index = state.jobs.details(job).order as u32;
+        let server = &mut self.servers[index as usize];
+        server.settle(state);
+        server.serving.remove(job, &mut state.jobs);
+        server.size -= 1;
+        if server.serving.is_empty() {
+            self.working.remove(index, server.handle);
+        }
+        self.release(job, state);
+    }
+
+    fn next_event(&self) -> f64 {
+        let start = if self.has_free_server() { self.deadlines.earliest() } else { NEVER };
+        start.min(self.working.earliest())
+    }
+
+    fn is_busy(&self, _: f64) -> bool {
+        !self.has_free_server()
+    }
+
+    fn settle(&mut self, state: &mut State<'_>) {
+        self.servers.iter().for_each(|server| server.settle(state));
     }
 }

@@ -30,6 +30,9 @@ pub(in crate::sim) trait Station: Duplicate + Send + Sync {
     /// Credits the service of unfinished jobs up to now.
     fn settle(&mut self, state: &mut State<'_>);
 
+    /// The same for one of them, where the servers are shared. Its service is about to become waste.
+    fn settle_one(&mut self, _job: JobId, _state: &mut State<'_>) {}
+
     /// `is_busy`, `arrive` and `next_event`, in one dynamic call.
     fn arrive_and_schedule(&mut self, job: JobId, state: &mut State<'_>) -> (bool, f64) {
         let busy = self.is_busy(state.now);
@@ -70,6 +73,8 @@ pub(in crate::sim) enum Outcome {
     Served(JobId),
     /// The job's patience has ended, and it is to be withdrawn.
     Impatient(JobId),
+    /// The job is turned away, and is to be withdrawn.
+    Dropped(JobId),
     /// No job has finished.
     Continuing,
 }

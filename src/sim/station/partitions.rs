@@ -2,42 +2,59 @@
 
 use std::sync::Arc;
 
+use rand::RngExt;
+
 use super::interface::{Outcome, Station};
 use crate::sim::{
     job::{JobId, JobList},
     priority_queue::PriorityQueue,
-    random,
     state::{RecordedSampler, State},
+    summary_tree::{Summary, SummaryTree},
 };
 
 #[derive(Clone)]
 pub(super) struct Partitions {
     /// The service time and the weight of each.
     partitions: Arc<[(RecordedSampler, f64)]>,
-    occupied: Vec<bool>,
+    /// The weight of each that is free.
+    free: SummaryTree<Weight>,
     waiting: JobList,
     /// The `position` of each of these jobs is its partition.
     serving: PriorityQueue,
 }
 
+#[derive(Clone, Copy)]
+struct Weight(f64);
+
+impl Summary for Weight {
+    const NONE: Self = Weight(0.0);
+
+    fn and(self, later: Self) -> Self {
+        Weight(self.0 + later.0)
+    }
+}
+
 impl Partitions {
     pub fn new(partitions: Arc<[(RecordedSampler, f64)]>) -> Self {
-        let (occupied, waiting) = (vec![false; partitions.len()], JobList::default());
-        Partitions { partitions, occupied, waiting, serving: PriorityQueue::default() }
-    }
-
-    fn free(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        let free = (0..self.occupied.len()).filter(|&index| !self.occupied[index]);
-        free.map(|index| (index, self.partitions[index].1))
+        let free = SummaryTree::new(partitions.len(), partitions.iter().map(|one| Weight(one.1)));
+        let (waiting, serving) = Default::default();
+        Partitions { partitions, free, waiting, serving }
     }
 }
 
 impl Station for Partitions {
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
-        let Some(index) = random::weighted(self.free(), &mut state.stream) else {
+        let mut point = state.stream.random::<f64>() * self.free.all().0;
+        if self.is_busy(state.now) {
             return self.waiting.push(job, state.jobs.records());
-        };
-        (self.occupied[index], state.jobs[job].position) = (true, index as u32);
+        }
+        let index = self.free.find(|first, second| {
+            let is_later = point >= first.0 && second.0 > 0.0;
+            point -= if is_later { first.0 } else { 0.0 };
+            is_later
+        });
+        self.free.set(index, Weight::NONE);
+        state.jobs[job].position = index as u32;
         state.begin_service(job);
         let finish = state.now + state.draw(&self.partitions[index].0);
         state.jobs.details(job).handle = Some(self.serving.schedule(finish, job));
@@ -51,7 +68,8 @@ impl Station for Partitions {
     }
 
     fn release(&mut self, job: JobId, state: &mut State<'_>) {
-        self.occupied[state.jobs[job].position as usize] = false;
+        let index = state.jobs[job].position as usize;
+        self.free.set(index, Weight(self.partitions[index].1));
         if let Some(next) = self.waiting.pop(&state.jobs) {
             self.arrive(next, state);
         }
@@ -71,7 +89,7 @@ impl Station for Partitions {
     }
 
     fn is_busy(&self, _: f64) -> bool {
-        self.free().all(|(_, weight)| weight == 0.0)
+        self.free.all().0 == 0.0
     }
 
     fn settle(&mut self, state: &mut State<'_>) {

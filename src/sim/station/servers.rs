@@ -1,14 +1,13 @@
 //! A queue before any number of servers, under any discipline that gives a job a server of its own.
 
-use std::sync::Arc;
-
 use super::{
     interface::{Outcome, Resizable, Station},
+    order::{Order, interrupts, preempts},
     virtual_time::{TimePerWork, VirtualTime},
     waiting_room::WaitingRoom,
 };
 use crate::{
-    model::{Discipline, Model, Queue},
+    model::{Discipline, Queue},
     sim::{
         NEVER,
         job::JobId,
@@ -38,14 +37,6 @@ struct Servers<const PLAIN: bool> {
     preemptible: PriorityQueue,
 }
 
-/// The order in which jobs are served.
-#[derive(Clone)]
-struct Order {
-    discipline: Discipline,
-    /// For each class, how many classes have a higher priority.
-    outranked_by: Arc<[f64]>,
-}
-
 /// Whether the speed is 1, no service is interrupted, and no job abandons.
 pub(super) fn is_plain(queue: &Queue, discipline: Discipline) -> bool {
     !interrupts(discipline)
@@ -53,53 +44,20 @@ pub(super) fn is_plain(queue: &Queue, discipline: Discipline) -> bool {
         && queue.patience.iter().all(Option::is_none)
 }
 
-pub(super) fn new(queue: &Queue, discipline: Discipline, model: &Model) -> Box<dyn Station> {
-    if is_plain(queue, discipline) {
-        Box::new(Servers::<true>::new(queue, discipline, model))
+pub(super) fn new(queue: &Queue, order: Order) -> Box<dyn Station> {
+    if is_plain(queue, order.discipline) {
+        Box::new(Servers::<true>::new(queue, order))
     } else {
-        Box::new(Servers::<false>::new(queue, discipline, model))
+        Box::new(Servers::<false>::new(queue, order))
     }
 }
 
-pub(super) fn resizable(
-    queue: &Queue,
-    discipline: Discipline,
-    model: &Model,
-) -> impl Resizable + use<> {
-    Servers::<false>::new(queue, discipline, model)
-}
-
-fn preempts(discipline: Discipline) -> bool {
-    use Discipline::{PreemptiveLcfs, PreemptivePriority, ShortestRemainingTime};
-    matches!(discipline, PreemptiveLcfs | PreemptivePriority | ShortestRemainingTime)
-}
-
-/// Whether a job may have to wait again after its service has begun.
-pub(in crate::sim) fn interrupts(discipline: Discipline) -> bool {
-    preempts(discipline) || matches!(discipline, Discipline::RoundRobin { .. })
-}
-
-impl Order {
-    /// Of the job that was the `arrival`th to come, with so much `work` left.
-    fn rank(&self, job: JobId, arrival: u64, work: f64, state: &mut State<'_>) -> Rank {
-        let (key, order) = match self.discipline {
-            Discipline::Lcfs | Discipline::PreemptiveLcfs => (0.0, Rank::LAST - arrival),
-            Discipline::Priority | Discipline::PreemptivePriority => {
-                (self.outranked_by[state.station_class_of(job).class as usize], arrival)
-            }
-            Discipline::ShortestJobFirst | Discipline::ShortestRemainingTime => (work, arrival),
-            _ => (0.0, arrival),
-        };
-        Rank { key, order }
-    }
+pub(super) fn resizable(queue: &Queue, order: Order) -> impl Resizable + use<> {
+    Servers::<false>::new(queue, order)
 }
 
 impl<const PLAIN: bool> Servers<PLAIN> {
-    fn new(queue: &Queue, discipline: Discipline, model: &Model) -> Self {
-        let higher = |priority: f64| {
-            model.classes.iter().filter(|other| other.priority > priority).count() as f64
-        };
-        let outranked_by = model.classes.iter().map(|class| higher(class.priority)).collect();
+    fn new(queue: &Queue, order: Order) -> Self {
         Servers {
             servers: queue.servers,
             occupied: 0,
@@ -107,8 +65,8 @@ impl<const PLAIN: bool> Servers<PLAIN> {
             arrivals: 0,
             next_finish: NEVER,
             serving: PriorityQueue::default(),
-            waiting: WaitingRoom::new(discipline),
-            order: Order { discipline, outranked_by },
+            waiting: WaitingRoom::new(order.discipline),
+            order,
             time_per_work: TimePerWork::new(&queue.speed),
             clock: VirtualTime::START,
             deadlines: PriorityQueue::default(),
@@ -360,7 +318,7 @@ impl Resizable for Servers<false> {
 
     fn interrupt_one(&mut self, server: usize, restarts: bool, state: &mut State<'_>) {
         if server < self.serving.len() as usize {
-            let job = self.serving.jobs().nth(server).expect("so many are in service");
+            let job = self.serving.any(server, &mut state.stream);
             self.interrupt(job, restarts, state);
         }
     }

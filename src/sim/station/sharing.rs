@@ -74,7 +74,7 @@ impl<const UNIT_SPEED: bool> Sharing<UNIT_SPEED> {
     fn credit(&self, job: JobId, reading: f64, state: &mut State<'_>) {
         let server_time = self.server_time(reading, state.now);
         let since = std::mem::replace(&mut state.jobs[job].since, server_time);
-        state.station_class_of(job).tally.busy += server_time - since;
+        state.credit_share(job, server_time - since);
     }
 }
 
@@ -116,6 +116,10 @@ impl<const UNIT_SPEED: bool> Station for Sharing<UNIT_SPEED> {
 
     fn settle(&mut self, state: &mut State<'_>) {
         self.serving.jobs().for_each(|job| self.credit(job, self.clock.read(state.now), state));
+    }
+
+    fn settle_one(&mut self, job: JobId, state: &mut State<'_>) {
+        self.credit(job, self.clock.read(state.now), state);
     }
 }
 

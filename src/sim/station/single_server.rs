@@ -70,6 +70,11 @@ impl SingleServer {
         if first.arrived > self.freed { first.arrived } else { self.freed }
     }
 
+    /// The job that is being served, and since when.
+    pub fn in_service(&self, jobs: &Jobs) -> Option<(JobId, f64)> {
+        (self.next_event() < NEVER).then(|| (self.first(), self.service_began(&jobs[self.first()])))
+    }
+
     /// The first job, and how long it has been served: time that is not yet credited.
     pub fn unfinished(&self, now: f64, jobs: &Jobs) -> Option<(JobId, f64)> {
         let first = &jobs[self.first()];

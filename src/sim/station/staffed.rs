@@ -304,4 +304,8 @@ impl<Q: Resizable> Station for Staffed<Q> {
         self.count_time(state.now);
         state.on_duty_time[self.rules.station] += std::mem::take(&mut self.on_duty_time);
     }
+
+    fn settle_one(&mut self, job: JobId, state: &mut State<'_>) {
+        self.queue.settle_one(job, state);
+    }
 }

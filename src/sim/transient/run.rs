@@ -14,7 +14,6 @@ use crate::{
         random::Seed,
         sample::percentile_of,
         settings::Settings,
-        state::Role,
     },
     stats::Ratio,
 };
@@ -40,12 +39,13 @@ pub(super) fn replicate(
 ) -> Result<Replication> {
     let mut engine = Engine::new(plan, seed)?;
     engine.observe(&settings.extras);
+    engine.follow_storms();
     let (mut windows, mut completions) = (Vec::new(), 0);
     for index in 0..horizon.intervals() {
         let time = horizon.span(index).1;
         while engine.now() < time {
-            completions +=
-                engine.run(Until { time, ..Until::events(STEP) }).map_err(too_many_jobs)?;
+            let more = engine.run(Until { time, ..Until::events(STEP) });
+            completions += more.map_err(|error| too_many_jobs(plan, error))?;
             settings.progress.check()?;
         }
         windows.push(engine.take_window());
@@ -77,13 +77,16 @@ pub(super) fn replicate(
 }
 
 /// Overload is ordinary over time, so this is a limit and no verdict on the model.
-fn too_many_jobs(error: Error) -> Error {
-    match error {
-        Error::Unstable { station, .. } => Error::usage(format!(
-            "more than two million open jobs are present at once, most of them at `{station}`; that is the limit"
-        )),
-        other => other,
-    }
+fn too_many_jobs(plan: &Plan<'_>, error: Error) -> Error {
+    let Error::Unstable { station, .. } = error else { return error };
+    let place = (0..plan.places()).find(|&place| plan.name_of(place) == station);
+    let cause = match place.and_then(|place| plan.storm_at(place)) {
+        Some(storm) => {
+            format!(", which is the limit, in {storm}; an earlier `--until` stops before that")
+        }
+        None => format!(", most of them at `{station}`; that is the limit"),
+    };
+    Error::usage(format!("more than two million open jobs are present at once{cause}"))
 }
 
 /// Whether a metric is of what happened during an interval, and not of the jobs that came in it.
@@ -92,6 +95,7 @@ pub(super) fn goes_by_the_clock(metric: Metric) -> bool {
     matches!(
         metric,
         Utilization
+            | WastedUtilization
             | Throughput
             | Jobs
             | JobsAtEnd
@@ -143,7 +147,7 @@ fn jobs_at_end(plan: &Plan<'_>, present: &[u32]) -> BTreeMap<Key, Ratio> {
     };
     for (each, &jobs) in plan.station_classes.iter().zip(present) {
         add(plan.scope(each.place), each.class, jobs);
-        let inside = if each.role == Role::IdleReference { 0 } else { jobs };
+        let inside = if each.is_inside_system() { jobs } else { 0 };
         add(Scope::System, model.chains[each.chain].classes[0], inside);
     }
     ratios

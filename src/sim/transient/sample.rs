@@ -48,9 +48,11 @@ impl<'a> Sample<'a> {
 
     /// Whether a row leaves out jobs that never finished.
     fn is_censored(&self, key: Key) -> bool {
-        let mut scopes = self.unfinished.iter().map(|&place| self.plan.scope(place));
-        !goes_by_the_clock(key.metric)
-            && scopes.any(|scope| key.scope == scope || key.scope == Scope::System)
+        let affects = |&place: &usize| {
+            key.scope == self.plan.scope(place)
+                || key.scope == Scope::System && self.plan.holds_jobs(place)
+        };
+        !goes_by_the_clock(key.metric) && self.unfinished.iter().any(affects)
     }
 
     /// The intervals in which enough jobs come to a key's station for its precision to matter.

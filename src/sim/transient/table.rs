@@ -7,7 +7,7 @@ use crate::{
     metric::{Dimension, Key, Metric, Percentile},
     sim::{
         measures::{Measures, Subject},
-        sample::{CLUSTER, as_percentile},
+        sample::{CLUSTER, as_percentile, counts_failures_too},
     },
     stats::{Confidence, Estimate, Interval, Percentiles, Sums},
 };
@@ -77,6 +77,9 @@ impl Table {
 
     /// The jobs that came to a key's station, or to the system, and finished.
     pub fn visits(&self, key: Key) -> f64 {
+        if counts_failures_too(key.metric) {
+            return self.rows.get(&key).map_or(0.0, |row| row.sums.total().denominator);
+        }
         self.counts.get(&(key.scope, key.class)).map_or(0.0, |&count| count as f64)
     }
 
@@ -121,7 +124,11 @@ impl Table {
                 response * CLUSTER / visits.max(1.0)
             }
             Metric::ResponseTime => 0.0,
-            _ if is_fraction && !goes_by_the_clock(key.metric) => CLUSTER / visits.max(1.0),
+            _ if (is_fraction || key.metric == Metric::Attempts)
+                && !goes_by_the_clock(key.metric) =>
+            {
+                CLUSTER / visits.max(1.0)
+            }
             _ => 1.0 / self.replications,
         };
         let interval = confidence.map(|confidence| estimate.interval(confidence));
