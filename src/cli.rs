@@ -1,8 +1,10 @@
 //! The command line: a file for each command.
 
 mod arguments;
+mod calibrate;
 mod check;
 mod compare;
+mod explore;
 mod files;
 mod fit;
 mod import;
@@ -19,7 +21,7 @@ mod sweep;
 mod trace;
 mod validate;
 
-use std::process::ExitCode;
+use std::{ffi::OsString, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
@@ -61,7 +63,9 @@ enum Command {
     Merge(merge::Merge),
     Compare(compare::Compare),
     Staff(staff::Staff),
+    Explore(explore::Explore),
     Check(check::Check),
+    Calibrate(calibrate::Calibrate),
     Fit(fit::Fit),
     Import(import::Import),
     Trace(trace::Trace),
@@ -72,11 +76,16 @@ enum Command {
 
 /// The whole of the `qsim` program.
 pub fn main() -> ExitCode {
-    let status = run(Arguments::parse()).unwrap_or_else(|error| {
+    ExitCode::from(main_with(std::env::args_os().collect()))
+}
+
+/// The same for these arguments, the first of which is the program's name.
+pub fn main_with(arguments: Vec<OsString>) -> u8 {
+    let status = run(Arguments::parse_from(arguments)).unwrap_or_else(|error| {
         messages::note(format_args!("error: {error}"));
         if matches!(error, Error::Interrupted) { Status::Cancelled } else { Status::NoAnswer }
     });
-    ExitCode::from(status as u8)
+    status as u8
 }
 
 fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
@@ -91,7 +100,9 @@ fn run(Arguments { command, threads }: Arguments) -> Result<Status> {
             Command::Init(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Staff(command) => command.run(),
+            Command::Explore(command) => command.run(),
             Command::Check(command) => command.run(),
+            Command::Calibrate(command) => command.run(),
             Command::Fit(command) => command.run(),
             Command::Import(command) => command.run(),
             Command::Trace(command) => command.run(),

@@ -2,6 +2,7 @@
 
 mod body;
 mod cells;
+mod columns;
 mod date;
 mod number;
 mod row;
@@ -12,6 +13,7 @@ mod sheet;
 use std::path::Path;
 
 use cells::{Cell, Cells};
+pub(crate) use columns::{NamedColumn, Numbers, read as read_columns};
 pub use date::DateOrder;
 use number::Amount;
 pub use number::Decimal;

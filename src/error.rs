@@ -183,6 +183,10 @@ impl Place {
         Place(Some((Arc::clone(source), span)))
     }
 
+    pub fn span(&self) -> Option<Range<usize>> {
+        self.0.as_ref().map(|(_, span)| span.clone())
+    }
+
     /// Whether the two are the very same stretch of the same text.
     pub fn is(&self, other: &Place) -> bool {
         let both = self.0.as_ref().zip(other.0.as_ref());

@@ -55,8 +55,8 @@ mod text;
 mod unit;
 
 #[cfg(feature = "cli")]
-#[doc(hidden)] // For the binary alone.
-pub use cli::main;
+#[doc(hidden)] // For the binary and the Python package alone.
+pub use cli::{main, main_with};
 pub use error::{Error, Fault};
 pub use model::{Model, ModelFile};
 pub use progress::{Progress, Update, Work};

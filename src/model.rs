@@ -29,7 +29,7 @@ mod varying;
 use std::collections::BTreeSet;
 
 pub(crate) use call::{Backoff, Breaker, Budget, Call, Jitter, Limiter};
-pub(crate) use case::{Case, Observations};
+pub(crate) use case::{Case, Observations, ParameterValue};
 pub(crate) use cumulative::Split;
 pub(crate) use distribution::{Arrivals, Distribution, Phase};
 pub(crate) use feature::Feature;
@@ -39,7 +39,7 @@ pub(crate) use nesting::Caller;
 pub(crate) use phases::{Map, PhaseType};
 pub(crate) use quantity::Quantity;
 pub(crate) use queue::{Capacity, Discipline, Queue, Speed, WhenFull};
-pub(crate) use read::schema;
+pub(crate) use read::{NewCase, schema};
 pub(crate) use route::{Policy, Route, Rule, Side, Target};
 pub(crate) use schedule::{Schedule, Schedules, Shape};
 pub(crate) use servers::{Autoscale, Failures, Interrupted, Setup, Staffing};

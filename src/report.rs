@@ -1,6 +1,7 @@
 //! Finished results as text and pictures, for people and for programs. Nothing here solves or simulates.
 
 mod answers;
+mod calibration;
 #[doc(hidden)]
 pub(crate) mod chart;
 mod chart_names;
@@ -8,7 +9,9 @@ mod description;
 mod diagram;
 mod differences;
 mod fitting;
+mod headline;
 mod layout;
+pub(crate) mod live;
 mod page;
 mod pictures;
 mod raw;
@@ -19,6 +22,7 @@ mod staffing;
 mod svg;
 mod sweep;
 mod timeline;
+mod units;
 mod verdicts;
 
 pub(crate) use chart::Chart;

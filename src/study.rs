@@ -11,8 +11,11 @@
 //! | [`Compare`] | [`Differences`] |
 //! | [`Sweep`], [`Search`] | [`Points`] |
 //! | [`Staff`] | [`Staffing`] |
+//! | [`Calibrate`] | [`Calibration`] |
 //! | [`Fit`] | [`Fitted`] |
 //! | [`Import`] | [`Imported`] |
+//!
+//! A [`Survey`] says which methods apply to a model.
 //!
 //! Every result is an [`Outcome`], and serializes to what the command writes as JSON.
 //!
@@ -31,13 +34,16 @@
 mod answer;
 mod answers;
 mod bottleneck;
+mod calibrate;
 mod cases;
 mod check;
 mod compare;
 mod estimates;
+mod explore;
 mod fit;
 mod import;
 mod limit;
+mod measured;
 mod occupancy;
 mod options;
 mod outcome;
@@ -50,7 +56,9 @@ mod trace;
 pub(crate) mod validate;
 
 pub use answers::Answers;
+pub use calibrate::{Calibrate, Calibration, FittedParameter};
 pub use cases::Cases;
+pub use check::Survey;
 pub use compare::{Compare, Differences};
 pub use fit::{Fit, Fitted};
 pub use import::{Import, Imported};
@@ -66,10 +74,12 @@ pub(crate) use self::{
     answer::Basis,
     answers::{Assertion, CaseAnswer, Replication},
     bottleneck::bottlenecks,
-    check::Survey,
+    calibrate::Figure,
     compare::Difference,
     estimates::Span,
+    explore::{Choices, Exploration, Explored, Slider},
     limit::{Limit, Standing},
+    measured::{Curve, measured_rows, relative_error},
     occupancy::MOST_CASES_DRAWN,
     recovery::{Peak, Recovery},
     trace::{Trace, trace},

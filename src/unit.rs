@@ -50,6 +50,28 @@ impl TimeUnit {
         if self == to { amount } else { amount * self.nanoseconds / to.nanoseconds }
     }
 
+    /// The unit in which a person would say a time that is so many of this one.
+    pub fn suiting(self, time: f64) -> TimeUnit {
+        let nanoseconds = time.abs() * self.nanoseconds;
+        // People count seconds and minutes up to a few hundred.
+        let fits = |unit: &TimeUnit| {
+            nanoseconds >= unit.nanoseconds * if unit.nanoseconds > 1e9 { 5.0 } else { 1.0 }
+        };
+        TimeUnit::all().rfind(fits).unwrap_or(self)
+    }
+
+    /// The same for a rate per this unit: the second, or else the first in which it is 1 or more.
+    pub fn suiting_rate(self, rate: f64) -> TimeUnit {
+        let mut units =
+            TimeUnit::all().filter(|unit| unit.nanoseconds >= self.nanoseconds.max(1e9));
+        let first = units.clone().next().unwrap_or(self);
+        units.find(|unit| rate.abs() * unit.nanoseconds >= self.nanoseconds).unwrap_or(first)
+    }
+
+    fn all() -> impl DoubleEndedIterator<Item = TimeUnit> + Clone {
+        UNITS.into_iter().map(|(symbol, nanoseconds, _)| TimeUnit { symbol, nanoseconds })
+    }
+
     /// The unit of a result, empty for a pure number.
     pub fn of(self, dimension: Dimension) -> String {
         match dimension {
@@ -58,4 +80,25 @@ impl TimeUnit {
             Dimension::Number | Dimension::Fraction => String::new(),
         }
     }
+}
+
+/// What a result in this unit is multiplied by for a person, and its unit then: a rate counts per
+/// second at the least.
+pub(crate) fn as_spoken(unit: &str) -> (f64, &str) {
+    let period = unit.strip_prefix("1/").and_then(|period| TimeUnit::parse(period).ok());
+    match period.map(|period| TimeUnit::SECOND.convert(1.0, period)) {
+        Some(factor @ 1.0..) => (factor, "/s"),
+        _ => (1.0, unit.trim_start_matches('1')),
+    }
+}
+
+/// A value that a user gave, such as `1.5s` or `200/s`.
+pub(crate) fn spelled(value: f64, unit: &str) -> String {
+    let (factor, unit) = as_spoken(unit);
+    let tidy = if factor == 1.0 {
+        value
+    } else {
+        format!("{:.13e}", factor * value).parse().unwrap_or(f64::NAN)
+    };
+    format!("{tidy}{unit}")
 }

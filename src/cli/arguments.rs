@@ -15,7 +15,7 @@ use crate::{
 /// Which cases of a model file, and with which parameters.
 #[derive(Args)]
 pub(super) struct Selection {
-    /// Give a parameter a value, in every case (repeatable)
+    /// Give a parameter, or a key such as api.servers, a value in every case (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
 

@@ -67,6 +67,11 @@ pub(super) struct Output {
 }
 
 impl PictureFlags {
+    /// The output file, if it is to hold a model. The report then goes to standard output.
+    pub fn take_toml_file(&mut self) -> Option<PathBuf> {
+        self.output.output.take_if(|file| is_toml(file))
+    }
+
     pub fn file(&self) -> Option<&Path> {
         self.output.file()
     }
@@ -95,11 +100,14 @@ impl PictureFlags {
     }
 }
 
+fn is_toml(file: &Path) -> bool {
+    file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+}
+
 impl OutputFlags {
     /// For a command whose table is TOML.
     pub fn allowing_toml(self) -> Self {
-        let extension = self.output.as_ref().and_then(|file| file.extension());
-        let is_toml = extension.is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let is_toml = self.file().is_some_and(is_toml);
         OutputFlags { format: self.format.or(is_toml.then_some(Format::Table)), ..self }
     }
 

@@ -84,7 +84,7 @@ fn instants(
 }
 
 /// Numbers, times, rates such as `100/s`, or percentages.
-fn quantities(
+pub(super) fn quantities(
     cells: &Cells,
     decimal: Option<Decimal>,
     to: TimeUnit,

@@ -9,11 +9,12 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{
-    Case, Model, TimeUnit,
+    Case, Model, NewCase, Quantity, TimeUnit,
     read::{self, Node},
 };
 use crate::{
     error::{Error, Result, Source, unknown},
+    metric::Dimension,
     text,
 };
 
@@ -33,8 +34,8 @@ pub struct ModelFile {
     cases: IndexSet<String, FxBuildHasher>,
     /// What `set` was given, in order.
     settings: Vec<(String, String)>,
-    /// The value of each setting, with a place for its faults.
-    overrides: Vec<Node>,
+    /// The settings of parameters, with a place for their faults. Those of keys are in `root`.
+    overrides: Vec<(String, Node)>,
     /// A warning that its names may have been decoded wrongly.
     pub(crate) doubt: Option<String>,
 }
@@ -105,14 +106,113 @@ impl ModelFile {
     ///
     /// A bare number keeps the dimension of the value that it replaces: if that was a rate, it is
     /// a rate per `time_unit`.
+    ///
+    /// A name with a dot reaches a key of a station, a class or a region: `api.servers`,
+    /// `api.service.mean`, or `api:batch.service` for one class.
     pub fn set(&mut self, parameter: &str, value: &str) -> Result<()> {
-        let known = read::parameter_names(&self.root)?;
-        if !known.contains(&parameter) {
-            return Err(self.unknown("parameter", parameter, known));
+        if parameter.contains('.') {
+            let mut root = self.root.clone();
+            read::set_key(&mut root, parameter, value)?;
+            self.root = root;
+        } else {
+            self.check_parameter(parameter)?;
+            self.overrides.push((parameter.to_owned(), Node::setting(parameter, value)));
         }
-        self.overrides.push(Node::setting(parameter, value));
         self.settings.push((parameter.to_owned(), value.to_owned()));
         Ok(())
+    }
+
+    /// As if `set` had never been given this parameter.
+    pub(crate) fn without_setting(&self, parameter: &str) -> Self {
+        let mut file = self.clone();
+        file.settings.retain(|setting| setting.0 != parameter);
+        file.overrides.retain(|setting| setting.0 != parameter);
+        file
+    }
+
+    pub(crate) fn parameter_names(&self) -> Result<Vec<&str>> {
+        read::parameter_names(&self.root)
+    }
+
+    pub(crate) fn check_parameter(&self, name: &str) -> Result<()> {
+        let known = self.parameter_names()?;
+        if known.contains(&name) { Ok(()) } else { Err(self.unknown("parameter", name, known)) }
+    }
+
+    /// Whether a case gives the parameter a value of its own.
+    pub(crate) fn case_sets(&self, case: &str, parameter: &str) -> bool {
+        self.cases
+            .get_index_of(case)
+            .is_some_and(|index| read::case_sets(&self.root, index, parameter))
+    }
+
+    /// Whether a parameter counts something, so that the model takes no value between whole numbers.
+    pub(crate) fn is_count(&self, case: &Case, parameter: &str) -> bool {
+        let Some(Quantity { value, dimension: None }) = case.parameter(parameter) else {
+            return false;
+        };
+        let builds = |value: f64| {
+            let mut file = self.clone();
+            file.set(parameter, &value.to_string()).and_then(|()| file.case(&case.name)).is_ok()
+        };
+        value.fract() == 0.0 && !builds(value + 1e-3) && !builds(value - 1e-3)
+    }
+
+    /// A value as a person would write it in this file, to so many digits.
+    pub(crate) fn spelled(
+        &self,
+        Quantity { value, dimension }: Quantity,
+        significant: usize,
+    ) -> String {
+        let unit = self.time_unit().unwrap_or(TimeUnit::SECOND);
+        let digits = |value: f64| {
+            let rounded = format!("{value:.*e}", significant - 1).parse().unwrap_or(value);
+            if rounded == 0.0 || (1e-5..1e16).contains(&rounded.abs()) {
+                rounded.to_string()
+            } else {
+                format!("{rounded:e}")
+            }
+        };
+        match dimension {
+            Some(Dimension::Time) => {
+                let handy = unit.suiting(value);
+                digits(unit.convert(value, handy)) + handy.symbol
+            }
+            Some(Dimension::Rate) => {
+                let handy = unit.suiting_rate(value);
+                // With the 1, a parameter that has the name of the unit cannot stand in for it.
+                let per = if self.check_parameter(handy.symbol).is_ok() { " / 1" } else { "/" };
+                digits(handy.convert(value, unit)) + per + handy.symbol
+            }
+            Some(Dimension::Fraction) => digits(100.0 * value) + "%",
+            Some(Dimension::Number) | None if value.fract() == 0.0 && value.abs() < 1e15 => {
+                value.to_string()
+            }
+            Some(Dimension::Number) | None => digits(value),
+        }
+    }
+
+    /// The file with these values in its `[params]`, after those that `set` gave, and these cases at
+    /// its end. All else in its text stays as it is.
+    pub(crate) fn rewritten(&self, values: &[(String, String)], cases: &[NewCase]) -> Result<Self> {
+        if let Some((key, _)) = self.settings.iter().find(|setting| setting.0.contains('.')) {
+            return Err(Error::usage(format!(
+                "{key}: only a parameter can be set in a model that is to be written"
+            )));
+        }
+        let values = [&self.settings, values].concat();
+        // A bare number would lose the dimension that it has from the value that it replaces.
+        let case = self.case(&self.cases[0])?;
+        let values = values.into_iter().map(|(name, text)| {
+            match (text.trim().parse(), case.parameter(&name)) {
+                (Ok(value), Some(own)) if own.dimension.is_some() => {
+                    (name, self.spelled(Quantity { value, ..own }, 15))
+                }
+                _ => (name, text),
+            }
+        });
+        let text = read::rewritten(self.text(), &self.root, &Vec::from_iter(values), cases);
+        Self::new(self.name.clone(), self.folder.clone(), text)
     }
 
     /// The parameters and the values that `set` was given, in order.
@@ -133,8 +233,7 @@ impl ModelFile {
     pub(crate) fn case(&self, name: &str) -> Result<Case> {
         let index = self.cases.get_index_of(name);
         let index = index.ok_or_else(|| self.unknown("case", name, self.case_names().collect()))?;
-        let names = self.settings.iter().map(|(name, _)| name.as_str());
-        let settings = Vec::from_iter(names.zip(&self.overrides));
+        let settings = Vec::from_iter(self.overrides.iter().map(|(name, node)| (&name[..], node)));
         read::case(&self.root, &self.folder, (index, name), &settings)
             .map_err(|error| self.in_case(name, error))
     }

@@ -2,6 +2,7 @@
 
 mod class;
 mod distribution;
+mod edit;
 mod initial;
 mod json;
 mod key;
@@ -22,6 +23,8 @@ mod visits;
 
 use std::{path::Path, sync::Arc};
 
+pub(crate) use edit::NewCase;
+pub(super) use edit::{rewritten, set_key};
 use key::{Fields, Key, Keys, table_schema};
 use node::Entry;
 pub(super) use node::Node;
@@ -102,6 +105,12 @@ pub(super) fn parameter_names(root: &Node) -> Result<Vec<&str>> {
     Ok(parameters.iter().map(|entry| entry.name.as_str()).collect())
 }
 
+pub(super) fn case_sets(root: &Node, case: usize, parameter: &str) -> bool {
+    let case = root.get(CASES.name()).and_then(|cases| cases.entries().ok()?.get(case));
+    let own = case.and_then(|case| case.node.get(PARAMETERS.name())?.entries().ok());
+    own.is_some_and(|own| own.iter().any(|entry| entry.name == parameter))
+}
+
 pub(super) fn title(root: &Node) -> Option<&str> {
     root.get(TITLE.name())?.text().ok()
 }
@@ -134,7 +143,9 @@ pub(super) fn case(
     let mut scope = Scope::new(root, (stations, classes), first, folder)?;
     let read = |entry| Ok((entry, schedule::read(scope.context(), entry)?));
     let schedules = all_or_faults(schedules.iter().map(read))?;
-    scope.finish(parameters(&schedules)?);
+    let parameters = parameters(&schedules)?;
+    let values = parameters.constants(top.entries(&PARAMETERS)?);
+    scope.finish(parameters);
     let mut model = network::read(&scope, stations, classes, top.entries(&REGIONS)?)?;
     // Figures at the top of the file stand for every case that has none of its own.
     let figures = |key| own.and_then(|own| own.node(key)).or(top.node(key));
@@ -142,5 +153,5 @@ pub(super) fn case(
     let published = observations::published(figures(&PUBLISHED), &scope, &model)?;
     model.notes = Notes { case: name.to_owned(), warnings: scope.warnings() };
     let data_files = scope.data_files.take();
-    Ok(Case { name: name.to_owned(), model, measured, published, data_files })
+    Ok(Case { name: name.to_owned(), model, parameters: values, measured, published, data_files })
 }

@@ -128,7 +128,7 @@ impl Schedules {
 
     /// A time by which they have shown all that they do. Without a common period, it covers the
     /// longest one.
-    pub(super) fn span(&self) -> f64 {
+    pub fn span(&self) -> f64 {
         let single = self.iter().filter(|schedule| schedule.period.is_none());
         let last = single.filter_map(|schedule| schedule.at.last().copied()).fold(0.0, f64::max);
         let longest = || self.iter().filter_map(|schedule| schedule.period).reduce(f64::max);

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Chain, Model, Side, StationKind, Step, Target, forks, nesting, reach::closure};
+use super::{
+    Chain, Model, Policy, Side, StationKind, Step, Target, forks, nesting, reach::closure,
+};
 use crate::error::{Result, all_or_faults};
 
 /// The most pairs of a station and a class that one chain may visit.
@@ -12,6 +14,7 @@ pub(super) fn check(model: &Model) -> Result<()> {
     nesting::check(model)?;
     all_or_faults(model.chains.iter().map(|chain| check_chain(model, chain)))?;
     check_drops_end(model)?;
+    check_policies(model)?;
     forks::check(model)
 }
 
@@ -89,6 +92,21 @@ fn check_no_leak(model: &Model, (station, class): Step) -> Result<()> {
             "`{}` would drop jobs of the closed class `{name}`; set {remedy}, or give it `on_drop`",
             at.name
         )));
+    }
+    Ok(())
+}
+
+fn check_policies(model: &Model) -> Result<()> {
+    let weighs = |policy| matches!(policy, Policy::FastestService | Policy::LeastResponse);
+    for route in model.routes().filter(|route| route.policy().is_some_and(weighs)) {
+        let mut among = route.steps().map(|(station, class)| (&model.stations[station], class));
+        if let Some((at, _)) = among.find(|(at, class)| at.service(*class).is_none()) {
+            return Err(route.place.fault(format!(
+                "this policy compares the service times of queues and delays, but `{}` is a {}",
+                at.name,
+                at.kind.name()
+            )));
+        }
     }
     Ok(())
 }

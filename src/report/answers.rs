@@ -8,11 +8,16 @@ use super::{
     Cell, Page, Records, Report,
     layout::{self, Table, figures, words},
     timeline::{self, Timeline},
+    units,
 };
 use crate::{
     analytic::Accuracy,
     metric::Metric,
-    study::{Answer, Answers, Assertion, Basis, CaseAnswer, Peak, Recovery, Row},
+    model::Case,
+    study::{
+        Answer, Answers, Assertion, Basis, CaseAnswer, Peak, Recovery, Row, measured_rows,
+        relative_error,
+    },
 };
 
 /// The metrics that have a column each.
@@ -45,8 +50,9 @@ impl Report for Answers {
                 let tables = tables.map(|(title, table)| format!("  {title}\n{}", table.text()));
                 tables.chain(timeline.sparklines().map(|table| table.text()))
             });
-            let tables =
-                means(answer).map(|table| table.text()).into_iter().chain(timeline).chain(others);
+            let measured = measured(case, answer).map(|table| table.text());
+            let tables = means(answer).map(|table| table.text()).into_iter();
+            let tables = tables.chain(timeline).chain(others).chain(measured);
             text += &tables.collect::<Vec<_>>().join("\n");
             let remarks = remarks(answer, assertions, unit);
             if !remarks.is_empty() {
@@ -69,6 +75,14 @@ impl Report for Answers {
     fn circumstances(&self) -> serde_json::Value {
         let cases = self.cases.iter().map(|CaseAnswer { case, answer, assertions, .. }| {
             let mut summary = summary(&case.name, answer);
+            let measured = measured_rows(case, answer).into_iter().map(|(row, measured)| {
+                let Row { station, class, metric, value, .. } = row;
+                let error = relative_error(*value, measured);
+                json!({ "station": station, "class": class, "metric": metric, "value": value, "measured": measured, "rel_error": error })
+            });
+            if !case.measured.is_empty() {
+                summary["measured"] = measured.collect();
+            }
             if !assertions.is_empty() {
                 let one = |Assertion { limit, standing, remark }: &Assertion| {
                     json!({ "limit": limit.to_string(), "status": standing.name(), "remark": remark })
@@ -103,8 +117,9 @@ fn remarks(answer: &Answer, assertions: &[Assertion], unit: &str) -> Vec<String>
     let approximate = matches!(answer.basis, Basis::Theory(Accuracy::Approximate));
     let assertions = assertions.iter().map(|Assertion { limit, standing, remark }| {
         let by = if approximate { " by this approximation" } else { "" };
-        let figure =
-            limit.figure(answer).map(|(value, interval)| layout::estimate(value, interval));
+        let figure = limit
+            .figure(answer)
+            .map(|(value, interval)| units::estimate(value, interval, &limit.unit));
         let figure = figure.map(|figure| format!(", at {figure}")).unwrap_or_default();
         let span = limit.worst(answer.rows_of(limit.key)).and_then(|row| row.span);
         let figure = figure
@@ -203,7 +218,7 @@ fn means(answer: &Answer) -> Option<Table> {
     };
     let titles = MEANS.map(|metric| match of(&rows, metric).map(|index| &rows[index].unit) {
         Some(unit) if !unit.is_empty() => {
-            figures(format!("{} ({unit})", metric.to_string().replace("_time", "")))
+            figures(units::titled(&metric.to_string().replace("_time", ""), unit))
         }
         _ => figures(metric.to_string()),
     });
@@ -211,14 +226,29 @@ fn means(answer: &Answer) -> Option<Table> {
         .chunk_by(|one, next| (&one.station, &one.class) == (&next.station, &next.class))
         .map(|line| {
             let cells = MEANS.map(|metric| {
-                of(line, metric)
-                    .map(|index| layout::estimate(line[index].value, line[index].interval))
-                    .unwrap_or_default()
+                of(line, metric).map(|index| units::of_row(line[index])).unwrap_or_default()
             });
             [&[line[0].station.clone(), layout::class(&line[0].class)][..], &cells].concat()
         });
     let columns: Vec<_> = [words("station"), words("class")].into_iter().chain(titles).collect();
     (!rows.is_empty()).then(|| Table::new(&columns, &layout::without_repeats(lines.collect(), 1)))
+}
+
+/// The results that were measured too.
+fn measured(case: &Case, answer: &Answer) -> Option<Table> {
+    let rows = measured_rows(case, answer).into_iter().map(|(row, measured)| {
+        vec![
+            layout::name(&row.station, &row.class, &row.metric),
+            layout::given(units::spoken(measured, &row.unit)),
+            units::of_row(row),
+            units::label(&row.unit).to_owned(),
+            relative_error(row.value, measured).map(layout::signed_percent).unwrap_or_default(),
+        ]
+    });
+    let rows: Vec<_> = rows.collect();
+    let columns =
+        [words("result"), figures("measured"), figures("model"), words("unit"), figures("error")];
+    (!rows.is_empty()).then(|| Table::new(&columns, &rows))
 }
 
 /// The table, and what to say of the rows that it leaves out.
@@ -230,16 +260,16 @@ fn others(answer: &Answer, verbose: bool) -> Option<(Table, Option<String>)> {
     let shown = if verbose { details.len() } else { details.len().min(MOST_DETAILS) };
     let lines = metrics.iter().chain(&details[..shown]).map(|row| {
         let value = if row.key.is_none() && row.interval.is_none() {
-            layout::given(row.value)
+            layout::given(units::spoken(row.value, &row.unit))
         } else {
-            layout::estimate(row.value, row.interval)
+            units::of_row(row)
         };
         vec![
             row.station.clone(),
             layout::class(&row.class),
             row.metric.clone(),
             value,
-            row.unit.clone(),
+            units::label(&row.unit).to_owned(),
         ]
     });
     let lines = layout::without_repeats(lines.collect(), 1);

@@ -101,6 +101,14 @@ impl Chart {
         Chart { title: title.into(), x, y, series, small: false }
     }
 
+    /// Whether it has too little to be worth a picture: one value, or values at one place on a scale.
+    pub(super) fn is_one_point(&self) -> bool {
+        let points = self.series.iter().flat_map(|series| &series.points);
+        let mut points = points.filter(|point| self.y.shows(point.y));
+        let first = points.next().map(|point| point.x);
+        !points.any(|point| self.x.name_count().is_some() || Some(point.x) != first)
+    }
+
     /// A whole SVG document, which may also stand inside a page.
     pub fn svg(&self) -> String {
         self.svg_above(&[])

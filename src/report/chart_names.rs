@@ -13,6 +13,8 @@ pub(crate) enum Charts {
     Validation,
     Sweep { validates: bool },
     OverTime,
+    Differences,
+    Calibration,
     Fit,
 }
 
@@ -25,10 +27,17 @@ impl Charts {
     pub fn check<'a>(self, name: &str, models: impl IntoIterator<Item = &'a Model>) -> Result<()> {
         let (kind, place) =
             name.split_once(':').map_or((name, None), |(kind, at)| (kind, Some(at)));
+        if kind == "measured" && self.names().any(|known| known == kind) {
+            return Ok(());
+        }
         let is_metric = matches!(self, Charts::Sweep { .. } | Charts::OverTime)
             && kind.parse::<Metric>().is_ok();
         let has_places = is_metric
-            || (kind == "distribution" && !matches!(self, Charts::Fit | Charts::OverTime));
+            || (kind == "distribution"
+                && !matches!(
+                    self,
+                    Charts::Fit | Charts::OverTime | Charts::Differences | Charts::Calibration
+                ));
         if !(has_places || self.names().any(|known| known == name)) {
             return Err(Error::usage(unknown("chart", name, self.names())));
         }
@@ -49,8 +58,20 @@ impl Charts {
     fn names(self) -> impl Iterator<Item = &'static str> {
         let names: &[&str] = match self {
             Charts::Fit => &["distribution", "tail"],
-            Charts::OverTime => &["jobs", "response_time", "throughput"],
-            _ => &["network", "utilization", "response_time", "throughput", "distribution"],
+            Charts::OverTime => &["network", "jobs", "response_time", "throughput"],
+            Charts::Differences => &["change"],
+            Charts::Calibration => &["measured"],
+            Charts::Sweep { .. } => {
+                &["network", "utilization", "response_time", "throughput", "distribution"]
+            }
+            _ => &[
+                "measured",
+                "network",
+                "utilization",
+                "response_time",
+                "throughput",
+                "distribution",
+            ],
         };
         let validates = matches!(self, Charts::Validation | Charts::Sweep { validates: true });
         names.iter().copied().chain(validates.then_some("error"))

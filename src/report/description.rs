@@ -8,8 +8,10 @@ use super::{
     Records, Report,
     answers::accuracy_name,
     layout::{self, words},
+    units,
 };
 use crate::{
+    metric::Dimension,
     model::{Call, Chain, Distribution, Model, Queue, Route, Rule, Station, StationKind, WhenFull},
     study::Survey,
 };
@@ -103,14 +105,13 @@ fn parts(model: &Model) -> Vec<(String, String)> {
         .iter()
         .map(|station| (station.name.clone(), describe_station(model, station)));
     let regions = model.regions.iter().map(|region| {
-        (
-            region.name.clone(),
-            format!(
-                "memory region of {} around {}",
-                layout::given(region.limit),
-                station_names(model, &region.stations)
-            ),
-        )
+        let limit = if region.limit.is_finite() {
+            format!("of {}", layout::given(region.limit))
+        } else {
+            "with limits by class".to_owned()
+        };
+        let around = station_names(model, &region.stations);
+        (region.name.clone(), format!("memory region {limit} around {around}"))
     });
     classes.chain(stations).chain(regions).collect()
 }
@@ -124,6 +125,7 @@ fn station_names(model: &Model, stations: &[usize]) -> String {
 }
 
 fn describe_chain(model: &Model, chain: &Chain) -> String {
+    let per = model.time_unit.of(Dimension::Rate);
     let nature = match chain.closed {
         Some(closed) => format!(
             "closed class, population {}, with cycles from {}",
@@ -131,8 +133,8 @@ fn describe_chain(model: &Model, chain: &Chain) -> String {
         ),
         None => format!(
             "open class, {} arrivals per {}",
-            layout::given(model.arrival_rate(chain)),
-            model.time_unit.symbol
+            layout::given(units::spoken(model.arrival_rate(chain), &per)),
+            &units::label(&per)[1..]
         ),
     };
     let others: Vec<_> =
@@ -160,9 +162,8 @@ fn describe_station(model: &Model, station: &Station) -> String {
         StationKind::Join { needs } => traits.extend(needs.map(|tasks| format!("needs {tasks}"))),
         StationKind::Call(call) => traits.extend(call_traits(model, call)),
         StationKind::Limiter(limiter) => traits.push(format!(
-            "{} per {} in bursts of {}, {}",
-            layout::given(limiter.rate),
-            model.time_unit.symbol,
+            "{} in bursts of {}, {}",
+            units::said(limiter.rate, &model.time_unit.of(Dimension::Rate)),
             layout::given(limiter.burst),
             if limiter.waits { "waits" } else { "rejects" }
         )),

@@ -1,6 +1,7 @@
 //! The network as boxes and arrows, with its bottleneck marked.
 
 mod graph;
+mod grouping;
 mod placement;
 
 use std::collections::BTreeMap;
@@ -36,6 +37,8 @@ struct Card {
     utilization: Option<f64>,
     is_bottleneck: bool,
     is_station: bool,
+    /// The names in a group, for whoever points at it.
+    members: String,
 }
 
 /// The SVG and its caption.
@@ -51,8 +54,14 @@ pub(super) fn draw(model: &Model, results: &Results<'_>, title: &str) -> (String
         _ => None,
     });
     let graph = Graph::readable(model, stations);
-    let cards: Vec<Card> =
-        graph.nodes.iter().map(|&node| Card::new(model, node, &busiest, &bottlenecks)).collect();
+    let cards: Vec<Card> = graph
+        .nodes
+        .iter()
+        .map(|&node| match node {
+            Node::Group(group) => Card::of_group(model, &graph.groups[group], &busiest),
+            node => Card::new(model, node, &busiest, &bottlenecks),
+        })
+        .collect();
     let placement = Placement::new(&graph, &cards.iter().map(Card::size).collect::<Vec<_>>());
     let title = svg::shortened(title, 80);
     let bounds = placement.bounds;
@@ -90,8 +99,8 @@ fn caption(graph: &Graph, busiest: &[Reading<'_>], bottlenecks: &[Scope]) -> Str
     let has = |is: fn(&graph::Edge) -> bool| graph.edges.iter().any(is);
     let notes = [
         (
-            graph.nodes.iter().any(|node| matches!(node, Node::Others(_))),
-            "The less busy stations share one box.",
+            graph.nodes.iter().any(|node| matches!(node, Node::Group(_))),
+            "Stations share a box by their names, or else by their order in the file.",
         ),
         (
             has(|edge| edge.label.contains(|letter: char| letter.is_ascii_digit())),
@@ -107,6 +116,11 @@ fn caption(graph: &Graph, busiest: &[Reading<'_>], bottlenecks: &[Scope]) -> Str
     bottleneck.into_iter().chain(notes).collect::<Vec<_>>().join(" ")
 }
 
+/// A box is tinted by its utilization, and turns from blue to orange where queues get long.
+fn heat(utilization: f64) -> svg::Colour {
+    if utilization < 0.8 { HUES[0] } else { HUES[1] }
+}
+
 fn busy(utilization: f64) -> String {
     format!("{:.1}% busy", 100.0 * utilization)
 }
@@ -119,7 +133,7 @@ impl Card {
             Node::Exit => return plain("exit".to_owned()),
             Node::Reject => return plain("reject".to_owned()),
             Node::Fail => return plain("fail".to_owned()),
-            Node::Others(count) => return plain(format!("{count} other stations")),
+            Node::Group(_) => unreachable!("a group has a card of its own"),
             Node::Station(index) => index,
         };
         let station = &model.stations[index];
@@ -139,7 +153,30 @@ impl Card {
         ];
         let lines = lines.into_iter().flatten().map(|line| svg::shortened(&line, LONGEST_LINE));
         let is_bottleneck = is_bottleneck || limiting.is_some();
-        Card { lines: lines.collect(), utilization, is_bottleneck, is_station: true }
+        Card {
+            lines: lines.collect(),
+            utilization,
+            is_bottleneck,
+            is_station: true,
+            ..Card::default()
+        }
+    }
+
+    fn of_group(model: &Model, stations: &[usize], busiest: &[Reading<'_>]) -> Self {
+        const MOST_NAMED: usize = 50;
+        let names: Vec<&str> =
+            stations.iter().map(|&index| &model.stations[index].name[..]).collect();
+        let is_member = |reading: &&Reading<'_>| {
+            stations.iter().any(|&index| reading.key.scope == Scope::Station(index))
+        };
+        let utilization = busiest.iter().find(is_member).map(|reading| reading.figure.0);
+        let [first, last] =
+            [names[0], names[names.len() - 1]].map(|name| svg::shortened(name, LONGEST_LINE / 2));
+        let between = if names.len() == 2 { ", " } else { " … " };
+        let lines = [first + between + &last, format!("{} stations", names.len())].into_iter();
+        let lines = lines.chain(utilization.map(|most| format!("up to {}", busy(most)))).collect();
+        let members = svg::shortened(&names[..names.len().min(MOST_NAMED)].join(", "), 600);
+        Card { lines, utilization, is_bottleneck: false, is_station: true, members }
     }
 
     fn size(&self) -> (f64, f64) {
@@ -160,6 +197,11 @@ impl Card {
                 fill=(if self.is_station { PAPER } else { GRID })
                 stroke=(if self.is_bottleneck { colour } else { GREY })
                 stroke-width=(if self.is_bottleneck { 3 } else { 1 }) {}
+            @if let Some(utilization) = self.utilization {
+                rect x=(left) y=(top) width=(width) height=(height) rx="5" fill=(heat(utilization))
+                    fill-opacity=(format!("{:.2}", 0.3 * utilization.clamp(0.0, 1.0))) {}
+            }
+            @if !self.members.is_empty() { title { (self.members) } }
             @for (index, line) in self.lines.iter().enumerate() {
                 text x=(left + width / 2.0) y=(top + 2.5 + LINE * (index + 1) as f64)
                     font-weight=[is_bold(index).then_some("bold")] { (line) }

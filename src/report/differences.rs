@@ -1,51 +1,42 @@
 //! The report of `compare`.
 
+mod page;
+
 use serde_json::json;
 
 use super::{
-    Cell, Records, Report,
-    layout::{self, figures, words},
+    Cell, Page, Records, Report,
+    layout::{self, Table, figures, words},
+    units,
 };
 use crate::{
     metric::{Metric, Scope},
     study::{Difference, Differences, Outcome},
 };
 
-impl Report for Differences {
-    fn table(&self, verbose: bool) -> String {
-        let mut text = layout::heading(self.cases.file.name(), self.cases.file.title());
-        for (variant, differences) in self.variants() {
-            let chief = |difference: &&Difference| {
-                difference.row.key.is_some_and(|key| {
-                    key.scope == Scope::System
-                        || (key.metric == Metric::Utilization && difference.row.span.is_none())
-                })
-            };
-            let mut shown: Vec<_> =
-                differences.iter().filter(|one| verbose || chief(one)).collect();
-            shown.sort_by_key(|difference| difference.row.key);
-            let rows = shown.into_iter().map(line);
-            let columns = [
-                words("station"),
-                words("class"),
-                words("metric"),
-                words("interval"),
-                figures("baseline"),
-                figures("variant"),
-                figures("difference"),
-                words("unit"),
-                words("change"),
-            ];
-            text += &format!("\n{variant} against {}\n\n", self.baseline());
-            text += &layout::table(&columns, &layout::without_repeats(rows.collect(), 3));
-        }
-        let run = format!(
+impl Differences {
+    fn closing(&self) -> String {
+        format!(
             "Each interval has {} confidence, from {} pairs of replications with common random numbers. Seed {}.",
             layout::percent(self.confidence),
             self.effort.replications,
             self.seed
-        );
-        text + "\n" + &layout::paragraph("", &run)
+        )
+    }
+}
+
+impl Report for Differences {
+    fn table(&self, verbose: bool) -> String {
+        let mut text = layout::heading(self.cases.file.name(), self.cases.file.title());
+        for (variant, differences) in self.variants() {
+            text += &format!("\n{variant} against {}\n\n", self.baseline());
+            text += &table(differences, verbose).text();
+        }
+        text + "\n" + &layout::paragraph("", &self.closing())
+    }
+
+    fn page(&self, verbose: bool, chart: Option<&str>) -> Option<Page> {
+        Some(page::of(self, verbose, chart))
     }
 
     fn records(&self, _wide: bool) -> Records {
@@ -84,17 +75,44 @@ impl Report for Differences {
     }
 }
 
-fn line(Difference { row, baseline, in_doubt }: &Difference) -> Vec<String> {
-    let change = match row.interval {
+fn table(differences: &[Difference], verbose: bool) -> Table {
+    let chief = |difference: &&Difference| {
+        difference.row.key.is_some_and(|key| {
+            key.scope == Scope::System
+                || (key.metric == Metric::Utilization && difference.row.span.is_none())
+        })
+    };
+    let mut shown: Vec<_> = differences.iter().filter(|one| verbose || chief(one)).collect();
+    shown.sort_by_key(|difference| difference.row.key);
+    let rows = shown.into_iter().map(line);
+    let columns = [
+        words("station"),
+        words("class"),
+        words("metric"),
+        words("interval"),
+        figures("baseline"),
+        figures("variant"),
+        figures("difference"),
+        words("unit"),
+        words("change"),
+    ];
+    Table::new(&columns, &layout::without_repeats(rows.collect(), 3))
+}
+
+fn direction(Difference { row, in_doubt, .. }: &Difference) -> &'static str {
+    match row.interval {
         _ if *in_doubt => "unclear",
         Some((low, _)) if low > 0.0 => "higher",
         Some((_, high)) if high < 0.0 => "lower",
         _ => "unclear",
-    };
+    }
+}
+
+fn line(difference @ Difference { row, baseline, .. }: &Difference) -> Vec<String> {
     let values = [
-        layout::number(*baseline),
-        layout::number(baseline + row.value),
-        layout::estimate(row.value, row.interval),
+        units::estimate(*baseline, None, &row.unit),
+        units::estimate(baseline + row.value, None, &row.unit),
+        units::of_row(row),
     ];
     [
         &[
@@ -104,7 +122,7 @@ fn line(Difference { row, baseline, in_doubt }: &Difference) -> Vec<String> {
             layout::span(row.span),
         ][..],
         &values,
-        &[row.unit.clone(), change.to_owned()],
+        &[units::label(&row.unit), direction(difference)].map(str::to_owned),
     ]
     .concat()
 }

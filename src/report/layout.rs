@@ -3,6 +3,8 @@
 use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Width, presets};
 use textwrap::core::display_width;
 
+use crate::{metric::Key, model::Model};
+
 /// Of a terminal.
 const WIDTH: u16 = 100;
 /// A column of words is not wrapped to less.
@@ -121,7 +123,8 @@ pub(super) fn span(span: Option<(f64, f64)>) -> String {
 
 /// A figure that someone wrote down, with the digits that they gave it.
 pub(super) fn given(value: f64) -> String {
-    std::cmp::min_by_key(value.to_string(), number(value), String::len)
+    let tidy: f64 = format!("{value:.14e}").parse().unwrap_or(value);
+    std::cmp::min_by_key(tidy.to_string(), number(value), String::len)
 }
 
 /// To the digits that the interval supports. A lopsided interval shows its longer side.
@@ -162,6 +165,19 @@ pub(super) fn count(count: u64) -> String {
 /// A class's name, or nothing for all of them.
 pub(super) fn class(name: &str) -> String {
     if name == "all" { String::new() } else { name.to_owned() }
+}
+
+/// `cpu.utilization`, or `cpu:batch.utilization` for one class.
+pub(super) fn name(station: &str, class: &str, metric: &str) -> String {
+    if class == "all" {
+        format!("{station}.{metric}")
+    } else {
+        format!("{station}:{class}.{metric}")
+    }
+}
+
+pub(super) fn key_name(model: &Model, key: Key) -> String {
+    name(model.scope_name(key.scope), model.class_name(key.class), &key.metric.to_string())
 }
 
 pub(super) fn heading(file: &str, title: Option<&str>) -> String {

@@ -6,7 +6,6 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::{Chart, layout::Table};
 use crate::error::{Error, Result, unknown};
 
-const STYLE: &str = include_str!("page.css");
 /// A longer table starts folded.
 const MOST_OPEN_ROWS: usize = 40;
 /// A table is cut here, since a browser is slow to lay out more.
@@ -27,16 +26,22 @@ enum Block {
         text: String,
         failed: bool,
     },
+    /// Each with what it is.
+    Numbers(Vec<(String, String)>),
     Table(String, Table),
     /// `name` is what `--chart` calls it.
     Figure {
         name: String,
         svg: String,
         caption: String,
+        /// It is drawn only if it is asked for by name.
+        is_optional: bool,
     },
 }
 
 impl Page {
+    pub(super) const STYLE: &str = include_str!("page.css");
+
     /// Of a file, which may have a title.
     pub fn new(file: &str, title: Option<&str>) -> Self {
         let subtitle = title.map_or("", |_| file).to_owned();
@@ -59,6 +64,18 @@ impl Page {
         self.blocks.push(Block::Conclusion { text, failed });
     }
 
+    /// The answer, with which a page opens.
+    pub(super) fn headline(&mut self, sentence: String, numbers: Vec<(String, String)>) {
+        if !sentence.is_empty() {
+            self.conclusion(sentence, false);
+        }
+        self.numbers(numbers);
+    }
+
+    pub(super) fn numbers(&mut self, numbers: Vec<(String, String)>) {
+        self.blocks.push(Block::Numbers(numbers));
+    }
+
     pub(super) fn table(&mut self, title: impl Into<String>, table: Table) {
         self.blocks.push(Block::Table(title.into(), table));
     }
@@ -66,18 +83,31 @@ impl Page {
     /// A chart with nothing in it is left out. The caption may be empty.
     pub fn chart(&mut self, name: &str, chart: &Chart, caption: impl Into<String>) {
         if !chart.series.is_empty() {
-            self.figure(name, chart.svg(), caption);
+            let (name, svg, caption) = (name.to_owned(), chart.svg(), caption.into());
+            self.blocks.push(Block::Figure {
+                name,
+                svg,
+                caption,
+                is_optional: chart.is_one_point(),
+            });
         }
     }
 
     pub(super) fn figure(&mut self, name: &str, svg: String, caption: impl Into<String>) {
-        self.blocks.push(Block::Figure { name: name.to_owned(), svg, caption: caption.into() });
+        self.blocks.push(Block::Figure {
+            name: name.to_owned(),
+            svg,
+            caption: caption.into(),
+            is_optional: false,
+        });
     }
 
     /// The first figure of that name, or the first of all. `a` also finds `a:b`.
     pub fn svg(&self, wanted: Option<&str>) -> Result<String> {
         let figures = self.blocks.iter().filter_map(|block| match block {
-            Block::Figure { name, svg, .. } => Some((name.as_str(), svg)),
+            Block::Figure { name, svg, is_optional, .. } if wanted.is_some() || !is_optional => {
+                Some((name.as_str(), svg))
+            }
             _ => None,
         });
         let fits = |name: &str| {
@@ -113,7 +143,7 @@ impl Page {
                     meta http-equiv="Content-Security-Policy"
                         content="default-src 'none'; style-src 'unsafe-inline'";
                     title { (self.title) }
-                    style { (PreEscaped(STYLE)) }
+                    style { (PreEscaped(Page::STYLE)) }
                 }
                 body {
                     h1 { (self.title) }
@@ -145,7 +175,11 @@ impl Block {
                     }
                     (table(rows))
                 },
-                Block::Figure { name, svg, caption } => figure data-chart=(name) {
+                Block::Numbers(numbers) => dl.numbers {
+                    @for (name, value) in numbers { div { dt { (name) } dd { (value) } } }
+                },
+                Block::Figure { is_optional: true, .. } => {},
+                Block::Figure { name, svg, caption, .. } => figure data-chart=(name) {
                     (PreEscaped(svg))
                     @if !caption.is_empty() { figcaption.aside { (caption) } }
                 },

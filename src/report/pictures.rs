@@ -2,6 +2,7 @@
 
 pub(super) mod curves;
 mod distributions;
+pub(super) mod measured;
 
 use super::{
     Chart, Page,
@@ -32,10 +33,14 @@ pub(super) fn portrait(
     suffix: &str,
     chart: Option<&str>,
 ) {
+    let title = format!("Network{suffix}");
     if results.is_over_time() {
-        return curves::add(page, &case.model, &[(String::new(), *results)], suffix, chart);
+        curves::add(page, &case.model, &[(String::new(), *results)], suffix, chart);
+        // No one utilization stands for all the intervals.
+        let (svg, caption) = diagram::draw(&case.model, &Results::default(), &title);
+        return page.figure("network", svg, caption);
     }
-    let (svg, caption) = diagram::draw(&case.model, results, &format!("Network{suffix}"));
+    let (svg, caption) = diagram::draw(&case.model, results, &title);
     page.figure("network", svg, caption);
     utilizations(page, results, suffix);
     distributions::add(page, case, results, suffix, chart);
@@ -134,14 +139,23 @@ pub(super) fn errors(
     page.chart("error", &Chart::new(title, x, y, background.into_iter().chain(series)), caption);
 }
 
-/// A series for each source that has a `figure`. Where a source is silent, its line has a gap.
-pub(super) fn by_source(
-    placed: &[Placed<'_>],
+/// A series for each source that has a `figure`. Where a source is silent, its line has a gap. Methods
+/// that take over from each other are one source.
+pub(super) fn by_source<'a>(
+    placed: &[Placed<'a>],
     theory: Mark,
     figure: impl Fn(&Reading<'_>) -> Option<Figure>,
 ) -> Vec<Series> {
-    let readings = placed.iter().flat_map(|place| &place.1);
-    let mut sources = distinct(readings.map(|reading| reading.source));
+    let is_method = |reading: &&Reading<'_>| matches!(reading.source, Source::Method(_));
+    let readings = || placed.iter().flat_map(|place| &place.1);
+    let take_turns = placed.iter().all(|place| place.1.iter().filter(is_method).count() < 2)
+        && distinct(readings().filter(is_method).map(|reading| reading.source)).len() > 1
+        && theory == Mark::Line;
+    let source_of = |reading: &Reading<'a>| match reading.source {
+        Source::Method(_) if take_turns => Source::Method("theory"),
+        source => source,
+    };
+    let mut sources = distinct(readings().map(source_of));
     sources.sort_by_key(|source| !matches!(source, Source::Method(_)));
     let mut hues = (0..).map(Ink::Hue);
     let series = sources.into_iter().map(|source| {
@@ -153,7 +167,8 @@ pub(super) fn by_source(
             Source::Published(name) => (name.unwrap_or("published"), Mark::Points, hue()),
         };
         let points = placed.iter().map(|(x, readings)| {
-            let found = readings.iter().find(|reading| reading.source == source).and_then(&figure);
+            let found =
+                readings.iter().find(|reading| source_of(reading) == source).and_then(&figure);
             let (y, interval) = found.unwrap_or((f64::NAN, None));
             Point { x: *x, y, interval }
         });
@@ -164,21 +179,17 @@ pub(super) fn by_source(
 
 /// From zero, or logarithmic if most values would then lie flat on the axis.
 pub(super) fn value_axis(metric: Metric, model: &Model, series: &[Series]) -> Axis {
-    let label = with_unit(&in_words(metric), &model.time_unit.of(metric.dimension()));
+    let (label, unit) = (in_words(metric), model.time_unit.of(metric.dimension()));
     let values = series.iter().flat_map(|series| &series.points).map(|point| point.y);
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
     match values[..] {
         _ if metric == Metric::Utilization => Axis::percent(label).including(0.0).including(1.0),
         [least, .., most] if least > 0.0 && most > 30.0 * values[(values.len() - 1) / 2] => {
-            Axis::log(format!("{label}, log scale"))
+            Axis::log(label).in_unit(&unit)
         }
-        _ => Axis::linear(label).including(0.0),
+        _ => Axis::linear(label).in_unit(&unit).including(0.0),
     }
-}
-
-pub(super) fn with_unit(name: &str, unit: &str) -> String {
-    if unit.is_empty() { name.to_owned() } else { format!("{name} ({unit})") }
 }
 
 pub(super) fn in_words(metric: Metric) -> String {

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::{Dialect, Page, Records};
 use crate::{
     error::{Error, Result},
-    study::{Answers, Differences, Fitted, Points, Staffing, Validation},
+    study::{Answers, Calibration, Differences, Fitted, Points, Staffing, Survey, Validation},
 };
 
 /// What a result is written as.
@@ -60,9 +60,11 @@ impl Style {
         Dialect::of(self.decimal_comma)
     }
 
-    /// Whether what is written may show a queue-length distribution.
+    /// Whether what is written may show a queue-length distribution, or a curve through measured cases.
     pub(crate) fn draws_distributions(&self) -> bool {
-        let is_named = self.chart.as_ref().is_some_and(|chart| chart.starts_with("distribution"));
+        let is_named = self.chart.as_ref().is_some_and(|chart| {
+            chart.starts_with("distribution") || chart.starts_with("measured")
+        });
         self.format == Format::Html || is_named
     }
 }
@@ -127,4 +129,4 @@ macro_rules! offer {
     )*};
 }
 
-offer!(Answers, Validation, Differences, Points, Staffing, Fitted);
+offer!(Answers, Calibration, Validation, Differences, Points, Staffing, Survey, Fitted);

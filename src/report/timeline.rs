@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::layout::{self, Column, Table, figures, words};
+use super::{
+    layout::{self, Column, Table, figures, words},
+    units,
+};
 use crate::{
     metric::{Key, Metric, Scope},
     study::{Answer, Peak, Recovery, Row, Span},
@@ -63,11 +66,9 @@ impl<'a> Timeline<'a> {
         let columns =
             [figures(format!("from ({})", self.unit)), figures("to")].into_iter().chain(titles);
         let lines = self.spans.iter().step_by(stride).map(|&span| {
-            let cells = series.iter().map(|(_, rows)| {
-                at(rows, span)
-                    .map(|row| layout::estimate(row.value, row.interval))
-                    .unwrap_or_default()
-            });
+            let cells = series
+                .iter()
+                .map(|(_, rows)| at(rows, span).map(units::of_row).unwrap_or_default());
             [span.0, span.1].map(layout::given).into_iter().chain(cells).collect()
         });
         let part = if stride > 1 { format!(", one interval in {stride}") } else { String::new() };
@@ -95,10 +96,20 @@ impl<'a> Timeline<'a> {
             [Scope::System].into_iter().chain(self.busiest().into_iter().take(MOST_STATIONS));
         let lines = scopes.flat_map(|scope| {
             let metrics: &[Metric] = match scope {
-                Scope::System => {
-                    &[Metric::Throughput, Metric::Jobs, Metric::ResponseTime, Metric::Chance]
-                }
-                _ => &[Metric::Utilization, Metric::Jobs, Metric::Servers],
+                Scope::System => &[
+                    Metric::Throughput,
+                    Metric::Jobs,
+                    Metric::ResponseTime,
+                    Metric::FailureProbability,
+                    Metric::Chance,
+                ],
+                _ => &[
+                    Metric::Utilization,
+                    Metric::WastedUtilization,
+                    Metric::Jobs,
+                    Metric::Attempts,
+                    Metric::Servers,
+                ],
             };
             metrics.iter().filter_map(move |&metric| {
                 let key = Key { scope, class: None, metric };
@@ -106,8 +117,12 @@ impl<'a> Timeline<'a> {
                 let (least, most) = range(rows);
                 let names = [owner(rows[0]), rows[0].metric.clone(), self.sparkline(rows, most)];
                 Some(
-                    [&names[..], &[least, most].map(layout::rough), &[rows[0].unit.clone()]]
-                        .concat(),
+                    [
+                        &names[..],
+                        &[least, most].map(|end| layout::rough(units::spoken(end, &rows[0].unit))),
+                        &[units::label(&rows[0].unit).to_owned()],
+                    ]
+                    .concat(),
                 )
             })
         });
@@ -190,8 +205,5 @@ fn owner(row: &Row) -> String {
 
 fn title(row: &Row) -> Column {
     let name = row.metric.replace("_time", "").replace('_', " ");
-    figures(textwrap::fill(
-        &if row.unit.is_empty() { name } else { format!("{name} ({})", row.unit) },
-        12,
-    ))
+    figures(textwrap::fill(&units::titled(&name, &row.unit), 12))
 }

@@ -4,6 +4,7 @@ use super::{
     answer::{Answer, Row},
     cases::{Cases, reading_warnings},
     limit::{self, Limit, Standing},
+    measured::{self, Curve},
     occupancy::{self, MOST_CASES_DRAWN},
     options::Metrics,
     outcome::{Outcome, Status},
@@ -23,7 +24,9 @@ pub struct Answers {
     pub(crate) cases: Vec<CaseAnswer>,
     /// The seed, and the confidence of each interval. `None` if nothing was simulated.
     pub(crate) simulation: Option<(u64, f64)>,
-    pub(super) cancelled: bool,
+    /// For a picture of the model against its measured cases.
+    pub(crate) curve: Option<Curve>,
+    cancelled: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -64,6 +67,7 @@ pub(super) fn read_assertions(
     metrics: &Metrics,
 ) -> Result<(Vec<Vec<Limit>>, Extras)> {
     let mut extras = metrics.extras(&cases.cases[0].model)?;
+    measured::ask_for_figures(&cases.cases, &mut extras);
     let limits = cases.cases.iter();
     let limits = limits.map(|case| limit::read("--assert", texts, &case.model, &mut extras));
     Ok((limits.collect::<Result<_>>()?, extras))
@@ -110,6 +114,20 @@ impl Assertion {
 }
 
 impl Answers {
+    pub(super) fn new(
+        file: ModelFile,
+        cases: Vec<CaseAnswer>,
+        simulation: Option<(u64, f64)>,
+        cancelled: bool,
+    ) -> Self {
+        Answers { file, cases, simulation, curve: None, cancelled }
+    }
+
+    pub(super) fn add_curve(&mut self, progress: &Progress) {
+        let steady = self.cases.iter().filter(|one| !one.answer.is_over_time());
+        self.curve = Curve::through(&self.file, steady.map(|one| &one.case), progress);
+    }
+
     /// Each case's name and its answer, in the order of the request.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Answer)> {
         self.cases.iter().map(|one| (one.case.name.as_str(), &one.answer))
@@ -143,6 +161,7 @@ impl Outcome for Answers {
     }
 
     fn add_distributions(&mut self, progress: &Progress) {
+        self.add_curve(progress);
         let seed = self.simulation.map_or(0, |(seed, _)| seed);
         for one in self.cases.iter_mut().take(MOST_CASES_DRAWN) {
             one.distributions = occupancy::beside_answer(&one.case, &one.answer, seed, progress);

@@ -9,10 +9,11 @@ use crate::{
     error::Result,
 };
 
-pub(crate) struct Survey {
-    pub cases: Cases,
+/// What some cases are, which methods apply to each, and why the others do not.
+pub struct Survey {
+    pub(crate) cases: Cases,
     /// For each case: those that apply, the default first, and then the others.
-    pub methods: Vec<Vec<Applicability>>,
+    pub(crate) methods: Vec<Vec<Applicability>>,
 }
 
 impl Survey {

@@ -1,5 +1,7 @@
 //! The differences between variants of one model, by common random numbers.
 
+use std::collections::BTreeSet;
+
 use super::{
     answer::{Answer, Row},
     cases::Cases,
@@ -9,7 +11,8 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    model::Case,
+    metric::{Key, Scope},
+    model::{Case, Model},
     progress::Progress,
     sim::{Effort, Experiment, Settings, Simulation, transient},
     stats::{Confidence, Ratio, paired_difference},
@@ -41,6 +44,8 @@ pub struct Compare {
     /// Parameters and their values. If there are any, the one case is compared with itself after all
     /// these changes.
     pub with: Vec<(String, String)>,
+    /// The cases of another model file, as further variants. Stations and classes go by their names.
+    pub others: Option<Cases>,
     /// The seed, the precision and the lengths of the runs.
     pub simulation: SimulationOptions,
     /// Results beyond the means.
@@ -52,8 +57,8 @@ pub struct Compare {
 pub struct Differences {
     /// The baseline, then the variants.
     pub(crate) cases: Cases,
-    /// For each case, for its warnings.
-    answers: Vec<Answer>,
+    /// For each case.
+    pub(crate) answers: Vec<Answer>,
     /// For each variant.
     differences: Vec<Vec<Difference>>,
     pub(crate) effort: Effort,
@@ -74,8 +79,8 @@ pub(crate) struct Difference {
 impl Compare {
     /// The first of the cases is the baseline.
     pub fn new(cases: Cases) -> Self {
-        let (with, simulation, metrics) = Default::default();
-        Compare { cases, with, simulation, metrics }
+        let (with, others, simulation, metrics) = Default::default();
+        Compare { cases, with, others, simulation, metrics }
     }
 
     /// Simulates all the cases with the same random numbers, in replications of one length.
@@ -103,6 +108,24 @@ impl Compare {
 
     fn variants(&self) -> Result<Cases> {
         let Cases { mut file, mut cases } = self.cases.clone();
+        if let Some(others) = &self.others {
+            if !self.with.is_empty() {
+                return Err(Error::usage(
+                    "--with changes one model; it does not go with two files",
+                ));
+            }
+            if others.cases[0].model.time_unit != cases[0].model.time_unit {
+                return Err(Error::usage("the two models must have the same `time_unit`"));
+            }
+            let of_files = [&self.cases, others].into_iter().flat_map(|Cases { file, cases }| {
+                cases.iter().map(move |case| {
+                    let own =
+                        (file.case_names().count() > 1).then(|| format!(", case {}", case.name));
+                    Case { name: file.name().to_owned() + &own.unwrap_or_default(), ..case.clone() }
+                })
+            });
+            cases = of_files.collect();
+        }
         match (&cases[..], self.with.is_empty()) {
             ([_], true) => {
                 return Err(Error::usage(
@@ -136,8 +159,8 @@ fn steady(cases: &[Case], settings: &Settings) -> Result<Compared> {
         return Err(Error::Interrupted);
     }
     let variants = cases.iter().zip(&runs).skip(1);
-    let variants =
-        variants.map(|(case, run)| differences(case, &runs[0], run, settings.confidence));
+    let variants = variants
+        .map(|(case, run)| differences([&cases[0], case], [&runs[0], run], settings.confidence));
     Ok((runs.iter().map(|run| Estimates::steady(run, settings)).collect(), variants.collect()))
 }
 
@@ -149,13 +172,16 @@ fn over_time(cases: &[Case], settings: &Settings) -> Result<Compared> {
         let tables = runs[0].tables.iter().zip(change.intervals);
         let differences = tables.flat_map(|((span, baseline), changes)| {
             let doubts = runs[0].doubts.iter().chain(&run.doubts);
-            changes.into_iter().filter_map(move |(key, change)| {
-                Some(Difference {
-                    row: Row::of_estimate(&case.model, key, change, *span),
-                    baseline: baseline.get(&key)?.value,
-                    in_doubt: doubts.clone().any(|doubt| doubt.covers(key)),
-                })
-            })
+            let is_shared = |key: Key| same_key(key, &case.model, &cases[0].model) == Some(key);
+            changes.into_iter().filter(move |one| is_shared(one.0)).filter_map(
+                move |(key, change)| {
+                    Some(Difference {
+                        row: Row::of_estimate(&case.model, key, change, *span),
+                        baseline: baseline.get(&key)?.value,
+                        in_doubt: doubts.clone().any(|doubt| doubt.covers(key)),
+                    })
+                },
+            )
         });
         differences.collect()
     });
@@ -163,23 +189,38 @@ fn over_time(cases: &[Case], settings: &Settings) -> Result<Compared> {
     Ok((runs, variants))
 }
 
-/// The cases are of one file, so a key means the same in both.
+/// The quantity of another model that has the same names.
+fn same_key(key: Key, own: &Model, other: &Model) -> Option<Key> {
+    let scopes = (0..other.stations.len()).map(Scope::Station);
+    let scopes = scopes.chain((0..other.regions.len()).map(Scope::Region)).chain([Scope::System]);
+    // In two cases of one file, the index is the same.
+    let scopes = scopes.clone().filter(|&scope| scope == key.scope).chain(scopes);
+    let scope =
+        scopes.into_iter().find(|&scope| other.scope_name(scope) == own.scope_name(key.scope))?;
+    let mut classes = [None].into_iter().chain((0..other.classes.len()).map(Some));
+    let class = classes.find(|&class| other.class_name(class) == own.class_name(key.class))?;
+    Some(Key { scope, class, ..key })
+}
+
+/// The baseline comes first.
 fn differences(
-    case: &Case,
-    baseline: &Simulation,
-    variant: &Simulation,
+    [base, case]: [&Case; 2],
+    [baseline, variant]: [&Simulation; 2],
     confidence: f64,
 ) -> Vec<Difference> {
+    let known: BTreeSet<Key> = baseline.sample.keys().collect();
     let confidence = Confidence::new(confidence, baseline.sample.replications() - 1);
     let differences = variant.sample.keys().filter_map(|key| {
-        let (before, after) = (baseline.sample.ratios(key), variant.sample.ratios(key));
+        let same = same_key(key, &case.model, &base.model).filter(|same| known.contains(same))?;
+        let (before, after) = (baseline.sample.ratios(same), variant.sample.ratios(key));
         let (difference, error) = paired_difference(before, after)?;
         let reach = confidence.map(|confidence| confidence.critical * error);
         let interval = reach.map(|reach| (difference - reach, difference + reach));
         Some(Difference {
             row: Row { interval, ..Row::of_key(&case.model, key, difference) },
             baseline: before.iter().copied().sum::<Ratio>().value()?,
-            in_doubt: baseline.doubts.iter().chain(&variant.doubts).any(|doubt| doubt.covers(key)),
+            in_doubt: baseline.doubts.iter().any(|doubt| doubt.covers(same))
+                || variant.doubts.iter().any(|doubt| doubt.covers(key)),
         })
     });
     differences.collect()

@@ -7,6 +7,7 @@ use crate::{
     error::{Error, Result, unknown},
     metric::{Dimension, Extras, Key, Metric, Scope, Threshold},
     model::{Model, Quantity, Target},
+    unit::spelled,
 };
 
 /// Relative differences below this are a solver's rounding.
@@ -167,8 +168,11 @@ impl Limit {
         if self.key.metric.dimension() != Dimension::Time {
             return None;
         }
-        let fates =
-            [(Metric::LossProbability, "are lost"), (Metric::AbandonProbability, "abandon")];
+        let fates = [
+            (Metric::LossProbability, "are lost"),
+            (Metric::AbandonProbability, "abandon"),
+            (Metric::FailureProbability, "fail"),
+        ];
         let shares = fates.into_iter().filter_map(|(metric, fate)| {
             let row = self.loss_row(answer, metric).filter(|row| row.value >= NOTABLE_LOSS)?;
             let digits = if row.value < 0.01 { 2 } else { 1 };
@@ -197,7 +201,7 @@ fn range((value, interval): (f64, Option<(f64, f64)>), answer: &Answer) -> Optio
     interval.or((!answer.is_simulated()).then_some((value, value)))
 }
 
-fn parse_key(name: &str, model: &Model) -> Result<Key, String> {
+pub(super) fn parse_key(name: &str, model: &Model) -> Result<Key, String> {
     // A station's name may hold a dot, and so may a percentile.
     let splits = name.match_indices('.').map(|(dot, _)| (&name[..dot], &name[dot + 1..]));
     let splits: Vec<_> = [("system", name)].into_iter().chain(splits).collect();
@@ -226,7 +230,7 @@ fn find<'a, T: Copy>(
 }
 
 /// Fails for a result that nothing could give, so that no run is wasted on it.
-fn check_measured(key: Key, model: &Model) -> Result<(), String> {
+pub(super) fn check_measured(key: Key, model: &Model) -> Result<(), String> {
     let station = match key.scope {
         Scope::Station(station) => Some(&model.stations[station]),
         Scope::System | Scope::Region(_) => None,
@@ -242,6 +246,13 @@ fn check_measured(key: Key, model: &Model) -> Result<(), String> {
         | Metric::WaitPercentile(_)
         | Metric::WaitWithin => station.is_some_and(|station| station.has_wait_time()),
         Metric::JobsProbability(_) => station.is_some(),
+        Metric::Attempts => station.is_some_and(|station| station.call().is_some()),
+        Metric::FailureProbability => {
+            key.scope == Scope::System || station.is_some_and(|station| station.call().is_some())
+        }
+        Metric::WastedUtilization => {
+            model.has_call() && station.is_some_and(|station| station.total_servers().is_some())
+        }
         _ => true,
     };
     let (name, metric) = (model.scope_name(key.scope), key.metric);
@@ -259,11 +270,20 @@ fn is_never_lost(key: Key, model: &Model) -> bool {
     let mut stations = stations
         .filter(|&(index, _)| [Scope::System, Scope::Station(index)].contains(&key.scope))
         .map(|(_, station)| station);
-    let rejects = || model.routes().any(|route| route.targets.contains(&Target::Reject));
+    let leads_to = |end| model.routes().any(|route| route.targets.contains(&end));
+    let mut regions =
+        model.regions.iter().enumerate().filter(|(_, region)| region.drops.contains(&true));
     match key.metric {
         Metric::LossProbability => {
-            !(stations.any(|station| station.capacity().is_some())
-                || (key.scope == Scope::System && rejects()))
+            !(stations.any(|station| station.capacity().is_some() || station.drops())
+                || regions
+                    .any(|(index, _)| [Scope::System, Scope::Region(index)].contains(&key.scope))
+                || (key.scope == Scope::System && leads_to(Target::Reject)))
+        }
+        Metric::FailureProbability => !(model.has_call() || leads_to(Target::Fail)),
+        Metric::WastedUtilization => {
+            let mut calls = model.stations.iter().filter_map(|station| station.call());
+            calls.all(|call| call.cancel || (call.timeout.is_none() && call.hedge.is_none()))
         }
         Metric::AbandonProbability => !stations.any(|station| station.has_patience()),
         _ => false,
@@ -273,7 +293,7 @@ fn is_never_lost(key: Key, model: &Model) -> bool {
 impl fmt::Display for Limit {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Limit { name, relation, bound, unit, .. } = self;
-        write!(formatter, "{name} {relation} {bound}{}", unit.trim_start_matches('1'))
+        write!(formatter, "{name} {relation} {}", spelled(*bound, unit))
     }
 }
 

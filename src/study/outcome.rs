@@ -37,7 +37,7 @@ pub trait Outcome {
     /// All that should lower trust in the results.
     fn warnings(&self) -> Vec<String>;
 
-    /// Computes the queue-length distributions that a page draws, if the results lack them and it is
-    /// quick. It changes no result.
+    /// Computes what a page draws beyond the results, if it is quick: the queue-length distributions,
+    /// and the curve through measured cases. It changes no result.
     fn add_distributions(&mut self, _progress: &Progress) {}
 }

@@ -65,12 +65,9 @@ impl Simulate {
         let answers = cases.par_iter().zip(&limits).map(|(case, limits)| {
             self.answer(case, limits, &settings).map_err(|error| file.in_case(&case.name, error))
         });
-        Ok(Answers {
-            file: file.clone(),
-            cases: error::finished(answers.collect::<Vec<_>>())?,
-            simulation: Some((settings.seed, settings.confidence)),
-            cancelled: progress.is_cancelled(),
-        })
+        let answers = error::finished(answers.collect::<Vec<_>>())?;
+        let simulation = Some((settings.seed, settings.confidence));
+        Ok(Answers::new(file.clone(), answers, simulation, progress.is_cancelled()))
     }
 
     fn answer(&self, case: &Case, limits: &[Limit], settings: &Settings) -> Result<CaseAnswer> {

@@ -70,12 +70,7 @@ impl Solve {
             let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
             Ok(CaseAnswer::new(case, answer, limits))
         });
-        Ok(Answers {
-            file: file.clone(),
-            cases: error::finished(answers)?,
-            simulation: None,
-            cancelled: progress.is_cancelled(),
-        })
+        Ok(Answers::new(file.clone(), error::finished(answers)?, None, progress.is_cancelled()))
     }
 }
 

@@ -144,10 +144,10 @@ impl Staff {
         let index =
             index.ok_or_else(|| Error::usage(unknown("station", &self.station, names())))?;
         let station = &model.stations[index];
-        station.queue().map(|_| index).ok_or_else(|| {
+        station.queue_or_pool().map(|_| index).ok_or_else(|| {
             let kind = station.kind.name();
             Error::usage(format!(
-                "`{}` is a {kind}, and only a queue has servers to set",
+                "`{}` is a {kind}, and only a queue or a pool has servers to set",
                 station.name
             ))
         })

@@ -14,6 +14,7 @@ pub use verdict::{Check, Verdict};
 
 use super::{
     cases::Cases,
+    measured,
     options::{Metrics, SimulationOptions},
 };
 use crate::{error::Result, metric::Extras, progress::Progress};
@@ -64,7 +65,8 @@ impl Validate {
     fn solve(&self, progress: &Progress) -> Result<Vec<Subject>> {
         let mut cases = Vec::new();
         for Cases { file, cases: own } in &self.models {
-            let extras = self.metrics.extras(&own[0].model)?;
+            let mut extras = self.metrics.extras(&own[0].model)?;
+            measured::ask_for_figures(own, &mut extras);
             cases.extend(own.iter().map(|case| (file, case, extras.clone())));
         }
         let several = cases.len() > 1;

@@ -49,3 +49,24 @@ fn control_variates_narrow_the_interval_and_keep_the_truth_in_it() {
     with.covers(1.46297, 5e-6);
     assert!(width(&with) < 0.7 * width(&without), "{with:?} {without:?}");
 }
+
+#[test]
+fn two_files_are_compared_by_the_names_of_their_stations() {
+    let before = "class.jobs = { arrivals = '5/s', enter = 'api' }\nstation.api = { service = '100ms', route = 'exit' }";
+    let folder = crate::support::folder_with(before);
+    let cache =
+        "station.cache = { kind = 'delay', service = 0, route = { api = 0.4, exit = 0.6 } }\n";
+    let after = cache.to_owned() + &before.replace("enter = 'api'", "enter = 'cache'");
+    std::fs::write(folder.path().join("after.toml"), after).unwrap();
+    let compare = |format: &str| {
+        let flags = format!("--precision 0.05 --confidence 0.999 --format {format}");
+        crate::support::qsim_in(folder.path(), &format!("compare model.toml after.toml {flags}"))
+            .exits(0)
+    };
+    let changes = compare("csv");
+    changes.record("case=after.toml station=api metric=utilization").covers(0.2 - 0.5, 0.0);
+    changes.record("station=system metric=response_time").covers(0.4 * 0.125 - 0.2, 0.0);
+    assert!(changes.select("station=cache").is_empty());
+    let page = compare("html").stdout;
+    assert!(page.contains("the response time is lower") && page.contains("data-chart=\"change\""));
+}

@@ -6,6 +6,7 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fs,
     path::Path,
+    sync::LazyLock,
 };
 
 use syn::{UseTree, visit::Visit};
@@ -154,8 +155,9 @@ impl Source {
     }
 }
 
-fn source() -> Source {
-    Source::read(Path::new("src"))
+fn source() -> &'static Source {
+    static SOURCE: LazyLock<Source> = LazyLock::new(|| Source::read(Path::new("src")));
+    &SOURCE
 }
 
 #[test]

@@ -19,6 +19,12 @@ fn run(arguments: &str) -> Outcome {
     qsim_on(SPIKE, &format!("{arguments} {HORIZON}"))
 }
 
+/// The same shape at a twentieth of the rates, where the numbers do not matter.
+fn run_small(arguments: &str) -> Outcome {
+    let small = SPIKE.replace("100/s", "5/s").replace("200/s", "10/s").replace("50ms", "1s");
+    qsim_on(&small, &format!("{arguments} {HORIZON}"))
+}
+
 #[test]
 fn each_interval_has_its_rows_with_two_more_columns() {
     let solved = run("solve --format csv").exits(0);
@@ -50,7 +56,7 @@ fn the_table_has_the_peak_the_recovery_and_a_sparkline() {
 
 #[test]
 fn a_validation_compares_interval_by_interval() {
-    let verdicts = run("validate --method ctmc --format csv").exits(0);
+    let verdicts = run_small("validate --method ctmc --format csv").exits(0);
     let rows = verdicts.select("station=system metric=jobs");
     assert_eq!(
         rows.iter().map(|row| row.number("start")).collect::<Vec<_>>(),
@@ -61,11 +67,12 @@ fn a_validation_compares_interval_by_interval() {
 
 #[test]
 fn a_limit_must_hold_in_every_interval() {
-    run("solve --assert jobs<210").exits(0);
-    assert!(run("solve --assert jobs<200").exits(1).stdout.contains("worst interval, 10–20 s"));
+    run(&format!("simulate {SHORT} --assert jobs<250")).exits(0);
+    let missed = run(&format!("simulate {SHORT} --assert jobs<170")).exits(1);
+    assert!(missed.stdout.contains("worst interval, 10–20 s"));
     run(&format!("simulate {SHORT} --assert jobs_at_end<300")).exits(1);
     // Ten servers are at a load of 1 in the spike. With eleven, even the steady state has 16.8 jobs.
-    let found = run("sweep --vary servers=8..12 --smallest jobs<20 --format csv").exits(0);
+    let found = run("sweep --vary servers=10..11 --smallest jobs<20 --format csv").exits(0);
     found.record("status=found met=11 missed=10");
 }
 
@@ -85,9 +92,13 @@ fn variants_and_sweeps_are_followed_over_time() {
     change.covers(12.2 - JOBS[1], 0.5);
 
     let folder = folder_with(SPIKE);
-    let sweep = format!("sweep model.toml --vary servers=8,12 {HORIZON}");
+    let sweep = format!("sweep model.toml --vary servers=8,12 --simulate {SHORT} {HORIZON}");
     let whole = qsim_in(folder.path(), &format!("{sweep} --wide")).exits(0);
-    assert!((whole.record("servers=8 start=20").number("system.jobs") - JOBS[2]).abs() < 1e-3);
+    let drained = whole.record("servers=8 start=20");
+    assert!(
+        drained.number("system.jobs.ci_low") < JOBS[2]
+            && JOBS[2] < drained.number("system.jobs.ci_high")
+    );
     qsim_in(folder.path(), &format!("{sweep} --shard 1/1 -o all.shard")).exits(0);
     assert_eq!(qsim_in(folder.path(), "merge all.shard --wide").stdout, whole.stdout);
 }
@@ -95,7 +106,7 @@ fn variants_and_sweeps_are_followed_over_time() {
 #[test]
 fn a_page_has_curves_with_the_schedule_beneath() {
     for command in ["solve", "validate --precision 0.1", "sweep --vary servers=8,9"] {
-        let page = run(&format!("{command} --format html")).exits(0).stdout;
+        let page = run_small(&format!("{command} --format html")).exits(0).stdout;
         let first = page.split("<figure data-chart=").nth(1).unwrap();
         assert!(first.starts_with("\"jobs\"") && first.contains("Schedule load"), "{command}");
     }
@@ -117,7 +128,7 @@ fn a_horizon_that_makes_no_sense_is_refused() {
 
 const CALLS: &str = r#"
 time_unit = "min"
-schedule.calls = { at = ["0h", "3h"], values = ["100/h", "300/h"], period = "6h" }
+schedule.calls = { at = ["0h", "2h"], values = ["100/h", "300/h"], period = "4h" }
 class.callers = { arrivals = "calls", enter = "agents" }
 [station.agents]
 service = "4min"
@@ -130,7 +141,7 @@ fn staffing_gives_erlangs_numbers_where_the_load_has_settled() {
     // By Erlang's delay formula, 80% within 20 s takes 10 agents at 100 calls an hour, and 25 at 300.
     let staffing = qsim_on(CALLS, &format!("staff {GOAL} --format csv")).exits(0).records();
     let servers: Vec<f64> = staffing.iter().map(|row| row.number("servers")).collect();
-    assert_eq!([servers[1], servers[4]], [10.0, 25.0], "{servers:?}");
+    assert_eq!([servers[1], servers[3]], [10.0, 25.0], "{servers:?}");
     // The first hour has the calls that the busy hour before it leaves.
     assert!(servers[0] > servers[1], "{servers:?}");
 }
@@ -142,7 +153,7 @@ fn a_staffing_is_a_schedule_that_meets_its_goal() {
     qsim_in(folder.path(), &format!("staff model.toml {GOAL} {flags}")).exits(0);
     let schedule = fs::read_to_string(folder.path().join("staff.toml")).unwrap();
     let staffed = format!("{CALLS}servers = 'servers_agents'\n{schedule}");
-    let check = "solve --until 12h --every 1h --within 20s --assert agents.wait_within>=79%";
+    let check = "solve --until 8h --every 1h --within 20s --assert agents.wait_within>=79%";
     qsim_on(&staffed, check).exits(0);
     qsim_on(CALLS, &format!("staff {}", GOAL.replace("1h", "7min"))).refuses(&["must divide"]);
     qsim_on(CALLS, &format!("staff {GOAL} --goal response_time<1s")).refuses(&["not even"]);

@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path, process::Command};
 
-use crate::support::{folder_with, qsim_in, qsim_on};
+use crate::support::{chromium_flags, folder_with, qsim_in, qsim_on};
 
 /// Utilizations of 30% and 80%.
 const TANDEM: &str = r#"
@@ -71,6 +71,17 @@ fn a_sweep_has_curves_and_says_where_it_is_unstable() {
 }
 
 #[test]
+fn a_curve_goes_on_where_the_solver_changes_and_one_point_has_none() {
+    let model = "params.scv = 1\n".to_owned()
+        + &TANDEM.replace("0.3", "{ dist = 'gamma', mean = 0.3, scv = 'scv' }");
+    let page = html(&model, "sweep --vary scv=0.7,1,1.3");
+    assert!(page.contains("jackson (exact)") && page.contains("(approximate)"), "{page}");
+    let chart = between(&page, "<figure data-chart=\"response_time\">", "</figure>")[0];
+    assert!(chart.contains("\ntheory\n") && !chart.contains("jackson"));
+    assert_eq!(charts(&html(TANDEM, "sweep --vary rate=0.5"))[0], "network");
+}
+
+#[test]
 fn a_chart_is_picked_by_name() {
     let folder = folder_with(TANDEM);
     for (arguments, title) in [
@@ -132,15 +143,20 @@ fn names_stay_text() {
 }
 
 #[test]
-fn a_large_network_shows_its_busiest_stations() {
+fn a_large_network_shows_its_busiest_stations_and_groups_the_rest() {
     let stations = (1..=1000).map(|index| {
         let next = if index == 1000 { "exit".to_owned() } else { format!("s{}", index + 1) };
         format!("station.s{index} = {{ service = {}, route = '{next}' }}\n", f64::from(index) / 2e3)
     });
     let source = "class.jobs = { arrivals = { dist = 'exp', rate = 1 }, enter = 's1' }\n";
     let page = html(&(source.to_owned() + &stations.collect::<String>()), "solve");
-    for part in ["992 other stations", "The bottleneck is s1000, 50.0% busy", "busiest 16 of 1000"]
-    {
+    for part in [
+        "s1 … s995",
+        "995 stations",
+        "up to 49.8% busy",
+        "The bottleneck is s1000, 50.0% busy",
+        "busiest 16 of 1000",
+    ] {
         assert!(page.contains(part), "{part}");
     }
 }
@@ -161,11 +177,8 @@ const PROBE: &str = r#"<script>
 
 fn in_browser(file: &Path) -> String {
     let profile = tempfile::TempDir::new().unwrap();
-    let is_root = Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n");
     let output = Command::new("chromium")
-        .args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"])
-        .args(["--disable-background-networking", "--disable-component-update"])
-        .args(is_root.then_some("--no-sandbox"))
+        .args(chromium_flags())
         .arg(format!("--user-data-dir={}", profile.path().display()))
         .args(["--window-size=1000,800", "--dump-dom"])
         .arg(format!("file://{}", file.display()))

@@ -113,3 +113,11 @@ impl Record {
         assert!(holds, "{value} ± {margin} is outside {self:?}");
     }
 }
+
+/// Chromium starts as root only without its sandbox.
+pub fn chromium_flags() -> Vec<&'static str> {
+    let is_root = Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n");
+    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
+                 --disable-background-networking --disable-component-update";
+    flags.split(' ').chain(is_root.then_some("--no-sandbox")).collect()
+}

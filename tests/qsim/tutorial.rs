@@ -27,6 +27,7 @@ fn the_tutorial_shows_what_its_commands_print() {
 
     let model = page.split_once("```toml\n").unwrap().1.split_once("```").unwrap().0;
     assert!(fs::read_to_string(folder.path().join("tutorial.toml")).unwrap().ends_with(model));
-    let fitted = model.lines().find(|line| line.contains("dist =")).unwrap();
-    assert_eq!(page.matches(fitted).count(), 2, "the model has the line that `fit` prints");
+    assert!(page.contains(&fs::read_to_string(folder.path().join("tutorial-runs.csv")).unwrap()));
+    let shape = model.split_once("scv = ").unwrap().1.split_once('}').unwrap().0;
+    assert_eq!(page.matches(shape).count(), 2, "the model has the shape that `fit` prints");
 }

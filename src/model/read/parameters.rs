@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::node::{Entry, Node, Value};
 use crate::{
     error::{Place, Result, unknown},
+    metric::Dimension,
     model::{
-        TimeUnit,
-        expression::{self, Expression, Names, Term},
+        ParameterValue, Quantity, TimeUnit,
+        expression::{self, Expression, Names, Power, Term},
     },
 };
 
@@ -130,6 +131,24 @@ impl<'a> Parameters<'a> {
 
     fn get(&self, name: &str) -> Option<&Term> {
         self.values.get(name)?.as_ref()
+    }
+
+    /// Those of the file's own that follow no schedule, in its order.
+    pub fn constants(&self, own: &[Entry]) -> Vec<ParameterValue> {
+        let values = own.iter().filter_map(|Entry { name, node, .. }| {
+            let Term { expression, power, is_explicit } = self.get(name)?;
+            let dimension = match *power {
+                Some(Power::TIME) => Some(Dimension::Time),
+                Some(Power::RATE) => Some(Dimension::Rate),
+                Some(Power::NUMBER) if *is_explicit => Some(Dimension::Fraction),
+                _ => None,
+            };
+            let is_plain =
+                node.text().ok().is_none_or(|text| Quantity::parse(text, self.time_unit).is_ok());
+            let value = Quantity { value: expression.constant()?, dimension };
+            Some(ParameterValue { name: name.clone(), value, is_plain })
+        });
+        values.collect()
     }
 
     /// Reads a number or an expression, and the first clash of dimensions within it.

@@ -1,8 +1,14 @@
 //! The page of `solve` and `simulate`.
 
-use super::{basis, means, others, remarks};
+use super::{basis, means, measured, others, remarks};
 use crate::{
-    report::{Page, chart::Ink, pictures, results::Results, timeline::Timeline},
+    report::{
+        Page,
+        chart::Ink,
+        headline, pictures,
+        results::Results,
+        timeline::{self, Timeline},
+    },
     study::{Answers, CaseAnswer, MOST_CASES_DRAWN},
 };
 
@@ -12,6 +18,22 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
         (case, Results { given: Some(case), distributions, ..Results::of(answer) })
     });
     let cases: Vec<_> = cases.collect();
+    let model = &cases[0].0.model;
+    let (sentence, numbers) = match &cases[..] {
+        [(_, results)] => {
+            let over_time = timeline::recovery(answers.first(), model.time_unit.symbol);
+            (
+                over_time.unwrap_or_else(|| headline::sentence(model, results)),
+                headline::numbers(model, results),
+            )
+        }
+        _ => {
+            let named =
+                cases.iter().map(|(case, results)| (format!("case {}", case.name), *results));
+            headline::range(model, &Vec::from_iter(named)).unwrap_or_default()
+        }
+    };
+    page.headline(sentence.clone(), numbers);
     answers.closing().into_iter().for_each(|line| page.text(line));
     answers.cases[0].case.model.notes.warnings.iter().for_each(|warning| page.warning(warning));
     let several = cases.len() > 1;
@@ -29,6 +51,7 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
                 Some(chart.unwrap_or("jobs")),
             );
         }
+        pictures::measured::add(&mut page, &cases, answers.curve.as_ref());
         pictures::overview(&mut page, &cases, None, chart);
         pictures::note_portraits(&mut page, cases.len());
     }
@@ -39,7 +62,10 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
             page.heading(format!("Case {}", case.name));
         }
         page.text(format!("From {}.", basis(answer)));
-        remarks(answer, assertions, unit).into_iter().for_each(|remark| page.text(remark));
+        remarks(answer, assertions, unit)
+            .into_iter()
+            .filter(|remark| *remark != sentence)
+            .for_each(|remark| page.text(remark));
         answer.cautions().for_each(|warning| page.warning(warning));
         if index < MOST_CASES_DRAWN {
             pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), chart);
@@ -48,6 +74,9 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
             pictures::overview(&mut page, &cases, None, chart);
         }
         means(answer).into_iter().for_each(|table| page.table("Means", table));
+        measured(case, answer)
+            .into_iter()
+            .for_each(|table| page.table("Against measurement", table));
         for (title, table) in Timeline::of(answer, unit).iter().flat_map(|one| one.tables(verbose))
         {
             page.table(title, table);

@@ -7,7 +7,7 @@ use plotters::coord::{
     types::RangedCoordf64,
 };
 
-use crate::report::{layout, svg};
+use crate::report::{layout, svg, units};
 
 /// Beyond these, the arithmetic of an axis would overflow or lose its digits.
 const LARGEST: f64 = 1e100;
@@ -19,6 +19,8 @@ pub struct Axis {
     pub(super) label: String,
     kind: Kind,
     included: Vec<f64>,
+    /// From the values to the numbers on the ticks.
+    factor: f64,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -31,7 +33,7 @@ enum Kind {
 
 impl Axis {
     fn new(label: impl Into<String>, kind: Kind) -> Self {
-        Axis { label: label.into(), kind, included: Vec::new() }
+        Axis { label: label.into(), kind, included: Vec::new(), factor: 1.0 }
     }
 
     pub fn linear(label: impl Into<String>) -> Self {
@@ -50,6 +52,16 @@ impl Axis {
     pub fn names(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let names = names.into_iter().map(|name| svg::shortened(name.as_ref(), LONGEST_NAME));
         Axis::new("", Kind::Names(names.collect()))
+    }
+
+    /// For values in this unit, which may be empty. The label gets it as a person says it.
+    pub(in crate::report) fn in_unit(self, unit: &str) -> Self {
+        let scale = if self.kind == Kind::Log { ", log scale" } else { "" };
+        Axis {
+            label: units::titled(&self.label, unit) + scale,
+            factor: units::spoken(1.0, unit),
+            ..self
+        }
     }
 
     /// Reaches this value, whatever the data.
@@ -86,6 +98,7 @@ impl Axis {
     }
 
     fn tick(&self, value: f64) -> String {
+        let value = tidy(self.factor * value);
         match value.abs() {
             _ if self.kind == Kind::Percent => layout::percent(value),
             0.0 | 1e-4..1e6 => value.to_string(),

@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::grouping;
 use crate::model::{Model, Route, Rule, Side, Target};
 
 const MOST_STATIONS: usize = 20;
-/// Of a network that has more.
-const KEPT_STATIONS: usize = 8;
+/// In a network that has more, so many keep a box of their own.
+const KEPT_STATIONS: usize = 5;
+const MOST_GROUPS: usize = 12;
 const MOST_EDGES: usize = 42;
 const MOST_LABELLED_EDGES: usize = 24;
 
@@ -14,14 +16,16 @@ pub(super) struct Graph {
     /// In the order in which a job can first reach them.
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
+    /// The stations of each [`Node::Group`].
+    pub groups: Vec<Vec<usize>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Node {
     Arrivals,
     Station(usize),
-    /// So many stations in one box.
-    Others(usize),
+    /// Several stations in one box.
+    Group(usize),
     Exit,
     Reject,
     Fail,
@@ -43,7 +47,7 @@ pub(super) struct Edge {
 type Steps = BTreeMap<(Node, Node, Option<Side>), Vec<Option<f64>>>;
 
 impl Graph {
-    /// The stations that are least `important`, or not among those, are merged as far as needed.
+    /// The stations that are least `important`, or not among those, are grouped as far as needed.
     pub fn readable(model: &Model, important: impl Iterator<Item = usize>) -> Self {
         let count = model.stations.len();
         let references = model.chains.iter().filter_map(|chain| Some(chain.closed?.reference));
@@ -53,29 +57,40 @@ impl Graph {
         let ranked = first.into_iter().chain(references.clone()).chain(important).chain(0..count);
         let ranked: Vec<usize> = ranked.filter(|&station| seen.insert(station)).collect();
         let mut kept = if count > MOST_STATIONS { KEPT_STATIONS } else { count };
+        let mut most_groups = MOST_GROUPS;
         loop {
-            let node = |station| match ranked[..kept].contains(&station) {
-                true => Node::Station(station),
-                false => Node::Others(count - kept),
-            };
-            let steps = steps(model, node);
-            if steps.len() <= MOST_EDGES {
-                let starts = model.has_open_chain().then_some(Node::Arrivals).into_iter();
-                return Graph::new(&steps, starts.chain(references.map(node)));
+            let groups = grouping::boxes(model, &ranked[..kept], most_groups);
+            let mut nodes = vec![Node::Exit; count];
+            for (index, group) in groups.iter().enumerate() {
+                for &station in group {
+                    nodes[station] =
+                        if group.len() > 1 { Node::Group(index) } else { Node::Station(station) };
+                }
             }
-            // A box of one other station would save nothing.
-            kept = (kept - 1).min(count - 2);
+            let steps = steps(model, |station| nodes[station]);
+            if steps.len() <= MOST_EDGES || kept + most_groups <= 2 {
+                let starts = model.has_open_chain().then_some(Node::Arrivals).into_iter();
+                let starts = starts
+                    .chain(references.map(|station| nodes[station]))
+                    .chain(nodes.iter().copied());
+                return Graph { groups, ..Graph::new(&steps, starts) };
+            }
+            if kept > KEPT_STATIONS || most_groups == 1 {
+                kept -= 1;
+            } else {
+                most_groups -= 1;
+            }
         }
     }
 
     fn new(steps: &Steps, starts: impl Iterator<Item = Node>) -> Self {
-        let mut graph = Graph { nodes: Vec::new(), edges: Vec::new() };
+        let mut graph = Graph { nodes: Vec::new(), edges: Vec::new(), groups: Vec::new() };
         let mut from = 0;
         for start in starts.chain(steps.keys().map(|step| step.0)) {
             graph.index(start);
             while let Some(&node) = graph.nodes.get(from) {
                 for (&(_, next, side), shares) in steps.iter().filter(|step| step.0.0 == node) {
-                    let is_merged = matches!(node, Node::Others(_));
+                    let is_merged = matches!(node, Node::Group(_));
                     let labelled = steps.len() <= MOST_LABELLED_EDGES && !is_merged;
                     let label = match side {
                         Some(side) => {
@@ -122,7 +137,7 @@ fn steps(model: &Model, node: impl Fn(usize) -> Node) -> Steps {
             steps.entry((from, to, side)).or_default().extend(each);
         }
     }
-    steps.retain(|step, _| !matches!(step, (Node::Others(_), Node::Others(_), _)));
+    steps.retain(|step, _| step.0 != step.1 || !matches!(step.0, Node::Group(_)));
     steps
 }
 

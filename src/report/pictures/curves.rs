@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Placed, by_source, in_words, value_axis, with_unit};
+use super::{Placed, by_source, in_words, value_axis};
 use crate::{
     metric::{Dimension, Key, Metric, Scope},
     model::Model,
@@ -36,7 +36,7 @@ pub(in crate::report) fn add(
     let Some(last) = curves.last() else { return };
     let until =
         last.values().flatten().flat_map(|place| &place.1).filter_map(|one| Some(one.span?.1));
-    let x = Axis::linear(with_unit("time", model.time_unit.symbol));
+    let x = Axis::linear("time").in_unit(model.time_unit.symbol);
     let until = until.fold(0.0, f64::max);
     let x = x.including(0.0).including(until);
     let schedules = schedules(model, &x, until);
@@ -73,8 +73,16 @@ pub(in crate::report) fn add(
         };
         // They are the same for every curve, so only the first has them.
         let beneath = if index == 0 { &schedules[..] } else { &[] };
-        page.figure(&name(key), Chart::new(title, x.clone(), y, series).svg_above(beneath), "");
+        match Chart::new(title, x.clone(), y, series) {
+            chart if chart.is_one_point() => page.chart(&name(key), &chart, ""),
+            chart => page.figure(&name(key), chart.svg_above(beneath), ""),
+        }
     }
+}
+
+/// The curve of one quantity, from each source.
+pub(in crate::report) fn of(results: &Results<'_>, key: Key) -> Vec<Series> {
+    by_key(results).get(&key).map(|placed| series(placed)).unwrap_or_default()
 }
 
 /// Each quantity's readings, at the middle of each interval, or at its end if they are of the end.
@@ -102,7 +110,10 @@ fn shown(curves: &BTreeMap<Key, Vec<Placed<'_>>>) -> Vec<Key> {
     scopes.truncate(MOST_STATIONS);
     let is_shown = |key: &Key| match (key.scope, key.metric) {
         (Scope::System, metric) => metric != Metric::JobsAtEnd,
-        (scope, Metric::Utilization | Metric::WaitWithin) => scopes.contains(&scope),
+        (scope, Metric::Utilization | Metric::WaitWithin | Metric::WastedUtilization) => {
+            scopes.contains(&scope)
+        }
+        (_, Metric::Attempts) => most(*key) > 1.01,
         (_, Metric::Servers) => values(*key).any(|value| value < most(*key) * (1.0 - 1e-9)),
         _ => false,
     };

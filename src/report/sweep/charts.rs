@@ -10,13 +10,15 @@ use crate::{
         chart::{Axis, Ink, Mark, Series},
         layout::distinct,
         pictures::{self, Placed},
-        results::Results,
+        results::{Results, Source},
     },
+    study::Limit,
     study::sweep::{Evaluation, Point, Points, case_at},
 };
 
 /// More simulated points than this on a curve become a line in a band.
 const MOST_WHISKERS: usize = 60;
+const MOST_MEASURED: usize = 200;
 
 /// The points of a sweep that are drawn.
 pub(super) struct Curves<'a> {
@@ -85,16 +87,16 @@ impl<'a> Curves<'a> {
     /// names as `METRIC` or `METRIC:STATION`.
     pub fn add_to(&self, page: &mut Page, tolerance: f64, wanted: Option<&str>) {
         let points = || self.curves.iter().flat_map(|curve| &curve.points);
-        let is_wanted = |key: Key| wanted == Some(&self.chart_name(key));
+        let is_limited = |key: Key| self.limits().any(|limit| limit.key == key);
+        let is_wanted = |key: Key| is_limited(key) || wanted == Some(&self.chart_name(key));
         let keys: BTreeSet<Key> = points()
             .flat_map(|point| {
-                results(point)
-                    .keys(|key| key.scope == Scope::System || (wanted.is_some() && is_wanted(key)))
+                results(point).keys(|key| key.scope == Scope::System || is_wanted(key))
             })
             .collect();
         let mut subjects = distinct(keys.iter().map(|key| Key { class: None, ..*key }));
         subjects.retain(|&key| key.metric != Metric::Jobs || is_wanted(key));
-        subjects.sort_by_key(|key| key.metric != Metric::ResponseTime);
+        subjects.sort_by_key(|&key| (!is_limited(key), key.metric != Metric::ResponseTime));
         for subject in subjects {
             let of_classes = keys.iter().filter(|&&key| Key { class: None, ..key } == subject);
             let most = if self.curves.len() == 1 { Ink::HUES } else { 1 };
@@ -122,9 +124,10 @@ impl<'a> Curves<'a> {
         tolerance: f64,
     ) {
         let suffix = format!("{}{part}", self.suffix());
-        let series = combined(lines, |placed| {
+        let mut series = combined(lines, |placed| {
             pictures::by_source(placed, Mark::Line, |reading| Some(reading.figure))
         });
+        series.extend(self.goal_marks(key).into_iter().chain(self.measured_elsewhere(key)));
         let y = pictures::value_axis(key.metric, self.model, &series);
         let what = pictures::in_words(key.metric);
         let title = match key.scope {
@@ -139,6 +142,54 @@ impl<'a> Curves<'a> {
             let xs = self.xs();
             pictures::errors(page, self.x(), (xs[0], xs[xs.len() - 1]), errors, tolerance, &suffix);
         }
+    }
+
+    fn limits(&self) -> impl Iterator<Item = &Limit> {
+        self.sweep.searched.iter().flat_map(|searched| &searched.goal.limits)
+    }
+
+    /// The goal's limits on a quantity, and where each curve's answer lies.
+    fn goal_marks(&self, key: Key) -> Vec<Series> {
+        let (xs, mut marks) = (self.xs(), Vec::new());
+        for limit in self.limits().filter(|limit| Key { class: None, ..limit.key } == key) {
+            let line = [xs[0], xs[xs.len() - 1]].map(|x| (x, limit.bound));
+            marks.push(Series::new(format!("limit: {limit}"), Mark::Line, Ink::Grey, line));
+            let conclusions = self.sweep.searched.iter().flat_map(|searched| &searched.conclusions);
+            let answers = conclusions.filter_map(|conclusion| {
+                let mut tried = self.sweep.points[conclusion.points.clone()].iter();
+                let met = tried.find(|point| point.values.last().copied() == conclusion.met)?;
+                Some((conclusion.met?, limit.figure(met.answer()?)?.0))
+            });
+            let answers: Vec<(f64, f64)> = answers.collect();
+            let name = match answers[..] {
+                [] => continue,
+                [(met, _)] => format!("answer: {}", self.sweep.parameters[self.along].at(met)),
+                _ => "answers".to_owned(),
+            };
+            marks.push(Series::new(name, Mark::Crosses, Ink::Hue(1), answers));
+        }
+        marks
+    }
+
+    /// The figures of the file's other cases that are the one curve's model at some value.
+    fn measured_elsewhere(&self, key: Key) -> Option<Series> {
+        let [curve] = &self.curves[..] else { return None };
+        let (sweep, first) = (self.sweep, curve.points[0]);
+        let range = first.values[self.along]..=curve.points.last()?.values[self.along];
+        let others = sweep.file.case_names().take(MOST_MEASURED);
+        let points =
+            others.filter(|&name| curve.own.is_none() || name != first.case).filter_map(|name| {
+                let other = sweep.file.case(name).ok()?;
+                let (&figure, mut values) = (other.measured.get(&key)?, first.values.clone());
+                values[self.along] = other.parameter(&sweep.parameters[self.along].name)?.value;
+                let same = case_at(&sweep.file, &sweep.parameters, &first.case, &values).ok()?;
+                (same.model == other.model && range.contains(&values[self.along]))
+                    .then_some((values[self.along], figure))
+            });
+        let series = Series::new("measured", Mark::Crosses, Ink::Hue(1), points);
+        let ink =
+            if sweep.searched.is_some() && curve.own.is_none() { Ink::Hue(2) } else { series.ink };
+        (!series.points.is_empty()).then_some(Series { ink, ..series })
     }
 
     /// Of the stations that get busiest, along the last curve.
@@ -187,11 +238,11 @@ impl<'a> Curves<'a> {
     /// It reaches the points without an answer too, so that their absence shows.
     fn x(&self) -> Axis {
         let (parameter, xs) = (&self.sweep.parameters[self.along], self.xs());
-        let label = pictures::with_unit(&parameter.name, &parameter.unit);
         let (least, middle, most) = (xs[0], xs[xs.len() / 2], xs[xs.len() - 1]);
         let multiplies = least > 0.0 && middle - least < 0.2 * (most - least);
-        let axis = if multiplies { Axis::log(label + ", log scale") } else { Axis::linear(label) };
-        axis.including(least).including(most)
+        let axis =
+            if multiplies { Axis::log(&parameter.name) } else { Axis::linear(&parameter.name) };
+        axis.in_unit(&parameter.unit).including(least).including(most)
     }
 
     /// The case, if it is one of several in the file and the only one here.
@@ -217,7 +268,14 @@ fn combined(
 ) -> Vec<Series> {
     let (mut all, mut legend) = (Vec::new(), Vec::new());
     for (index, (name, placed)) in lines.iter().enumerate() {
-        let mut series = by_source(placed);
+        let mut placed = placed.clone();
+        for (_, readings) in placed.iter_mut().filter(|_| lines.len() > 1) {
+            let best =
+                readings.iter().map(|one| one.source).find(|one| matches!(one, Source::Method(_)));
+            readings
+                .retain(|one| !matches!(one.source, Source::Method(_)) || Some(one.source) == best);
+        }
+        let mut series = by_source(&placed);
         let has_theory = series.iter().any(|series| series.mark == Mark::Line);
         for series in series.iter_mut().filter(|series| series.ink == Ink::Plain) {
             if !has_theory && series.points.len() > MOST_WHISKERS {
@@ -227,17 +285,10 @@ fn combined(
         if lines.len() == 1 {
             return series;
         }
-        let mut covered = vec![false; placed.len()];
-        for mut series in series
+        for series in series
             .into_iter()
             .filter(|series| series.mark != Mark::Points || series.ink == Ink::Plain)
         {
-            for (point, covered) in
-                series.points.iter_mut().zip(&mut covered).filter(|_| series.mark == Mark::Line)
-            {
-                (point.y, *covered) =
-                    (if *covered { f64::NAN } else { point.y }, *covered || !point.y.is_nan());
-            }
             if series.points.iter().any(|point| !point.y.is_nan()) {
                 let ink = if series.mark == Mark::Line { Ink::Grey } else { Ink::Plain };
                 legend.push(Series { ink, points: Vec::new(), ..series.clone() });

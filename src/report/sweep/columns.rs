@@ -4,8 +4,10 @@ use crate::{
     report::{
         answers::basis_of_theory,
         layout::{self, Column, Table, distinct, figures, words},
+        units,
     },
     study::sweep::{Point, Points},
+    unit::spelled,
 };
 
 /// Lays out the lines of each point after its case and values. A point without results has a mark.
@@ -23,7 +25,11 @@ pub(super) fn by_point<'a>(
     let mut rows = Vec::new();
     for point in points {
         let mut names = vec![if several { point.case.clone() } else { String::new() }];
-        names.extend(point.values.iter().map(f64::to_string));
+        names.extend(point.values.iter().zip(&sweep.parameters).map(|(&value, parameter)| {
+            spelled(value, &parameter.unit)
+                .trim_end_matches(units::label(&parameter.unit))
+                .to_owned()
+        }));
         let mark = match point.outcome.failure() {
             Some(failure) => failure.kind.name(),
             None if point.outcome.is_in_doubt() => "unsure",
@@ -45,7 +51,7 @@ pub(super) fn by_point<'a>(
 }
 
 pub(super) fn titled(name: &str, unit: &str) -> Column {
-    figures(if unit.is_empty() { name.to_owned() } else { format!("{name} ({unit})") })
+    figures(units::titled(name, unit))
 }
 
 pub(super) fn methods(sweep: &Points) -> String {

@@ -5,12 +5,14 @@ use super::{
     table,
 };
 use crate::{
-    report::{Page, chart::Ink, pictures, results::Results},
+    model::Model,
+    report::{Page, chart::Ink, headline, pictures, results::Results},
     study::validate::DEFAULT_TOLERANCE,
     study::{
         Outcome,
         sweep::{Mode, Points, spread},
     },
+    unit::spelled,
 };
 
 pub(super) fn of(sweep: &Points, verbose: bool, chart: Option<&str>) -> Page {
@@ -22,11 +24,26 @@ pub(super) fn of(sweep: &Points, verbose: bool, chart: Option<&str>) -> Page {
         let failed = sweep.findings().any(|finding| sweep.fails(finding));
         lines.next().into_iter().for_each(|verdicts| page.conclusion(verdicts, failed));
     }
+    let named = sweep.iter().map(|point| (sweep.label(point), charts::results(point)));
+    let model = sweep.last.as_ref().map(|(_, case)| &case.model);
+    match (&sweep.searched, model) {
+        (Some(searched), _) => {
+            // The goal, and then the answer if there is only one.
+            let count = if searched.conclusions.len() == 1 { 2 } else { 1 };
+            let sentence = lines.by_ref().take(count).collect::<Vec<_>>().join(" ");
+            page.headline(sentence, model.map(|model| found(sweep, model)).unwrap_or_default());
+        }
+        (None, Some(model)) => {
+            let (sentence, numbers) =
+                headline::range(model, &Vec::from_iter(named)).unwrap_or_default();
+            page.headline(sentence, numbers);
+        }
+        (None, None) => {}
+    }
     lines.for_each(|line| page.text(line));
     sweep.warnings().into_iter().for_each(|warning| page.warning(warning));
     if let Some((index, case)) = &sweep.last {
         let point = &sweep.points[*index];
-        page.heading("Curves");
         if sweep.is_over_time() {
             let answered: Vec<_> =
                 sweep.iter().filter(|point| point.outcome.failure().is_none()).collect();
@@ -46,4 +63,15 @@ pub(super) fn of(sweep: &Points, verbose: bool, chart: Option<&str>) -> Page {
     page.heading("Every point");
     page.table("Results", table::points(sweep, verbose));
     page
+}
+
+/// The value that a search found, and the results there.
+fn found(sweep: &Points, model: &Model) -> headline::Numbers {
+    let (Some(parameter), [Some(met)]) = (sweep.parameters.last(), &sweep.found()[..]) else {
+        return Vec::new();
+    };
+    let point = sweep.iter().find(|point| point.values.last() == Some(met));
+    let results = point.map(|point| headline::numbers(model, &charts::results(point)));
+    let value = (parameter.name.clone(), spelled(*met, &parameter.unit));
+    [value].into_iter().chain(results.into_iter().flatten()).collect()
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{columns, led_by};
 use crate::{
-    report::{Cell, Records, layout},
+    report::{Cell, Records, layout, units},
     study::{
         Standing,
         sweep::{Conclusion, End, Goal, Mode, Point, Points, Searched},
@@ -24,7 +24,9 @@ pub(super) fn table(sweep: &Points, search: &Searched, verbose: bool) -> layout:
     columns::by_point(sweep, shown, titles.chain([layout::words("goal")]), |point| {
         let results = goal.limits.iter().map(|limit| {
             let figure = point.answer().and_then(|answer| limit.figure(answer));
-            figure.map(|(value, interval)| layout::estimate(value, interval)).unwrap_or_default()
+            figure
+                .map(|(value, interval)| units::estimate(value, interval, &limit.unit))
+                .unwrap_or_default()
         });
         vec![results.chain([goal.standing(&point.outcome).name().to_owned()]).collect()]
     })

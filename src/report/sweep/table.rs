@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use super::{
     columns::{by_point, methods, titled},
-    intervals, search, wide,
+    intervals, search,
 };
 use crate::{
     metric::{Key, Metric, Scope},
     report::layout::{self, Table, distinct, figures, signed_percent, words},
+    report::units,
     study::sweep::{Evaluation, Mode, Point, Points},
     study::validate::{Check, DEFAULT_TOLERANCE, Finding, Verdict},
     study::{Answer, Peak, Recovery, Row},
@@ -86,7 +87,7 @@ fn headlines(sweep: &Points) -> Table {
                 let cells = metrics.keys().map(|&metric| {
                     let row =
                         of_class.iter().find(|row| row.key.is_some_and(|key| key.metric == metric));
-                    row.map(|row| layout::estimate(row.value, row.interval)).unwrap_or_default()
+                    row.map(|row| units::of_row(row)).unwrap_or_default()
                 });
                 [layout::class(&of_class[0].class)].into_iter().chain(cells).collect()
             };
@@ -145,12 +146,12 @@ fn every_row(sweep: &Points) -> Table {
         [words("result"), words("interval"), figures("value"), words("unit")],
         |point| {
             let line = |row: &Row| {
-                let name = wide::name(&row.station, &row.class, &row.metric);
+                let name = layout::name(&row.station, &row.class, &row.metric);
                 vec![
                     name,
                     layout::span(row.span),
-                    layout::estimate(row.value, row.interval),
-                    row.unit.clone(),
+                    units::of_row(row),
+                    units::label(&row.unit).to_owned(),
                 ]
             };
             rows(point).iter().map(line).collect()
@@ -193,14 +194,14 @@ fn findings(sweep: &Points, verbose: bool) -> Table {
             .filter(|finding| verbose || sweep.fails(finding) || is_system(finding, headline));
         let line = |finding: &Finding| {
             let name =
-                wide::name(&finding.station, &finding.class, &finding.key.metric.to_string());
+                layout::name(&finding.station, &finding.class, &finding.key.metric.to_string());
             vec![
                 finding.method.clone(),
                 if finding.check == Check::Solver { finding.check.name() } else { "" }.to_owned(),
                 name.strip_prefix("system.").unwrap_or(&name).to_owned(),
                 layout::span(finding.span),
-                layout::number(finding.analytic),
-                layout::estimate(finding.simulated, finding.interval),
+                units::estimate(finding.analytic, None, &finding.unit),
+                units::estimate(finding.simulated, finding.interval, &finding.unit),
                 finding.relative_error.map(signed_percent).unwrap_or_default(),
                 finding.verdict.name().to_owned(),
             ]

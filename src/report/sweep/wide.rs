@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{led_by, status};
 use crate::{
-    report::{Cell, Records},
+    report::{Cell, Records, layout::name},
     study::Span,
     study::sweep::{Evaluation, Points},
     study::validate::Check,
@@ -72,13 +72,4 @@ fn results(outcome: &Evaluation) -> Vec<(Option<Span>, Results)> {
         results.extend(finding.relative_error.map(|error| (format!("{method}.rel_error"), error)));
     }
     if all.is_empty() { vec![(None, Vec::new())] } else { all.into_values().collect() }
-}
-
-/// `cpu.utilization`, or `cpu:batch.utilization` for one class.
-pub(super) fn name(station: &str, class: &str, metric: &str) -> String {
-    if class == "all" {
-        format!("{station}.{metric}")
-    } else {
-        format!("{station}:{class}.{metric}")
-    }
 }

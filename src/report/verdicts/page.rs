@@ -2,7 +2,7 @@
 
 use super::{Tables, summary};
 use crate::{
-    report::{Page, pictures, results::Results},
+    report::{Page, headline, pictures, results::Results},
     study::{Finding, MOST_CASES_DRAWN, Validation},
 };
 
@@ -12,9 +12,14 @@ pub(super) fn of(validation: &Validation, verbose: bool, chart: Option<&str>) ->
         [cases] => Page::new(cases[0].subject.file.name(), cases[0].subject.file.title()),
         _ => Page::new(&format!("Validation of {} models", files.len()), None),
     };
-    page.heading("Verdicts");
     let mut lines = summary::lines(validation);
     lines.pop().into_iter().for_each(|conclusion| page.conclusion(conclusion, validation.failed()));
+    let first: Vec<Finding> = validation.cases[0].findings().collect();
+    if let [only] = &validation.cases[..] {
+        let results = Results { findings: &first, ..Results::default() };
+        page.numbers(headline::numbers(&only.subject.case.model, &results));
+    }
+    page.heading("Verdicts");
     lines.into_iter().for_each(|line| page.text(line));
     pictures::note_portraits(&mut page, validation.cases.len());
     let mut portraits = 0..MOST_CASES_DRAWN;
@@ -38,6 +43,7 @@ pub(super) fn of(validation: &Validation, verbose: bool, chart: Option<&str>) ->
             }
         }
         pictures::overview(&mut page, &results, Some(validation.tolerance), chart);
+        pictures::measured::add(&mut page, &results, validation.curve.as_ref());
         let tables = Tables::new(cases);
         tables.main().for_each(|(title, table)| page.table(title, table));
         let (title, listing) = tables.checks(validation, verbose);

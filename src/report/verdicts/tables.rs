@@ -1,8 +1,9 @@
 //! The tables of a validation, for the terminal and for the page.
 
 use crate::{
-    metric::{Key, Metric, Scope},
+    metric::{Dimension, Key, Metric, Scope},
     report::layout::{self, Column, Table, distinct, figures, signed_percent, words},
+    report::units,
     study::validate::{Check, Comparison, Judged, Validation},
 };
 
@@ -45,9 +46,10 @@ impl<'a> Tables<'a> {
             ("Jobs in the system".to_owned(), self.headline(Metric::Jobs).filter(|_| over_time)),
             (format!("System response time ({unit})"), self.headline(Metric::ResponseTime)),
             (
-                "System throughput".to_owned(),
+                units::titled("System throughput", &format!("1/{unit}")),
                 self.headline(Metric::Throughput).filter(|_| !over_time),
             ),
+            ("System failure probability".to_owned(), self.headline(Metric::FailureProbability)),
             ("Utilization".to_owned(), self.side_by_side(is_utilization)),
             (
                 "Other measured and published figures".to_owned(),
@@ -94,7 +96,8 @@ impl<'a> Tables<'a> {
                 ];
                 let solver = solver.map(|solver| solver.verdict.name()).collect();
                 rows.push(
-                    [&names[..], &self.given(judged, row), &outcome(row), &[solver]].concat(),
+                    [&names[..], &self.given(judged, row), &outcome(judged, row), &[solver]]
+                        .concat(),
                 );
             }
         }
@@ -130,10 +133,10 @@ impl<'a> Tables<'a> {
                 let key = line[0].key;
                 let mut names = self.names(judged, key);
                 names[3].retain(|_| key.metric != Metric::Utilization);
-                let analytic = methods.iter().map(|&method| {
+                let values = methods.iter().map(|&method| {
                     line.iter()
                         .filter(|row| row.method == method)
-                        .map(|row| layout::number(row.analytic))
+                        .map(|row| analytic(judged, row))
                         .collect()
                 });
                 let worst = line
@@ -146,8 +149,8 @@ impl<'a> Tables<'a> {
                     [
                         &names[..],
                         &self.given(judged, line[0]),
-                        &analytic.collect::<Vec<_>>(),
-                        &[simulated(line[0]), worst],
+                        &values.collect::<Vec<_>>(),
+                        &[simulated(judged, line[0]), worst],
                     ]
                     .concat(),
                 );
@@ -169,8 +172,12 @@ impl<'a> Tables<'a> {
                 .chunk_by(|one, next| (one.method, one.check) == (next.method, next.check))
             {
                 let rows = trial.iter().filter(|row| wanted(row)).map(|row| {
-                    [&self.names(judged, row.key)[1..], &[layout::span(row.span)], &outcome(row)]
-                        .concat()
+                    [
+                        &self.names(judged, row.key)[1..],
+                        &[layout::span(row.span)],
+                        &outcome(judged, row),
+                    ]
+                    .concat()
                 });
                 let table = laid_out(
                     name_columns()
@@ -204,7 +211,12 @@ impl<'a> Tables<'a> {
             self.case_name(judged),
             model.scope_name(key.scope).to_owned(),
             layout::class(model.class_name(key.class)),
-            key.metric.to_string(),
+            match key.metric {
+                Metric::Throughput => {
+                    units::titled("throughput", &model.time_unit.of(Dimension::Rate))
+                }
+                metric => metric.to_string(),
+            },
         ]
     }
 
@@ -231,7 +243,7 @@ impl<'a> Tables<'a> {
                 figure
                     .copied()
                     .filter(|_| row.span.is_none())
-                    .map(layout::given)
+                    .map(|figure| layout::given(units::spoken(figure, &unit(judged, row))))
                     .unwrap_or_default()
             })
             .collect()
@@ -251,17 +263,26 @@ fn outcome_columns() -> [Column; 4] {
     [figures("analytic"), figures("simulated"), figures("error"), words("verdict")]
 }
 
-fn outcome(row: &Comparison) -> [String; 4] {
+fn outcome(judged: &Judged, row: &Comparison) -> [String; 4] {
     [
-        layout::number(row.analytic),
-        simulated(row),
+        analytic(judged, row),
+        simulated(judged, row),
         row.relative_error().map(signed_percent).unwrap_or_default(),
         row.verdict.name().to_owned(),
     ]
 }
 
-fn simulated(row: &Comparison) -> String {
-    layout::estimate(row.simulated, row.interval.map(|interval| (interval.low, interval.high)))
+fn unit(judged: &Judged, row: &Comparison) -> String {
+    judged.subject.case.model.time_unit.of(row.key.metric.dimension())
+}
+
+fn analytic(judged: &Judged, row: &Comparison) -> String {
+    units::estimate(row.analytic, None, &unit(judged, row))
+}
+
+fn simulated(judged: &Judged, row: &Comparison) -> String {
+    let interval = row.interval.map(|interval| (interval.low, interval.high));
+    units::estimate(row.simulated, interval, &unit(judged, row))
 }
 
 fn laid_out(

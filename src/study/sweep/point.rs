@@ -9,6 +9,7 @@ use crate::{
     model::{Case, ModelFile, Quantity},
     sim::Effort,
     study::{answer::Answer, validate::Finding},
+    unit::spelled,
 };
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -116,7 +117,7 @@ pub(crate) fn case_at(
 impl Parameter {
     /// Such as "think=1.5s".
     pub fn at(&self, value: f64) -> String {
-        format!("{}={value}{}", self.name, self.unit.trim_start_matches('1'))
+        format!("{}={}", self.name, spelled(value, &self.unit))
     }
 }
 

@@ -6,6 +6,7 @@ use super::{
     finding::Finding,
     subject::{Comparison, Judged, Subject},
 };
+use crate::study::measured::Curve;
 use crate::{
     error::{self, Error, Result},
     progress::Progress,
@@ -27,6 +28,8 @@ pub struct Validation {
     pub(crate) confidence: f64,
     pub(crate) intervals: usize,
     pub(crate) tolerance: f64,
+    /// For a picture of the one model against its measured cases.
+    pub(crate) curve: Option<Curve>,
     /// Whether the user set the tolerance, so that an approximation outside it is a failure.
     strict: bool,
     cancelled: bool,
@@ -73,6 +76,7 @@ impl Validation {
             confidence: settings.confidence,
             intervals,
             tolerance,
+            curve: None,
             strict,
             cancelled: settings.progress.is_cancelled(),
         })
@@ -129,6 +133,11 @@ impl Outcome for Validation {
     }
 
     fn add_distributions(&mut self, progress: &Progress) {
+        if let [cases] = self.by_file()[..] {
+            let steady =
+                cases.iter().filter(|one| !one.is_over_time()).map(|one| &one.subject.case);
+            self.curve = Curve::through(&cases[0].subject.file, steady, progress);
+        }
         for judged in self.cases.iter_mut().take(MOST_CASES_DRAWN).filter(|one| !one.is_over_time())
         {
             judged.distributions = occupancy::beside(
