@@ -4,8 +4,10 @@ mod absorption;
 mod aggregation;
 mod approximate_mva;
 mod assumptions;
+mod attempts;
 mod bounds;
 mod bulk;
+mod call_graph;
 mod central_server;
 mod choice;
 mod convolution;
@@ -19,13 +21,17 @@ mod erlang;
 mod extended_range;
 mod fixed_point;
 mod fluid;
+mod integral;
 mod jackson;
+mod limiter;
 mod method;
 mod mixed_poisson;
 mod mva;
 mod product_form;
+mod ranks;
 mod regimes;
 mod shape;
+mod single_call;
 mod single_queue;
 mod solution;
 #[cfg(test)]
@@ -33,6 +39,7 @@ mod testing;
 #[cfg(test)]
 mod tests;
 mod time_grid;
+mod token_bucket;
 
 pub(crate) use central_server::at_degree;
 pub(crate) use choice::{Applicability, Solved, named, solve, solve_all, survey};
@@ -43,6 +50,8 @@ pub(crate) use solution::Solution;
 /// In order of preference. A quick exact method goes before any approximation, wherever it stands.
 const METHODS: &[&Method] = &[
     &single_queue::METHOD,
+    &single_call::METHOD,
+    &limiter::METHOD,
     &jackson::METHOD,
     &mva::METHOD,
     &convolution::METHOD,

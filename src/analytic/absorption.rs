@@ -3,10 +3,9 @@
 
 use statrs::distribution::{Discrete, Poisson};
 
-use super::Solution;
 use crate::{
     error::Result,
-    metric::{Extras, Key, Metric, Scope},
+    metric::{Extras, Key, Metric, Scope, Values},
     numeric::bisect,
     progress::Progress,
 };
@@ -59,6 +58,39 @@ impl AbsorbingChain {
         self.moves.extend(onward.map(|(to, rate)| (from as u32, to as u32, rate)));
         self.leaving.push(finish + quit + self.moves[first..].iter().map(|one| one.2).sum::<f64>());
         self.finishing.push(finish);
+    }
+
+    /// By state, the probability of finishing. `None` if that takes too long to find.
+    pub fn chances_of_finishing(&self, progress: &Progress) -> Result<Option<Vec<f64>>> {
+        const MOST_WORK: usize = 1_000_000_000;
+        // Two bounds close in: the chances of having finished, and of not having quit.
+        let mut bounds = vec![[0.0, 1.0]; self.states()];
+        for _ in 0..MOST_WORK / (self.moves.len() + 3 * self.states() + 1) {
+            progress.check()?;
+            let mut moves = self.moves.iter().rev().peekable();
+            for state in (0..self.states()).rev() {
+                let mut sums = [self.finishing[state]; 2];
+                while let Some(&(_, to, rate)) = moves.next_if(|one| one.0 as usize == state) {
+                    sums = [0, 1].map(|side| sums[side] + rate * bounds[to as usize][side]);
+                }
+                bounds[state] = sums.map(|sum| sum / self.leaving[state].max(f64::MIN_POSITIVE));
+            }
+            if bounds.iter().all(|[low, high]| high - low < 1e-12) {
+                return Ok(Some(bounds.into_iter().map(|bounds| bounds[0]).collect()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes the time stop in each state that has a chance given, with which the job then finishes.
+    pub fn stop_in(&mut self, chances: &[Option<f64>]) {
+        self.moves.retain(|&(from, to, rate)| {
+            self.finishing[from as usize] += rate * chances[to as usize].unwrap_or(0.0);
+            chances[from as usize].is_none() && chances[to as usize].is_none()
+        });
+        for state in (0..chances.len()).filter(|&state| chances[state].is_some()) {
+            (self.finishing[state], self.leaving[state]) = (0.0, 0.0);
+        }
     }
 
     /// For jobs with these weights of starting in each state, and of finishing `at_once`. `None` if
@@ -148,7 +180,7 @@ impl<F: Fn(f64) -> f64> Times<F> {
     /// Adds the percentiles and the share within a time that were asked for, to each of the rows.
     pub fn add_to(
         &self,
-        solution: &mut Solution,
+        values: &mut Values,
         rows: &[(Scope, Option<usize>)],
         span: Span,
         extras: &Extras,
@@ -164,7 +196,7 @@ impl<F: Fn(f64) -> f64> Times<F> {
         let share = share.map(|time| (within, (self.finished_by)(time) / self.came));
         for (metric, value) in percentiles.chain(share) {
             let keys = rows.iter().map(|&(scope, class)| Key { scope, class, metric });
-            solution.values.extend(keys.map(|key| (key, value)));
+            values.extend(keys.map(|key| (key, value)));
         }
     }
 }

@@ -19,7 +19,8 @@ pub(super) const METHOD: Method = Method {
     name: "aggregation",
     handles: &[
         assumptions::ANY_CLASS,
-        product_form::QUEUES,
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
         &[Feature::VaryingSpeed, Feature::Region, Feature::StateDependentRoute],
     ],
     applies,

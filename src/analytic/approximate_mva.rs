@@ -7,7 +7,7 @@
 
 use super::{
     Fit, Method, Solution,
-    assumptions::Check,
+    assumptions::{self, Check},
     product_form::{self, Centre, Network, Occupancy, Presence},
 };
 use crate::{
@@ -18,7 +18,11 @@ use crate::{
 
 pub(super) const SCHWEITZER: Method = Method {
     name: "schweitzer",
-    handles: &[&[Feature::ClosedClass], product_form::QUEUES],
+    handles: &[
+        &[Feature::ClosedClass],
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+    ],
     applies: |model| applies(model, 0),
     solve: |model, _, progress| solve(model, 0, progress),
 };

@@ -21,6 +21,18 @@ pub(super) const BLIND_DISCIPLINES: &[Feature] = &[
 pub(super) const OTHER_DISCIPLINES: &[Feature] =
     &[Feature::RoundRobin, Feature::ShortestJobFirst, Feature::ShortestRemainingTime];
 
+/// What a call may have.
+pub(super) const CALL_KEYS: &[Feature] = &[
+    Feature::Pool,
+    Feature::Timeout,
+    Feature::Retries,
+    Feature::Backoff,
+    Feature::Hedge,
+    Feature::Cancel,
+    Feature::Budget,
+    Feature::Breaker,
+];
+
 /// `Err` holds a clause in the model's own names.
 pub(super) type Check<T = ()> = Result<T, String>;
 

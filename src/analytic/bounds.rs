@@ -14,7 +14,11 @@ use crate::{
 
 pub(super) const METHOD: Method = Method {
     name: "bounds",
-    handles: &[&[Feature::ClosedClass], product_form::QUEUES],
+    handles: &[
+        &[Feature::ClosedClass],
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+    ],
     applies,
     solve,
 };

@@ -21,11 +21,15 @@ use self::{
     network::Network,
     tasks::{Tasks, Time},
 };
-use super::{Fit, Method, Solution, assumptions::Check, product_form, shape};
+use super::{
+    Fit, Method, Solution,
+    assumptions::{self, Check},
+    shape,
+};
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Feature, Model, Speed, Station, StationKind},
+    model::{Batch, Feature, Model, Speed, Station, StationKind},
     progress::Progress,
 };
 
@@ -33,7 +37,8 @@ pub(super) const METHOD: Method = Method {
     name: "bulk",
     handles: &[
         &[Feature::OpenClass, Feature::Batch, Feature::Region, Feature::VaryingSpeed],
-        product_form::QUEUES,
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
     ],
     applies,
     solve,
@@ -60,8 +65,7 @@ impl<'a> System<'a> {
         if station.distributions().iter().any(|time| time.variance().is_infinite()) {
             return Err(format!("service at {} has infinite variance", station.name));
         }
-        let StationKind::Batch(crate::model::Batch { service: services, .. }) = &station.kind
-        else {
+        let StationKind::Batch(Batch { service: services, .. }) = &station.kind else {
             return Ok(System::Servers(Tasks { rate, times: server_times(station)? }));
         };
         check_limit(services.len())?;

@@ -22,7 +22,11 @@ use crate::{
 
 pub(super) const METHOD: Method = Method {
     name: "central-server",
-    handles: &[&[Feature::ClosedClass, Feature::Partitions], product_form::QUEUES],
+    handles: &[
+        &[Feature::ClosedClass, Feature::Partitions],
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+    ],
     applies,
     solve,
 };

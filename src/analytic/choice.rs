@@ -197,8 +197,8 @@ pub(crate) fn solve(
         }
         match choice.solve(model, extras, progress) {
             Ok(solution) => {
-                let lacking = lacks(&solution, extras);
-                if best.as_ref().is_none_or(|best| lacking < lacks(&best.solution, extras)) {
+                let lacking = lacks(model, &solution, extras);
+                if best.as_ref().is_none_or(|best| lacking < lacks(model, &best.solution, extras)) {
                     best = Some(choice.solved(solution));
                 }
                 if lacking == 0 {
@@ -220,12 +220,15 @@ pub(crate) fn solve(
     }
 }
 
-/// How many of the extras a solution leaves out.
-fn lacks(solution: &Solution, extras: &Extras) -> usize {
+/// How many of the extras a solution leaves out. Over time or with calls, the response time is one.
+fn lacks(model: &Model, solution: &Solution, extras: &Extras) -> usize {
     let values = solution.intervals.last().unwrap_or(&solution.values);
     let percentile = extras.percentiles.first().copied().map(Metric::ResponsePercentile);
     let within = extras.within.map(|_| Metric::ResponseWithin);
-    let of_system = [percentile, within, extras.horizon.map(|_| Metric::ResponseTime)];
+    let succeeds = values.get(&Key::system(Metric::Throughput)).is_none_or(|&rate| rate > 0.0);
+    let mean =
+        (extras.horizon.is_some() || model.has_call() && succeeds).then_some(Metric::ResponseTime);
+    let of_system = [percentile, within, mean];
     let absent = of_system
         .into_iter()
         .flatten()

@@ -1,19 +1,33 @@
 //! The exact Markov chain of a model, state by state. It needs no product form.
 
+mod batches;
+mod breaker;
+#[cfg(test)]
+mod call_tests;
+mod calls;
 mod cohorts;
 mod coverage;
 mod deadlock;
+mod endings;
+#[cfg(test)]
+mod feature_tests;
 mod flows;
+mod forks;
 mod layout;
 mod measures;
 mod moves;
 mod over_time;
+mod policies;
+mod population;
+mod regions;
 mod routing;
 mod servers;
 mod size;
+mod sources;
 mod space;
 mod state;
 pub(super) mod stationary;
+mod symmetry;
 mod tag;
 #[cfg(test)]
 mod tests;
@@ -37,7 +51,10 @@ use crate::{
     model::{Feature, Model},
     progress::{Progress, Work},
 };
-use {layout::Layout, space::explore};
+use {
+    layout::Layout,
+    space::{Size, explore},
+};
 
 pub(super) const METHOD: Method = Method {
     name: "ctmc",
@@ -45,6 +62,9 @@ pub(super) const METHOD: Method = Method {
         assumptions::ANY_CLASS,
         assumptions::BLIND_DISCIPLINES,
         FEATURES,
+        NEED_CHAIN,
+        NEED_LISTING,
+        assumptions::CALL_KEYS,
         &[Feature::RenewalArrivals, Feature::ModulatedArrivals],
     ],
     applies,
@@ -54,7 +74,14 @@ pub(super) const METHOD: Method = Method {
 /// The same chain, followed from time 0.
 pub(super) const OVER_TIME: Method = Method {
     name: "ctmc",
-    handles: &[assumptions::ANY_CLASS, assumptions::BLIND_DISCIPLINES, FEATURES],
+    handles: &[
+        assumptions::ANY_CLASS,
+        assumptions::BLIND_DISCIPLINES,
+        FEATURES,
+        NEED_CHAIN,
+        NEED_LISTING,
+        assumptions::CALL_KEYS,
+    ],
     applies: applies_over_time,
     solve: over_time::solve,
 };
@@ -68,71 +95,92 @@ const FEATURES: &[Feature] = &[
     Feature::Patience,
     Feature::Region,
     Feature::VaryingSize,
-    Feature::StateDependentRoute,
     Feature::Policy,
     Feature::Reject,
     Feature::ScheduledArrivals,
     Feature::ScheduledServers,
     Feature::ScheduledSpeed,
     Feature::ScheduledRoute,
+    Feature::ScheduledPopulation,
     Feature::Ramp,
-    Feature::Failures,
     Feature::Restart,
+    Feature::Finish,
+];
+/// What few formulas cover. Only with one of these, or one of the next, are open jobs cut off.
+const NEED_CHAIN: &[Feature] = &[
+    Feature::StateDependentRoute,
+    Feature::Fail,
+    Feature::BatchArrivals,
+    Feature::MapArrivals,
+    Feature::OrderByMean,
+    Feature::WeightedSharing,
+    Feature::OnAbandon,
+    Feature::OnDrop,
+    Feature::WeighingPolicy,
+];
+/// With these, as with a fork, the states must be listed to be counted.
+const NEED_LISTING: &[Feature] = &[
+    Feature::Failures,
     Feature::Setup,
+    Feature::Call,
+    Feature::SeveralBatchServers,
+    Feature::MaxWait,
+    Feature::Quorum,
+    Feature::StaleCounts,
+    Feature::ClassLimit,
+    Feature::RegionDrop,
+    Feature::AdmissionOrder,
+    Feature::Overtaking,
 ];
 
 /// A million, and a margin so that a round population or capacity is not refused for its edges.
 const MOST_STATES: usize = 1_100_000;
-/// A chain whose size cannot be estimated is listed up to here, to see whether it ends.
-const MOST_STATES_PROBED: usize = 20_000;
-/// Of the same chain with ever more room, each solved in turn.
+/// Of the same chain with ever more room, each solved in turn; and of one whose size is not known.
 const MOST_STATES_TRUNCATED: usize = 400_000;
 
-/// About how many states the chain has. Its open jobs are cut off only if it `may_truncate`.
-fn states(model: &Model, may_truncate: bool) -> Check<f64> {
+/// About how large the chain is, or `None` if that cannot be told quickly. Its open jobs are cut off
+/// only if it `may_truncate`.
+fn estimate(model: &Model, may_truncate: bool) -> Check<Option<Size>> {
     coverage::check(model)?;
-    let states = match coverage::unlimited_room(model) {
+    let found = match coverage::unlimited_room(model) {
         Some(_) if may_truncate => {
-            let states = truncation::estimate(model, MOST_STATES_PROBED);
-            states.filter(|&states| states <= MOST_STATES_TRUNCATED as f64).ok_or_else(|| {
+            let found = truncation::estimate(model);
+            require(found.is_none_or(|size| size.states <= MOST_STATES_TRUNCATED as f64), || {
                 format!("room for its open jobs would take over {MOST_STATES_TRUNCATED} states")
-            })?
+            })?;
+            found
         }
         Some(cause) => return Err(cause),
-        None if is_probed(model) => {
-            match explore(&Layout::new(model), MOST_STATES_PROBED, &Progress::default()) {
-                Ok(found) => found
-                    .ok_or_else(|| {
-                        format!(
-                            "its chain has over {MOST_STATES_PROBED} states, the limit with a fork, failures or setups"
-                        )
-                    })?
-                    .0
-                    .len() as f64,
-                // A fault on the way, such as a deadlock, is left for `solve` to report.
-                Err(_) => 1.0,
-            }
-        }
-        None => size::estimate(&Layout::new(model)),
+        None if is_probed(model) => space::probe(&Layout::new(model)),
+        None => Some(Size { states: size::estimate(&Layout::new(model)), extra_steps: 0.0 }),
     };
+    let states = found.map_or(0.0, |size| size.states);
     require(states <= MOST_STATES as f64, || format!("{}; the limit is a million", size(states)))?;
-    Ok(states)
+    Ok(found)
 }
 
-/// Whether the states must be listed to be counted.
+/// For a chain of unknown size. Only listing it will tell whether it is within the limits.
+fn unknown_size(model: &Model) -> Check<Fit> {
+    let cause = "its chain is too large to count quickly";
+    require(coverage::may_be_small(model), || cause.to_owned())?;
+    Ok(Fit { by_name: Some(format!("{cause}, and may be too large to solve")), ..Fit::EXACT })
+}
+
 fn is_probed(model: &Model) -> bool {
     let features = model.features();
-    [Feature::Fork, Feature::Failures, Feature::Setup].into_iter().any(|one| features.has(one))
+    features.has(Feature::Fork) || NEED_LISTING.iter().any(|&one| features.has(one))
 }
 
 fn applies_over_time(model: &Model) -> Check<Fit> {
     coverage::check_start(model)?;
-    let states = states(model, true)?;
+    let Some(Size { states, extra_steps }) = estimate(model, true)? else {
+        return unknown_size(model);
+    };
     require(states <= timeline::MOST_STATES as f64, || {
         format!("{}, too many to follow over time", size(states))
     })?;
     Ok(Fit {
-        steps: stretches(model) * states * steps_per_state(model),
+        steps: stretches(model) * (states * steps_per_state(model) + 2.0 * extra_steps),
         steps_per_time: steps_per_time(model, states),
         ..Fit::EXACT
     })
@@ -149,26 +197,27 @@ fn steps_per_time(model: &Model, states: f64) -> f64 {
 }
 
 fn applies(model: &Model) -> Check<Fit> {
-    // Open jobs are cut off only where no formula would do instead.
     let (features, schedules) = (model.features(), model.schedules());
-    let needs_chain = [Feature::StateDependentRoute, Feature::Failures, Feature::Setup];
-    let states = states(
-        model,
-        !schedules.is_empty() || needs_chain.into_iter().any(|one| features.has(one)),
-    )?;
+    let needs_chain = NEED_CHAIN.iter().chain(NEED_LISTING).any(|&one| features.has(one));
     if let Some(period) = schedules.period() {
         /// About how many periods it takes to settle.
         const PERIODS: f64 = 30.0;
         let fit = applies_over_time(model)?;
-        return Fit::EXACT.taking(fit.steps + PERIODS * period * fit.steps_per_time);
+        return Fit { by_name: fit.by_name, ..Fit::EXACT }
+            .taking(fit.steps + PERIODS * period * fit.steps_per_time);
     }
     require(schedules.is_empty(), || "its schedules do not repeat".to_owned())?;
-    let listing = steps_per_state(model);
+    let Some(Size { states, extra_steps }) = estimate(model, needs_chain)? else {
+        return unknown_size(model);
+    };
+    let listing = steps_per_state(model) + 2.0 * extra_steps / states;
     let one_span = states * times::steps_per_state(model, states, listing);
     // Without the extras, a job is followed only where Little's law does not give its times.
     let leaves_midway =
         [Feature::Capacity, Feature::Fork, Feature::Reject].iter().any(|&one| features.has(one));
-    let is_tagged = features.has(Feature::Patience)
+    let unfinished = [Feature::Patience, Feature::Fail, Feature::Timeout, Feature::Cancel];
+    let is_tagged = unfinished.into_iter().any(|one| features.has(one))
+        || model.has_call() && leaves_midway
         || model.has_open_chain() && model.stations.len() > 1 && leaves_midway;
     let steps = states * listing + if is_tagged { 3.0 * one_span } else { 0.0 };
     Ok(Fit { steps, steps_for_times: 3.0 * model.stations.len() as f64 * one_span, ..Fit::EXACT })
@@ -205,8 +254,9 @@ fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution
         let layout = Layout::new(model);
         announce(if is_probed(model) { 0.0 } else { size::estimate(&layout) });
         // The estimate that let the model in may have been low.
-        let (states, rates) = explore(&layout, 2 * MOST_STATES, progress)?.ok_or_else(|| {
-            Error::Numerical("the chain is larger than estimated, and beyond the limit".to_owned())
+        let most = if is_probed(model) { MOST_STATES_TRUNCATED } else { 2 * MOST_STATES };
+        let (states, rates) = explore(&layout, most, progress)?.ok_or_else(|| {
+            Error::Numerical(format!("the chain is beyond the limit of {most} states"))
         })?;
         (layout, states, stationary::solve(rates, progress)?)
     };

@@ -153,8 +153,13 @@ impl<'a> System<'a> {
         let busy = self.load();
         let waiting = (self.waiting_without_limit())
             .ok_or_else(|| Error::unstable(&model.stations[0].name, busy))?;
-        let means =
-            Means { throughput: self.rate, jobs: busy + waiting, busy, waiting: Some(waiting) };
+        let means = Means {
+            throughput: self.rate,
+            jobs: busy + waiting,
+            busy,
+            wasted: 0.0,
+            waiting: Some(waiting),
+        };
         let mut solution = Solution::from_means(model, &[vec![means]], &[], &[self.rate]);
         solution.set_wait_probability(model, 0, |_| (busy, 1.0));
         if extras.distributions {
@@ -167,6 +172,7 @@ impl<'a> System<'a> {
         let here = recursion::limited(self.server.work, self.rate_per_work(), room);
         let throughput = self.rate * here[..room].iter().sum::<f64>();
         let means = |probabilities: &[f64], throughput| Means {
+            wasted: 0.0,
             throughput,
             jobs: mean_above(0, probabilities),
             busy: probabilities[1..].iter().sum(),

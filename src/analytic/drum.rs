@@ -19,7 +19,7 @@ use super::{
     Accuracy, Fit, Method, Solution,
     assumptions::{self, Check, require},
     choice::Choice,
-    convolution, jackson, product_form, shape,
+    convolution, jackson, shape,
 };
 use crate::{
     error::Result,
@@ -30,8 +30,12 @@ use crate::{
 
 pub(super) const METHOD: Method = Method { name: "drum", handles: FEATURES, applies, solve };
 
-const FEATURES: &[&[Feature]] =
-    &[assumptions::ANY_CLASS, product_form::QUEUES, &[Feature::Drum, Feature::VaryingSpeed]];
+const FEATURES: &[&[Feature]] = &[
+    assumptions::ANY_CLASS,
+    assumptions::BLIND_DISCIPLINES,
+    assumptions::OTHER_DISCIPLINES,
+    &[Feature::Drum, Feature::VaryingSpeed],
+];
 
 /// With `--distributions`, the densities are listed at each tenth of a rotation, this many times.
 const DENSITY_POINTS: u32 = 50;

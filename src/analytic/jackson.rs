@@ -2,7 +2,7 @@
 
 use super::{
     Fit, Method, Solution,
-    assumptions::Check,
+    assumptions::{self, Check},
     copies::sum_of_copies,
     product_form::{self, Centre, Network},
 };
@@ -15,7 +15,11 @@ use crate::{
 
 pub(super) const METHOD: Method = Method {
     name: "jackson",
-    handles: &[&[Feature::OpenClass, Feature::VaryingSpeed], product_form::QUEUES],
+    handles: &[
+        &[Feature::OpenClass, Feature::VaryingSpeed],
+        assumptions::BLIND_DISCIPLINES,
+        assumptions::OTHER_DISCIPLINES,
+    ],
     applies,
     solve,
 };

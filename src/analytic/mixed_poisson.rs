@@ -4,9 +4,10 @@
 
 mod quadrature;
 
+use nalgebra::{DMatrix, DVector};
 use statrs::function::gamma::ln_gamma;
 
-use crate::model::Distribution;
+use crate::model::{Distribution, PhaseType};
 
 /// Smaller probabilities count as 0.
 const NEGLIGIBLE: f64 = 1e-290;
@@ -45,6 +46,7 @@ impl MixedPoisson {
                     counts = MixedPoisson::during(&own, rate, length).plus(&later);
                 }
             }
+            Distribution::PhaseType { ref phases, .. } => counts.set_phases(phases, rate),
             Distribution::Sum(ref parts) => {
                 counts.exactly[0] = 1.0;
                 for part in parts {
@@ -93,6 +95,24 @@ impl MixedPoisson {
             sum.excess += probability * excesses[length - count];
         }
         sum
+    }
+
+    /// Follows the probability of each phase from one arrival to the next.
+    fn set_phases(&mut self, time: &PhaseType, rate: f64) {
+        let (phases, slowing) = (time.rates.len(), -time.generator());
+        let inverse = |matrix: DMatrix<f64>| matrix.try_inverse().expect("every phase ends");
+        // The mean time in each phase before the next arrival, by the phase at the start.
+        let stays = inverse(&slowing + DMatrix::identity(phases, phases) * rate).transpose();
+        let ending = DVector::from_fn(phases, |at, _| time.rates[at] * time.ends_after(at));
+        let mut present = DVector::zeros(phases);
+        time.start.iter().for_each(|&(phase, probability)| present[phase] += probability);
+        for exactly in &mut self.exactly {
+            present = &stays * present;
+            *exactly = present.dot(&ending);
+            present *= if present.sum() * rate < NEGLIGIBLE { 0.0 } else { rate };
+        }
+        self.beyond = present.sum();
+        self.excess = rate * present.dot(&inverse(slowing).column_sum());
     }
 
     fn add_poisson(&mut self, weight: f64, mean: f64) {

@@ -8,7 +8,7 @@ mod rates;
 mod tests;
 
 pub(super) use centre::{Centre, Found, Occupancy, Presence};
-pub(super) use conditions::{FEATURES, QUEUES, check};
+pub(super) use conditions::{FEATURES, check};
 pub(super) use lattice::Lattice;
 pub(super) use rates::{Rates, levels};
 
@@ -104,6 +104,7 @@ impl Network {
                     throughput: rate * self.visits[index][class],
                     jobs: share * (presence.busy + presence.waiting),
                     busy: share * presence.busy,
+                    wasted: 0.0,
                     waiting: Some(share * presence.waiting),
                 }
             };

@@ -1,5 +1,6 @@
 //! The one shape of every method's answer, and the checks that each must pass.
 
+use super::call_graph;
 use crate::{
     error::{Error, Result},
     metric::{Dimension, Doubt, Key, Metric, Scope, Values},
@@ -42,6 +43,8 @@ pub(crate) struct Means {
     pub jobs: f64,
     /// Servers at work for this class.
     pub busy: f64,
+    /// The part of `busy` that is work on attempts that nobody awaits.
+    pub wasted: f64,
     /// Jobs not yet in service, or put back. `None` means `jobs - busy`, which loses its digits
     /// when waiting is rare and is wrong where one server holds several jobs.
     pub waiting: Option<f64>,
@@ -57,9 +60,22 @@ impl Means {
             throughput: sum.throughput + part.throughput,
             jobs: sum.jobs + part.jobs,
             busy: sum.busy + part.busy,
+            wasted: sum.wasted + part.wasted,
             waiting: Some(sum.waiting() + part.waiting()),
         })
     }
+}
+
+/// The members of the row of each class, if there are several classes, and of the row of all together.
+/// Each member comes with its class.
+pub(super) fn rows(
+    model: &Model,
+    members: impl IntoIterator<Item = (usize, usize)>,
+) -> Vec<(Option<usize>, Vec<usize>)> {
+    let members: Vec<_> = members.into_iter().collect();
+    let each = members.iter().filter(|_| model.classes.len() > 1);
+    let each = each.map(|&(class, member)| (Some(class), vec![member]));
+    each.chain([(None, members.iter().map(|member| member.1).collect())]).collect()
 }
 
 impl Solution {
@@ -76,6 +92,7 @@ impl Solution {
     ) -> Self {
         let mut solution = Solution::default();
         let by_class = model.classes.len() > 1;
+        let wastes = call_graph::stations_below(model, call_graph::wastes);
         for (index, (station, means)) in model.stations.iter().zip(means).enumerate() {
             let servers = station.total_servers().map(|servers| servers as f64);
             let classes =
@@ -88,6 +105,13 @@ impl Solution {
                     servers,
                     station.has_wait_time(),
                 );
+                let wasted = (
+                    Metric::WastedUtilization,
+                    wastes[index],
+                    means.wasted,
+                    servers.unwrap_or(0.0),
+                );
+                solution.set_shares((Scope::Station(index), class), [wasted]);
             }
         }
         for (index, (region, means)) in model.regions.iter().zip(admission).enumerate() {
@@ -100,11 +124,19 @@ impl Solution {
                     Scope::Region(index),
                     class,
                     means,
-                    Some(region.limit),
+                    Some(region.limit).filter(|limit| limit.is_finite()),
                     false,
                 );
             }
         }
+        // The rows of the system leave attempts out.
+        let inside_calls = model.steps_inside_calls();
+        let is_attempt = |place: usize, class: usize| match place.checked_sub(means.len()) {
+            None => inside_calls.contains(&(place, class)),
+            Some(region) => (model.regions[region].stations.iter()).all(|&at| {
+                model.stations[at].routes[class].is_none() || inside_calls.contains(&(at, class))
+            }),
+        };
         let chains = model.chains.iter().zip(throughputs).enumerate().map(
             |(index, (chain, &throughput))| {
                 let idle = model.idle_station(index);
@@ -114,7 +146,11 @@ impl Solution {
                     .enumerate()
                     .filter(|&(station, _)| Some(station) != idle);
                 let jobs = inside
-                    .flat_map(|(_, means)| chain.classes.iter().map(|&class| means[class].jobs))
+                    .flat_map(|(place, means)| {
+                        let own =
+                            chain.classes.iter().filter(move |&&class| !is_attempt(place, class));
+                        own.map(|&class| means[class].jobs)
+                    })
                     .sum();
                 Means { throughput, jobs, ..Means::default() }
             },
@@ -153,6 +189,19 @@ impl Solution {
                 .into_iter()
                 .filter_map(|(metric, value)| Some((Key { scope, class, metric }, value?))),
         );
+    }
+
+    /// Sets each metric of a row that is to be shown to a part over a whole, unless the whole is 0.
+    pub fn set_shares(
+        &mut self,
+        (scope, class): (Scope, Option<usize>),
+        shares: impl IntoIterator<Item = (Metric, bool, f64, f64)>,
+    ) {
+        for (metric, is_shown, part, whole) in shares {
+            if is_shown && whole > 0.0 {
+                self.values.insert(Key { scope, class, metric }, part / whole);
+            }
+        }
     }
 
     /// Sets the probabilities of 0, 1 and so on jobs at a station.
@@ -204,7 +253,8 @@ impl Solution {
     pub fn set_on_duty(&mut self, model: &Model, index: usize, on_duty: f64) {
         let most = model.stations[index].total_servers().unwrap_or(0) as f64;
         self.values.retain(|key, value| {
-            let is_own = key.scope == Scope::Station(index) && key.metric == Metric::Utilization;
+            let is_own = key.scope == Scope::Station(index)
+                && matches!(key.metric, Metric::Utilization | Metric::WastedUtilization);
             *value *= if is_own { most / on_duty } else { 1.0 };
             !is_own || on_duty > 0.0
         });
@@ -249,14 +299,28 @@ impl Solution {
         };
         let population = model.population() as f64;
         if let Some(jobs) = scopes().map(|scope| get(scope, Metric::Jobs)).sum::<Option<f64>>()
-            && !(model.has_open_chain() || model.has_fork() || close(jobs, population))
+            && !(model.has_open_chain()
+                || model.has_fork()
+                || model.has_call()
+                || close(jobs, population))
         {
             return failed(format!("the stations hold {jobs} jobs of {population}"));
         }
-        // Jobs that give up take time at a station without adding to its throughput.
-        for scope in scopes().filter(|&scope| !matches!(scope, Scope::Station(station) if model.stations[station].has_patience())) {
-            if let (Some(jobs), Some(throughput), Some(time)) = (get(scope, Metric::Jobs), get(scope, Metric::Throughput), get(scope, Metric::ResponseTime))
-                && !close(jobs, throughput * time)
+        // Jobs that give up, fail or are withdrawn take time without adding to the throughput.
+        let is_cancelled = call_graph::stations_below(model, call_graph::withdraws);
+        let all_finish = |scope: &Scope| match *scope {
+            Scope::Station(index) => {
+                let station = &model.stations[index];
+                !(station.has_patience() || station.call().is_some() || is_cancelled[index])
+            }
+            _ => !is_cancelled.contains(&true),
+        };
+        for scope in scopes().filter(all_finish) {
+            if let (Some(jobs), Some(throughput), Some(time)) = (
+                get(scope, Metric::Jobs),
+                get(scope, Metric::Throughput),
+                get(scope, Metric::ResponseTime),
+            ) && !close(jobs, throughput * time)
             {
                 return failed(format!("{} breaks Little's law", model.scope_name(scope)));
             }

@@ -9,7 +9,9 @@ use crate::{
 };
 
 /// One of each kind that a model file can spell, with a mean of 1.
-pub(super) const DISTRIBUTIONS: [&str; 12] = [
+pub(super) const DISTRIBUTIONS: [&str; 14] = [
+    "{ dist = 'normal', mean = 1, stddev = 0.1 }",
+    "{ dist = 'phase_type', start = [1, 0], rates = [[-3, 1.5], [3, -3]] }",
     "1",
     "{ dist = 'det', mean = 1 }",
     "{ dist = 'erlang', k = 3, mean = 1 }",

@@ -189,11 +189,10 @@ fn a_model_just_outside_a_methods_assumptions_is_refused() {
             forked("route = 'merge', capacity = 1, when_full = 'block' }"),
             "tasks to a station with a capacity",
         ),
-        ("ctmc", forked(nested), "a fork inside it"),
         (
             "ctmc",
             region("limit = 9, size = { dist = 'uniform', min = 1, max = 2 }", "servers = 1"),
-            "100 sizes",
+            "250 sizes",
         ),
         ("ctmc", region("limit = 2", "capacity = 1, when_full = 'block'"), "enter x at q"),
     ] {

@@ -12,6 +12,8 @@ use crate::model::Distribution;
 
 /// Mass that passes the end of the grid comes round to its start, reduced by this factor.
 const DAMPING: f64 = 1e-8;
+/// Of a time whose limited mean is worth a matrix exponential.
+const MOST_PHASES: usize = 12;
 
 /// The points 0, `step`, 2 `step` and so on. A time between two points is shared between them so as
 /// to keep its mean, and the mass beyond the last is left out.
@@ -153,7 +155,15 @@ pub(super) fn gamma_with(mean: f64, scv: f64) -> Distribution {
 
 /// Whether [`limited_mean`] is exact for a time.
 pub(super) fn has_limited_mean(time: &Distribution) -> bool {
-    !matches!(time, Distribution::Coxian(_) | Distribution::Sum(_))
+    match time {
+        Distribution::PhaseType { phases, .. } => phases.rates.len() <= MOST_PHASES,
+        _ => !matches!(time, Distribution::Coxian(_) | Distribution::Sum(_)),
+    }
+}
+
+/// The probability that a standard normal variable is above this.
+fn above(normal: f64) -> f64 {
+    erfc(normal / consts::SQRT_2) / 2.0
 }
 
 /// The probability of a time above `limit`, which is the slope of the limited mean there.
@@ -162,7 +172,8 @@ pub(super) fn survival(time: &Distribution, limit: f64) -> f64 {
     ((limited_mean(time, limit + step) - limited_mean(time, limit)) / step).clamp(0.0, 1.0)
 }
 
-/// `E min(T, limit)`. A Coxian time or a sum is taken as the gamma time with its mean and variance.
+/// `E min(T, limit)`. A Coxian time, a sum or a time of many phases is taken as the gamma time with its
+/// mean and variance.
 pub(super) fn limited_mean(time: &Distribution, limit: f64) -> f64 {
     let exponential = |mean: f64| -mean * (-limit / mean).exp_m1();
     let gamma = |shape: f64, scale: f64| match limit / scale {
@@ -180,7 +191,6 @@ pub(super) fn limited_mean(time: &Distribution, limit: f64) -> f64 {
             phases.iter().map(|phase| phase.probability * exponential(phase.mean)).sum()
         }
         Distribution::Lognormal { mu, sigma } if sigma > 0.0 => {
-            let above = |normal: f64| erfc(normal / consts::SQRT_2) / 2.0;
             let normal = (limit.ln() - mu) / sigma;
             time.mean() * above(sigma - normal) + limit * above(normal)
         }
@@ -200,10 +210,23 @@ pub(super) fn limited_mean(time: &Distribution, limit: f64) -> f64 {
         Distribution::Discrete(ref atoms) => {
             atoms.iter().map(|(value, probability)| probability * value.min(limit)).sum()
         }
-        Distribution::Coxian(_)
-        | Distribution::Sum(_)
-        | Distribution::Normal { .. }
-        | Distribution::PhaseType { .. } => {
+        _ if limit > 1e12 * time.mean() => time.mean(),
+        Distribution::Normal { mu, sigma } => {
+            let beyond = |time: f64| {
+                let normal = (time - mu) / sigma;
+                (-normal * normal / 2.0).exp() / consts::TAU.sqrt() - normal * above(normal)
+            };
+            sigma * (beyond(0.0) - beyond(limit)) / above(-mu / sigma)
+        }
+        Distribution::PhaseType { ref phases, .. } if has_limited_mean(time) => {
+            // With a column of ones beside the generator, the exponential holds its own integral.
+            let size = phases.rates.len();
+            let mut wider = (phases.generator() * limit).resize(size + 1, size + 1, 0.0);
+            (0..size).for_each(|phase| wider[(phase, size)] = 1.0);
+            let shares = wider.exp();
+            limit * phases.start.iter().map(|start| start.1 * shares[(start.0, size)]).sum::<f64>()
+        }
+        Distribution::Coxian(_) | Distribution::Sum(_) | Distribution::PhaseType { .. } => {
             let scv = (time.variance() / time.mean().powi(2)).min(1e3);
             limited_mean(&gamma_with(time.mean(), scv), limit)
         }

@@ -68,5 +68,5 @@ fn alone(model: &Model, station: &Station, throughput: f64) -> Result<Means> {
     let load = throughput * station.service(0).expect("it is a queue or a delay").mean();
     let one = Centre::new(model, station, Vec::new(), load)?.open_occupancy().open;
     let [busy, waiting] = [one.busy, one.waiting].map(|jobs| station.copies as f64 * jobs);
-    Ok(Means { throughput, jobs: busy + waiting, busy, waiting: Some(waiting) })
+    Ok(Means { throughput, jobs: busy + waiting, busy, wasted: 0.0, waiting: Some(waiting) })
 }

@@ -20,6 +20,7 @@ pub(super) fn solve(model: &Model, tasks: &Tasks, extras: &Extras) -> Result<Sol
         throughput: rate,
         jobs: (in_service + waiting) / cycle,
         busy: serving / cycle,
+        wasted: 0.0,
         waiting: Some(waiting / cycle),
     };
     let mut solution = Solution::from_means(model, &[vec![means]], &[], &[rate]);

@@ -15,8 +15,13 @@ pub(super) fn solve_servers(model: &Model, tasks: &Tasks, extras: &Extras) -> Re
     let percentiles = if is_fcfs { extras.percentiles.clone() } else { Vec::new() };
     let extras = Extras { percentiles, ..extras.clone() };
     concurrent(tasks, Scope::Station(0), &extras, |shares, busy, waiting| {
-        let means =
-            Means { throughput: tasks.rate, jobs: busy + waiting, busy, waiting: Some(waiting) };
+        let means = Means {
+            throughput: tasks.rate,
+            jobs: busy + waiting,
+            busy,
+            wasted: 0.0,
+            waiting: Some(waiting),
+        };
         let mut solution = Solution::from_means(model, &[vec![means]], &[], &[tasks.rate]);
         solution.set_wait_probability(model, 0, |_| (shares[tasks.limit()], 1.0));
         solution
@@ -43,13 +48,14 @@ pub(super) fn solve_region(
             let scale = arrivals[0] / mean(index, |means| means.throughput).max(f64::MIN_POSITIVE);
             let jobs = mean(index, |means| means.jobs) * inside / all;
             let busy = mean(index, |means| means.busy) * scale;
-            vec![Means { throughput: arrivals[0], jobs, busy, waiting: None }]
+            vec![Means { throughput: arrivals[0], jobs, busy, wasted: 0.0, waiting: None }]
         };
         let stations: Vec<_> = arrivals.iter().enumerate().map(station).collect();
         let admission = Means {
             throughput: tasks.rate,
             jobs: waiting,
             busy: inside * network.size,
+            wasted: 0.0,
             waiting: None,
         };
         Solution::from_means(model, &stations, &[vec![admission]], &[tasks.rate])

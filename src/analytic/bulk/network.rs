@@ -135,6 +135,7 @@ impl<'a> Network<'a> {
                     jobs: get(index, Metric::Jobs),
                     busy: get(index, Metric::Utilization)
                         * station.total_servers().unwrap_or(0) as f64,
+                    wasted: 0.0,
                     waiting: None,
                 })
                 .collect();

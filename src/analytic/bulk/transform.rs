@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use statrs::function::factorial::binomial;
 
@@ -14,6 +15,30 @@ pub(super) fn laplace(time: &Distribution, s: Complex64) -> Option<Complex64> {
             Some(phases.iter().rfold(Complex64::ONE, |later, phase| {
                 (1.0 - phase.probability + phase.probability * later) / (1.0 + s * phase.mean)
             }))
+        }
+        Distribution::PhaseType { ref phases, .. } => {
+            // α (sI − T)⁻¹ t, with the real and the imaginary parts as one real system.
+            let (size, mut shifted) = (phases.rates.len(), -phases.generator());
+            shifted += DMatrix::identity(size, size) * s.re;
+            let both = DMatrix::from_fn(2 * size, 2 * size, |row, column| {
+                match (row < size, column < size) {
+                    (true, true) | (false, false) => shifted[(row % size, column % size)],
+                    _ if row % size != column % size => 0.0,
+                    (is_real, _) => {
+                        if is_real {
+                            -s.im
+                        } else {
+                            s.im
+                        }
+                    }
+                }
+            });
+            let ending =
+                |at: usize| if at < size { phases.rates[at] * phases.ends_after(at) } else { 0.0 };
+            let parts = both.lu().solve(&DVector::from_fn(2 * size, |at, _| ending(at)))?;
+            let from =
+                |&(at, share): &(usize, f64)| share * Complex64::new(parts[at], parts[size + at]);
+            Some(phases.start.iter().map(from).sum())
         }
         Distribution::Uniform { min, max } => {
             let half = s * (max - min) / 2.0;

@@ -4,31 +4,42 @@
 //! nothing that they depend on changes, and otherwise good to the square of the stretch.
 
 use super::{
-    timeline::{Stretch, Timeline, Weights},
-    transitions::{Stepper, Timing},
+    timeline::{Finishes, Stretch, Timeline, Weights},
+    transitions::{Ends, Stepper, Timing},
 };
 use crate::{
     analytic::absorption::Span,
     error::{Error, Result},
-    metric::Scope,
+    metric::{Extras, Scope},
     model::{Discipline, Feature, Model, Target},
 };
 
 /// Jobs, added up over an interval.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(super) struct Outcome {
     pub began: f64,
-    pub finished: f64,
-    /// Of those that finished: their times added up, and how many took no longer than the limit.
-    pub time: f64,
-    pub in_time: f64,
+    pub ends: Ends,
+    /// When they finished, counted from when they began.
+    finishes: Vec<Finishes>,
+}
+
+impl Outcome {
+    /// The times of those that finished, added up.
+    pub fn time(&self) -> f64 {
+        self.finishes.iter().map(|part| part.start * part.total + part.moment).sum()
+    }
+
+    pub fn finished_by(&self, time: f64) -> f64 {
+        self.finishes.iter().map(|part| part.by(time)).sum()
+    }
 }
 
 pub(super) struct Cohorts<'m> {
     pub scope: Scope,
     pub span: Span,
     timeline: Timeline<'m>,
-    within: Option<f64>,
+    /// How long each job is followed for, if not to its end.
+    limit: Option<f64>,
     /// For the current interval.
     pub outcome: Outcome,
 }
@@ -43,6 +54,7 @@ pub(super) fn is_lone_line(model: &Model) -> bool {
         && !queue.speed.depends_on_jobs()
         && (queue.setup.is_none() || queue.servers == 1)
         && model.regions.is_empty()
+        && station.side_routes.is_empty()
         && onward.all(|target| target == Target::Exit)
         && entries.all(|enter| enter.possible_targets().all(|target| target.station().is_some()))
 }
@@ -56,11 +68,12 @@ pub(super) fn feel_changes(model: &Model) -> bool {
 }
 
 impl<'m> Cohorts<'m> {
-    pub fn new(timeline: &Timeline<'m>, scope: Scope, span: Span, within: Option<f64>) -> Self {
+    pub fn new(timeline: &Timeline<'m>, scope: Scope, span: Span, extras: &Extras) -> Self {
         // With a cut of 0, no more jobs arrive.
         let cut = if is_lone_line(timeline.model) { Some(0) } else { timeline.cut() };
-        let timeline = timeline.tagged(Timing { scope, span, tagging: None, finished: 0.0 }, cut);
-        Cohorts { scope, span, timeline, within, outcome: Outcome::default() }
+        let timeline = timeline.tagged(Timing { scope, span, tagging: None }, cut);
+        let limit = extras.within.filter(|_| span == Span::Wait && extras.percentiles.is_empty());
+        Cohorts { scope, span, timeline, limit, outcome: Outcome::default() }
     }
 
     /// Follows the jobs that begin their span in a stretch.
@@ -69,20 +82,23 @@ impl<'m> Cohorts<'m> {
         const MOST_ROUNDS: usize = 40;
         let (mut weights, at_once) = self.setting_out(stretch)?;
         let left = |weights: &Weights| weights.iter().map(|state| state.1).sum::<f64>();
-        let (start, began) = (stretch.start.midpoint(stretch.end), left(&weights) + at_once);
-        let (mut finished, mut time, mut now) = (at_once, 0.0, start);
-        let mut length = self.within.unwrap_or_else(|| typical_service(self.timeline.model));
-        for round in 0..MOST_ROUNDS {
+        let start = stretch.start.midpoint(stretch.end);
+        let began = left(&weights) + at_once.finished + at_once.failed;
+        self.outcome.began += began;
+        self.outcome.ends.add(1.0, at_once);
+        self.outcome.finishes.push(Finishes::at_once(0.0, at_once.finished));
+        let (mut now, mut length) =
+            (start, self.limit.unwrap_or(typical_service(self.timeline.model)));
+        for _ in 0..MOST_ROUNDS {
             weights = self.timeline.advance(weights, (now, now + length), |passed| {
-                finished += passed.finished.0;
-                time += passed.finished.1 - start * passed.finished.0;
+                self.outcome.ends.add(1.0, passed.ends);
+                for mut part in passed.finishes.iter().filter(|part| part.total > 0.0).cloned() {
+                    part.start -= start;
+                    self.outcome.finishes.push(part);
+                }
                 Ok(())
             })?;
-            self.outcome.in_time += if round == 0 { finished } else { 0.0 };
-            // Of a wait, only the share within the limit is wanted.
-            if self.span == Span::Wait || left(&weights) <= 1e-10 * began {
-                let Outcome { began: all, finished: ended, time: total, .. } = &mut self.outcome;
-                (*all, *ended, *total) = (*all + began, *ended + finished, *total + time);
+            if self.limit.is_some() || left(&weights) <= 1e-10 * began {
                 return Ok(());
             }
             (now, length) =
@@ -92,13 +108,13 @@ impl<'m> Cohorts<'m> {
     }
 
     /// The states just after a job is tagged, weighted by how often that happens in the stretch, and
-    /// the weight of the jobs that finish at once.
-    fn setting_out(&self, stretch: &Stretch<'_>) -> Result<(Weights, f64)> {
+    /// the spans that end at once.
+    fn setting_out(&self, stretch: &Stretch<'_>) -> Result<(Weights, Ends)> {
         let (model, (scope, span)) = (self.timeline.model, (self.scope, self.span));
         let groups = if scope == Scope::System { model.chains.len() } else { model.classes.len() };
-        let (mut weights, mut at_once) = (Vec::new(), 0.0);
+        let (mut weights, mut at_once) = (Vec::new(), Ends::default());
         for group in 0..groups {
-            let timing = Timing { scope, span, tagging: Some(group), finished: 0.0 };
+            let timing = Timing { scope, span, tagging: Some(group) };
             let mut stepper = Stepper::timing(stretch.layout, timing);
             let least = 1e-15 * (stretch.end - stretch.start);
             for (state, &time) in
@@ -106,14 +122,14 @@ impl<'m> Cohorts<'m> {
             {
                 weights.extend(stepper.successors(state, time)?.filter(|next| next.0.has_tag()));
             }
-            at_once += stepper.take_finished();
+            at_once.add(1.0, stepper.take_ends());
         }
         Ok((weights, at_once))
     }
 }
 
 /// The longest mean service at a queue, or 1 if there is none.
-fn typical_service(model: &Model) -> f64 {
+pub(super) fn typical_service(model: &Model) -> f64 {
     let queues = model.stations.iter().filter(|station| station.queue().is_some());
     queues
         .flat_map(|station| station.distributions())

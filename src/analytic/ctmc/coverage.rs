@@ -1,15 +1,23 @@
 //! Which models have a finite chain that this method can build.
 
-use crate::model::{
-    Arrivals, Class, Discipline, Distribution, Interrupted, Model, Region, Route, Rule, Staffing,
-    Station, StationKind, Target, WhenFull,
+use super::{breaker::LONGEST_WINDOW, layout::parts_of_token};
+use crate::{
+    analytic::call_graph,
+    model::{
+        Arrivals, Call, Class, Discipline, Distribution, Feature, Interrupted, Jitter, Model,
+        Origin, Region, Route, Rule, Side, Staffing, Station, StationKind, Target, WhenFull,
+    },
 };
 
 const MOST_COPIES: usize = 500;
 const MOST_CLASSES: usize = 100;
 /// Of one station's service, all its partitions or batch sizes together, or of one class's arrivals.
 const MOST_PHASES: usize = 10_000;
-const MOST_SIZES: usize = 100;
+/// Of the jobs in all regions.
+const MOST_SIZES: usize = 250;
+const MOST_RETRIES: usize = 100;
+/// Of the jobs in a batch of arrivals, and of the tasks of a fork.
+const MOST_AT_ONCE: usize = 1000;
 
 /// Names the first thing in the model that the chain cannot hold.
 pub(super) fn check(model: &Model) -> Result<(), String> {
@@ -21,6 +29,9 @@ pub(super) fn check(model: &Model) -> Result<(), String> {
     }
     for class in &model.classes {
         let subject = format!("the arrivals of {} have", class.name);
+        if class.batch_size.iter().flatten().any(|size| size.0 > MOST_AT_ONCE) {
+            return Err(format!("{subject} batches of more than {MOST_AT_ONCE}"));
+        }
         match class.arrivals() {
             Some(Arrivals::Renewal(gap)) => check_phases([gap], &subject)?,
             Some(Arrivals::Modulated { rates, .. }) if rates.len() > MOST_PHASES => {
@@ -34,13 +45,86 @@ pub(super) fn check(model: &Model) -> Result<(), String> {
         check_phases(station.distributions(), &format!("{} has", station.name))?;
         check_patience(model, index)?;
         check_servers(model, station)?;
+        station
+            .call()
+            .map_or(Ok(()), check_call)
+            .map_err(|cause| format!("{} {cause}", station.name))?;
     }
+    check_routes(model)?;
+    check_sizes(model)?;
     model.regions.iter().try_for_each(|region| check_region(model, region))
+}
+
+/// Whether a chain that is too large to count may yet be within the limits. It has at least a state
+/// for each way to fill the stations, here with a few open jobs or with all the closed ones.
+pub(super) fn may_be_small(model: &Model) -> bool {
+    let stations = model.stations.iter().filter(|at| !at.distributions().is_empty());
+    let jobs = if model.has_open_chain() { 30 } else { model.population() } as f64;
+    let pools =
+        model.stations.iter().filter(|at| at.call().is_some()).filter_map(Station::total_servers);
+    let jobs = pools.min().map_or(jobs, |servers| jobs.min(servers as f64));
+    (1..stations.count()).map(|more| 1.0 + jobs / more as f64).product::<f64>() < 1e6
+}
+
+fn check_call(call: &Call) -> Result<(), String> {
+    let pause = call.backoff.as_ref();
+    let open = call.breaker.as_ref().map(|breaker| &breaker.open);
+    for (key, time) in
+        [("timeout", call.timeout.as_ref()), ("hedge", call.hedge.as_ref()), ("open", open)]
+    {
+        if time.is_some_and(|time| !time.is_exponential()) {
+            return Err(format!("has a time `{key}` that is not exponential"));
+        }
+    }
+    if pause.is_some_and(|own| {
+        !own.first.is_exponential() || own.jitter != Jitter::None || own.max.is_finite()
+    }) {
+        Err("has a backoff that is not exponential".to_owned())
+    } else if call.retries > MOST_RETRIES {
+        Err(format!("has more than {MOST_RETRIES} retries"))
+    } else if call.breaker.as_ref().is_some_and(|breaker| breaker.window > LONGEST_WINDOW) {
+        Err(format!("has a breaker that remembers more than {LONGEST_WINDOW} attempts"))
+    } else if call.budget.is_some_and(|budget| parts_of_token(budget).is_none()) {
+        Err("has a budget with too many levels".to_owned())
+    } else {
+        Ok(())
+    }
+}
+
+fn check_routes(model: &Model) -> Result<(), String> {
+    for route in model.routes() {
+        let Rule::StalePolicy(_, every) = &route.rule else { continue };
+        let features = model.features();
+        if !every.is_exponential() {
+            return Err("a policy has a `refresh` that is not exponential".to_owned());
+        } else if features.has(Feature::ScheduledServers) || features.has(Feature::ScheduledSpeed) {
+            return Err("a policy goes by old counts, and servers follow a schedule".to_owned());
+        }
+    }
+    for chain in &model.chains {
+        let Some(closed) = chain.closed else { continue };
+        let classes = || chain.classes.iter().map(|&class| &model.classes[class]);
+        let reference = &model.stations[closed.reference];
+        if reference.capacity().is_some() && call_graph::can_fail(model) {
+            return Err(format!(
+                "jobs that fail go back to {}, which has a capacity",
+                reference.name
+            ));
+        }
+        if classes().any(|class| class.schedule.is_some())
+            && classes().filter(|class| class.origin != Origin::SwitchOnly).count() > 1
+        {
+            return Err("jobs switch between populations, and one follows a schedule".to_owned());
+        }
+    }
+    Ok(())
 }
 
 /// Where open jobs can gather without limit, if anywhere.
 pub(super) fn unlimited_room(model: &Model) -> Option<String> {
-    let is_open = |class: usize| model.chains[model.chain_of(class)].closed.is_none();
+    let leaves_work = call_graph::leaves_work_behind(model);
+    let is_open =
+        |class: usize| leaves_work || model.chains[model.chain_of(class)].closed.is_none();
     let stations = model.stations.iter().filter(|station| {
         station.capacity().is_none()
             && station.kind != StationKind::Fork
@@ -79,10 +163,25 @@ fn check_kind(model: &Model, index: usize) -> Result<(), String> {
         StationKind::Batch(_) if onward(station).any(|next| next == index || can_fill(next)) => {
             "sends its batches to itself or to a station with a capacity".to_owned()
         }
+        StationKind::Batch(batch)
+            if batch.max_wait.as_ref().is_some_and(|wait| !wait.is_exponential()) =>
+        {
+            "has a `max_wait` that is not exponential".to_owned()
+        }
+        StationKind::Batch(_)
+            if call_graph::stations_below(model, call_graph::withdraws)[index] =>
+        {
+            "serves batches from which attempts may be withdrawn".to_owned()
+        }
+        StationKind::Fork
+            if station.all_routes().any(|route| route.targets.len() > MOST_AT_ONCE) =>
+        {
+            format!("makes more than {MOST_AT_ONCE} tasks")
+        }
         StationKind::Fork if onward(station).any(can_fill) => {
             "sends its tasks to a station with a capacity".to_owned()
         }
-        StationKind::Fork if forks_again(model, station) => "has a fork inside it".to_owned(),
+
         _ => return Ok(()),
     };
     Err(format!("{} {cause}", station.name))
@@ -96,7 +195,7 @@ pub(super) fn may_be_blocked(model: &Model, station: &Station) -> bool {
 }
 
 fn check_servers(model: &Model, station: &Station) -> Result<(), String> {
-    let Some(queue) = station.queue().filter(|queue| !queue.has_steady_servers()) else {
+    let Some(queue) = station.queue_or_pool().filter(|queue| !queue.has_steady_servers()) else {
         return Ok(());
     };
     let is_scheduled = queue.staffing != Staffing::Fixed;
@@ -107,9 +206,7 @@ fn check_servers(model: &Model, station: &Station) -> Result<(), String> {
         "come and go in more than one way"
     } else if !times.all(Distribution::is_exponential) {
         "come and go after times that are not exponential"
-    } else if queue.discipline != Discipline::Fcfs
-        && !(is_scheduled && queue.discipline == Discipline::ProcessorSharing)
-    {
+    } else if queue.discipline != Discipline::Fcfs && !(is_scheduled && queue.discipline.shares()) {
         "come and go, and do not serve FCFS"
     } else if queue.interrupted == Interrupted::Restart
         && !station.distributions().iter().all(|time| time.is_exponential())
@@ -142,39 +239,27 @@ pub(super) fn check_start(model: &Model) -> Result<(), String> {
     Ok(())
 }
 
+/// The stations that a served job may go to.
 fn onward(station: &Station) -> impl Iterator<Item = usize> + '_ {
-    station.routes.iter().flatten().flat_map(Route::possible_targets).filter_map(Target::station)
-}
-
-fn forks_again(model: &Model, fork: &Station) -> bool {
-    let mut reached: Vec<Target> =
-        fork.routes.iter().flatten().flat_map(Route::possible_targets).collect();
-    let mut visited = 0;
-    while let Some(&Target::Station { station, class }) = reached.get(visited) {
-        visited += 1;
-        match model.stations[station].kind {
-            StationKind::Fork => return true,
-            StationKind::Join { .. } => continue,
-            _ => {}
-        }
-        for target in model.route(station, class).possible_targets() {
-            if !reached.contains(&target) {
-                reached.push(target);
-            }
-        }
-    }
-    false
+    let failed = station.classes().filter_map(|class| station.side_route(Side::OnFailure, class));
+    station
+        .routes
+        .iter()
+        .flatten()
+        .chain(failed)
+        .flat_map(Route::possible_targets)
+        .filter_map(Target::station)
 }
 
 fn check_patience(model: &Model, index: usize) -> Result<(), String> {
     let station = &model.stations[index];
-    let Some(queue) = station.queue() else { return Ok(()) };
     for class in station.classes() {
-        let Some(patience) = &queue.patience[class] else { continue };
+        let Some(patience) = station.patience(class) else { continue };
         if !patience.is_exponential() {
             return Err(format!("{} has a patience that is not exponential", station.name));
         }
         if let Some(closed) = model.chains[model.chain_of(class)].closed
+            && station.side_route(Side::OnAbandon, class).is_none()
             && (closed.reference == index || model.stations[closed.reference].capacity().is_some())
         {
             return Err(format!(
@@ -186,25 +271,31 @@ fn check_patience(model: &Model, index: usize) -> Result<(), String> {
     Ok(())
 }
 
-fn check_region(model: &Model, region: &Region) -> Result<(), String> {
+fn check_sizes(model: &Model) -> Result<(), String> {
     let mut sizes = 0;
-    for class in model.classes_in(region) {
-        sizes += match &region.size[class] {
-            Distribution::Constant(_) => 1,
-            Distribution::Discrete(atoms) => atoms.len(),
-            _ => usize::MAX / 2 / MOST_CLASSES,
-        };
+    for region in &model.regions {
+        for class in model.classes_in(region) {
+            sizes += match &region.size[class] {
+                Distribution::Constant(_) => 1,
+                Distribution::Discrete(atoms) => atoms.len(),
+                _ => MOST_SIZES + 1,
+            };
+        }
+        if sizes > MOST_SIZES {
+            return Err(format!("jobs in {} have more than {MOST_SIZES} sizes", region.name));
+        }
     }
-    if sizes > MOST_SIZES {
-        return Err(format!("jobs in {} have more than {MOST_SIZES} sizes", region.name));
-    }
+    Ok(())
+}
+
+fn check_region(model: &Model, region: &Region) -> Result<(), String> {
     let is_inside = |station: &usize| region.stations.contains(station);
     let outside = (0..model.stations.len()).filter(|station| !is_inside(station));
-    let routes = outside.flat_map(|station| model.stations[station].routes.iter().flatten());
+    let routes = outside.flat_map(|station| model.stations[station].all_routes());
     let entries = model.classes.iter().filter_map(Class::enter);
     for route in routes.chain(entries) {
         for door in route.possible_targets().filter_map(Target::station).filter(is_inside) {
-            if matches!(route.rule, Rule::Policy(_)) || model.stations[door].capacity().is_some() {
+            if route.policy().is_some() || model.stations[door].capacity().is_some() {
                 return Err(format!(
                     "jobs enter {} at {}, which has a capacity or is chosen by a policy",
                     region.name, model.stations[door].name

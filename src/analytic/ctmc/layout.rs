@@ -1,10 +1,14 @@
 //! What does not change from state to state: the sites, their phases, and the counters.
 
-use std::ops::Range;
+use std::{collections::BTreeMap, ops::Range};
 
-use crate::model::{
-    Arrivals, Discipline, Distribution, Model, PerClass, PhaseType, Policy, Queue, Route, Rule,
-    Staffing, Station, StationKind, Target,
+use super::sources::{self, Source};
+use crate::{
+    analytic::{call_graph, ranks},
+    model::{
+        Budget, Chain, Discipline, Distribution, Feature, Interrupted, Model, PerClass, PhaseType,
+        Policy, Queue, Route, Rule, Staffing, Station, StationKind, Step,
+    },
 };
 
 pub(super) struct Layout<'m> {
@@ -16,19 +20,20 @@ pub(super) struct Layout<'m> {
     /// By station, then by class, partition or size of batch.
     pub services: Vec<Vec<Option<PhaseType>>>,
     /// Each keeps its phase in the counter with its own index.
-    pub sources: Vec<Source<'m>>,
-    /// The round-robin routes, whose turns are the counters after those of the sources.
-    pub rotations: Vec<&'m Route>,
+    pub sources: Vec<Source>,
+    /// The routes that remember something, with their counters: a turn, or the rank of each copy.
+    pub memories: Vec<(&'m Route, Range<usize>)>,
     /// The stations whose copies nothing tells apart.
     pub lumped: Vec<usize>,
     /// Every claim that a job can make on memory.
     pub claims: Vec<Claim>,
-    /// 0 for the highest priority.
-    pub ranks: PerClass<u16>,
-    pub has_fork: bool,
-    /// Those of the sources, the rotations and the servers.
+    /// By fork.
+    pub needed_tasks: BTreeMap<Step, usize>,
+    /// Whether any job awaits attempts or tasks.
+    pub has_parents: bool,
+    pub has_scheduled_population: bool,
     pub counters: usize,
-    /// With this many open jobs present, no more arrive.
+    /// With this many open jobs, unawaited attempts and stragglers present, no more are added.
     pub cut: Option<usize>,
 }
 
@@ -37,13 +42,23 @@ pub(super) struct Site<'m> {
     pub index: usize,
     pub station: &'m Station,
     pub region: Option<usize>,
-    /// FCFS for partitions and batches, and processor sharing for a delay.
+    /// FCFS for partitions and batches, processor sharing wherever no job waits, and priority for
+    /// any order by class.
     pub discipline: Discipline,
+    /// 0 for the class that goes first.
+    pub ranks: PerClass<u16>,
     /// How many jobs can be in service at once.
     pub servers: usize,
     pub supply: Supply,
-    /// Whether a job in service may lose its server, the latest first.
+    /// Whether a job in service may lose its server, or else keeps one that is due to go.
     pub may_interrupt: bool,
+    pub finishes: bool,
+    /// The counter of whether the batch that is filling has waited long enough.
+    pub overdue: Option<usize>,
+    /// The counter of the parts of a token that a budget lacks, and the parts in a token.
+    pub spent: Option<(usize, f64)>,
+    /// The first of a breaker's two counters.
+    pub breaker: Option<usize>,
 }
 
 /// How a site's servers come and go by themselves. The numbers name counters, and the rest are rates.
@@ -54,20 +69,6 @@ pub(super) enum Supply {
     Cold { warm: usize, warming: usize, setup: f64 },
 }
 
-/// Arrivals as a Markovian arrival process.
-pub(super) struct Source<'m> {
-    pub class: usize,
-    pub enter: &'m Route,
-    /// By phase.
-    pub steps: Vec<Vec<SourceStep>>,
-}
-
-pub(super) struct SourceStep {
-    pub phase: usize,
-    pub rate: f64,
-    pub brings_job: bool,
-}
-
 pub(super) struct Claim {
     pub region: usize,
     pub class: usize,
@@ -76,54 +77,35 @@ pub(super) struct Claim {
 }
 
 impl<'m> Layout<'m> {
-    /// For a model that `coverage::check` has passed, which keeps every index within 16 bits.
+    /// For a model that `coverage::check` has passed, which keeps every index within its type.
     pub fn new(model: &'m Model) -> Self {
         Layout::at(model, model, None)
     }
 
     /// For `model`, which is the `whole` at one time. Its states are written alike at all times.
     pub fn at(whole: &Model, model: &'m Model, cut: Option<usize>) -> Self {
-        let (mut sites, mut copies) = (Vec::new(), Vec::new());
+        let sources = sources::all(model);
+        let (mut sites, mut copies, mut lumped) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut memories, mut counters) = (Vec::new(), sources.len());
+        for route in model.routes() {
+            let stations = route.targets.iter().filter_map(|target| target.station());
+            let needed = match route.rule {
+                Rule::Policy(Policy::RoundRobin) => 1,
+                Rule::StalePolicy(..) => stations.map(|at| model.stations[at].copies).sum(),
+                _ => continue,
+            };
+            memories.push((route, counters..counters + needed));
+            counters += needed;
+        }
         for (index, station) in model.stations.iter().enumerate() {
+            let before = counters;
             copies.push(sites.len() as u16..(sites.len() + station.copies) as u16);
-            sites.extend((0..station.copies).map(|_| Site::new(model, index)));
+            sites
+                .extend((0..station.copies).map(|_| Site::new(whole, model, index, &mut counters)));
+            let mut remembered = memories.iter().flat_map(|memory| &memory.0.targets);
+            let differ = counters > before || remembered.any(|to| to.station() == Some(index));
+            lumped.extend((station.copies > 1 && !differ).then_some(index));
         }
-        let sources = model.classes.iter().enumerate().filter_map(|(index, class)| {
-            Some(Source { class: index, enter: class.enter()?, steps: steps(class.arrivals()?) })
-        });
-        let rotations: Vec<&Route> =
-            model.routes().filter(|route| route.rule == Rule::Policy(Policy::RoundRobin)).collect();
-        let in_rotation = |station| {
-            let mut targets = rotations.iter().flat_map(|route| &route.targets);
-            targets.any(|target| target.station() == Some(station))
-        };
-        let sources: Vec<_> = sources.collect();
-        let mut counters = sources.len() + rotations.len();
-        let mut counter = || {
-            counters += 1;
-            counters - 1
-        };
-        for site in &mut sites {
-            let Some(queue) = whole.stations[site.index].queue() else { continue };
-            site.may_interrupt = can_interrupt(queue);
-            if let Some(failures) = &queue.failures {
-                let [failure, repair] =
-                    [&failures.up, &failures.down].map(|time| 1.0 / time.mean());
-                site.supply = Supply::Failing { down: counter(), failure, repair };
-            } else if let Some(setup) = &queue.setup {
-                site.supply = Supply::Cold {
-                    warm: counter(),
-                    warming: counter(),
-                    setup: 1.0 / setup.time.mean(),
-                };
-            }
-        }
-        let is_steady =
-            |at: usize| matches!(sites[usize::from(copies[at].start)].supply, Supply::Steady);
-        let lumped = (0..copies.len())
-            .filter(|&at| copies[at].len() > 1 && !in_rotation(at) && is_steady(at));
-        let lumped = lumped.collect();
-        let rank = |priority| model.classes.iter().filter(|one| one.priority > priority).count();
         Layout {
             model,
             sites,
@@ -131,10 +113,11 @@ impl<'m> Layout<'m> {
             copies,
             services: model.stations.iter().map(services).collect(),
             sources,
-            rotations,
+            memories,
             claims: claims(model),
-            ranks: model.classes.iter().map(|class| rank(class.priority) as u16).collect(),
-            has_fork: model.has_fork(),
+            needed_tasks: call_graph::needed_tasks(model),
+            has_parents: model.has_fork() || model.has_call(),
+            has_scheduled_population: whole.features().has(Feature::ScheduledPopulation),
             counters,
             cut,
         }
@@ -148,51 +131,83 @@ impl<'m> Layout<'m> {
         &self.sites[usize::from(site)]
     }
 
+    pub fn chain(&self, class: u16) -> &'m Chain {
+        &self.model.chains[self.model.chain_of(class.into())]
+    }
+
     /// `variant` is the class, the partition, or the size of the batch less one.
     pub fn service(&self, station: usize, variant: usize) -> &PhaseType {
         self.services[station][variant].as_ref().expect("every service is of phase type")
     }
 
-    /// The counter that holds the turn of a round-robin route.
-    pub fn turn_of(&self, route: &Route) -> usize {
-        let index = self.rotations.iter().position(|other| std::ptr::eq(*other, route));
-        self.sources.len() + index.expect("the route is one of the model's")
+    /// The first counter of one of the `memories`.
+    pub fn memory_of(&self, route: &Route) -> usize {
+        let memory = self.memories.iter().find(|other| std::ptr::eq(other.0, route));
+        memory.expect("the route is one of the model's").1.start
     }
 
-    /// Where a closed job goes when it abandons; the exit for an open one.
-    pub fn home(&self, class: usize) -> Target {
-        let chain = &self.model.chains[self.model.chain_of(class)];
-        chain.closed.map_or(Target::Exit, |closed| {
-            let keeps_class = self.model.stations[closed.reference].routes[class].is_some();
-            let class = if keeps_class { class } else { chain.classes[0] };
-            Target::Station { station: closed.reference, class }
-        })
+    /// Where a closed job begins, and goes when it abandons or fails.
+    pub fn home(&self, class: usize) -> Option<Step> {
+        let chain = self.chain(class as u16);
+        let reference = chain.closed?.reference;
+        let keeps_class = self.model.stations[reference].routes[class].is_some();
+        Some((reference, if keeps_class { class } else { chain.classes[0] }))
     }
 }
 
 impl<'m> Site<'m> {
-    fn new(model: &'m Model, index: usize) -> Self {
+    /// It takes the counters that it needs from `counters` on.
+    fn new(whole: &Model, model: &'m Model, index: usize, counters: &mut usize) -> Self {
         let station = &model.stations[index];
-        let (discipline, servers) = match &station.kind {
-            StationKind::Queue(queue) if queue.discipline != Discipline::ProcessorSharing => {
-                (queue.discipline, queue.servers)
+        let (discipline, servers) = match (&station.kind, station.queue_or_pool()) {
+            (_, Some(queue)) if ranks::goes_by_mean(queue) => (Discipline::Priority, queue.servers),
+            (_, Some(queue)) if !queue.discipline.shares() => (queue.discipline, queue.servers),
+            (StationKind::Partitions(partitions), _) => (Discipline::Fcfs, partitions.len()),
+            (StationKind::Batch(batch), _) => {
+                (Discipline::Fcfs, batch.servers * batch.service.len())
             }
-            StationKind::Queue(_) | StationKind::Delay(_) => {
-                (Discipline::ProcessorSharing, usize::MAX)
-            }
-            StationKind::Partitions(partitions) => (Discipline::Fcfs, partitions.len()),
-            StationKind::Batch(batch) => (Discipline::Fcfs, batch.service.len()),
             // Tasks wait at a join in no order, and are never served.
-            _ => (Discipline::Random, 0),
+            (StationKind::Join { .. } | StationKind::Fork, _) => (Discipline::Random, 0),
+            _ => (Discipline::ProcessorSharing, usize::MAX),
         };
+        let mut take = |count: usize| {
+            *counters += count;
+            *counters - count
+        };
+        let queue = whole.stations[index].queue_or_pool();
+        let rate = |time: &Distribution| 1.0 / time.mean();
+        let supply = match queue.map(|queue| (&queue.failures, &queue.setup)) {
+            Some((Some(times), _)) => Supply::Failing {
+                down: take(1),
+                failure: rate(&times.up),
+                repair: rate(&times.down),
+            },
+            Some((_, Some(setup))) => {
+                Supply::Cold { warm: take(1), warming: take(1), setup: rate(&setup.time) }
+            }
+            _ => Supply::Steady,
+        };
+        let priority = |class: usize| match queue {
+            Some(queue) => ranks::priority(model, queue, class),
+            None => 0.0,
+        };
+        let classes = 0..model.classes.len();
+        let rank = |own| classes.clone().filter(|&other| priority(other) > priority(own)).count();
+        let fills = matches!(&station.kind, StationKind::Batch(batch) if batch.max_wait.is_some());
+        let parts = station.call().and_then(|call| parts_of_token(call.budget?));
         Site {
             index,
             station,
             region: model.region_of(index),
             discipline,
+            ranks: classes.clone().map(|class| rank(class) as u16).collect(),
             servers,
-            supply: Supply::Steady,
-            may_interrupt: false,
+            supply,
+            may_interrupt: queue.is_some_and(can_interrupt),
+            finishes: queue.is_some_and(|queue| loses_servers(queue) && !can_interrupt(queue)),
+            overdue: fills.then(|| take(1)),
+            spent: parts.map(|parts| (take(1), parts)),
+            breaker: station.call().and_then(|call| call.breaker.as_ref()).map(|_| take(2)),
         }
     }
 
@@ -205,14 +220,25 @@ impl<'m> Site<'m> {
 
     /// The rate at which a waiting job of the class gives up.
     pub fn impatience(&self, class: u16) -> Option<f64> {
-        Some(1.0 / self.station.queue()?.patience[usize::from(class)].as_ref()?.mean())
+        Some(1.0 / self.station.patience(class.into())?.mean())
     }
+}
+
+fn loses_servers(queue: &Queue) -> bool {
+    (queue.failures.is_some() || queue.staffing != Staffing::Fixed) && !queue.discipline.shares()
 }
 
 /// Whether a job in service may lose its server to a failure or a schedule.
 pub(super) fn can_interrupt(queue: &Queue) -> bool {
-    let loses_servers = queue.failures.is_some() || queue.staffing != Staffing::Fixed;
-    loses_servers && queue.discipline != Discipline::ProcessorSharing
+    loses_servers(queue) && queue.interrupted != Interrupted::Finish
+}
+
+/// The fewest parts of a token of which the whole budget and a refill are whole numbers, if a counter
+/// can hold them.
+pub(super) fn parts_of_token(Budget { tokens, refill }: Budget) -> Option<f64> {
+    let is_whole = |parts: f64| (parts - parts.round()).abs() < 1e-9;
+    let mut parts = (1..=1000).map(f64::from).take_while(|parts| parts * tokens < 65_000.0);
+    parts.find(|parts| is_whole(parts * tokens) && is_whole(parts * refill))
 }
 
 fn services(station: &Station) -> Vec<Option<PhaseType>> {
@@ -221,31 +247,6 @@ fn services(station: &Station) -> Vec<Option<PhaseType>> {
             .map(|class| station.routes[class].as_ref().and(station.service(class))?.phase_type())
             .collect(),
         _ => station.distributions().into_iter().map(Distribution::phase_type).collect(),
-    }
-}
-
-fn steps(arrivals: &Arrivals) -> Vec<Vec<SourceStep>> {
-    let step = |phase, rate, brings_job| SourceStep { phase, rate, brings_job };
-    match arrivals {
-        Arrivals::Renewal(gap) => {
-            let gap = gap.phase_type().expect("the gaps are of phase type");
-            let from = |(phase, &rate): (usize, &f64)| {
-                let ends = rate * gap.ends_after(phase);
-                let goes_on = gap.next[phase].iter().map(|next| step(next.0, rate * next.1, false));
-                goes_on
-                    .chain(gap.start.iter().map(|next| step(next.0, ends * next.1, true)))
-                    .collect()
-            };
-            gap.rates.iter().enumerate().map(from).collect()
-        }
-        Arrivals::Modulated { rates, durations } => (0..rates.len())
-            .map(|phase| {
-                let next = (phase + 1) % rates.len();
-                vec![step(phase, rates[phase], true), step(next, 1.0 / durations[phase], false)]
-            })
-            .collect(),
-        Arrivals::Markovian(_) => todo!(),
-        Arrivals::Trace(_) => unreachable!("a trace has no chain"),
     }
 }
 

@@ -1,14 +1,17 @@
 //! The metrics, from the probabilities of the states and the rates of what happens in them.
 
 use super::{
-    flows::{Flows, StationFlows},
+    flows::{Fates, Flows},
     layout::{Layout, Supply},
     space::count_state,
-    state::{Group, Stage, State},
+    state::{Group, Job, Stage, State},
     transitions::Stepper,
 };
 use crate::{
-    analytic::{Solution, solution::Means},
+    analytic::{
+        Solution, call_graph,
+        solution::{Means, rows},
+    },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
     model::{Discipline, Feature, Model, PerClass, Station, StationKind},
@@ -62,7 +65,8 @@ impl Sums {
                     Supply::Failing { .. } => layout.ready(state, number),
                     _ => site.station.total_servers().unwrap_or(0) / site.station.copies,
                 };
-                self.on_duty[site.index] += probability * on_duty as f64;
+                let stays = |job: &Job| site.finishes && job.site == number && job.has_begun();
+                self.on_duty[site.index] += probability * on_duty.max(state.count(stays)) as f64;
             }
         }
     }
@@ -108,15 +112,13 @@ impl Sums {
         for (means, flows) in means.iter_mut().flatten().zip(flows.stations.iter().flatten()) {
             means.throughput = flows.served;
         }
-        for (means, &admitted) in
-            admission.iter_mut().flatten().zip(flows.admitted.iter().flatten())
-        {
-            means.throughput = admitted;
+        for (means, flows) in admission.iter_mut().flatten().zip(flows.regions.iter().flatten()) {
+            means.throughput = flows.served;
         }
         let throughputs: Vec<f64> =
             model.chains.iter().map(|chain| flows.throughput(chain)).collect();
         let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
-        add_station_losses(model, &flows, &mut solution);
+        add_fates(model, &flows, &mut solution);
         correct_system(model, &flows, &means, &mut solution);
         let mut starved = Vec::new();
         for (index, station) in model.stations.iter().enumerate() {
@@ -128,7 +130,7 @@ impl Sums {
                 (own.delayed + own.lost, own.arrivals())
             });
             solution.set_distribution(index, &distributions[index]);
-            if station.queue().is_some_and(|queue| !queue.has_steady_servers()) {
+            if station.queue_or_pool().is_some_and(|queue| !queue.has_steady_servers()) {
                 solution.set_on_duty(model, index, on_duty[index]);
             }
         }
@@ -142,7 +144,7 @@ impl Sums {
 
 /// Whether a job may wait for ever, so that Little's law does not give the times of those served.
 fn may_starve(station: &Station, line_ends: bool, means: &[Means]) -> bool {
-    let discipline = station.queue().map(|queue| queue.discipline);
+    let discipline = station.queue_or_pool().map(|queue| queue.discipline);
     (matches!(discipline, Some(Discipline::Lcfs | Discipline::PreemptiveLcfs)) && !line_ends)
         || means.iter().any(|class| class.jobs > 0.0 && class.throughput == 0.0)
 }
@@ -160,20 +162,12 @@ fn add_stations(
     for (_, Group { job, count }, at_server) in layout.at_servers(state) {
         let site = layout.site(job.site);
         let in_service = if job.stage == Stage::Waiting { 0 } else { at_server };
-        let sharing = || {
-            state.count(|other| other.site == job.site && matches!(other.stage, Stage::Begun(_)))
-                as f64
-        };
-        let servers_each = match &site.station.kind {
-            _ if in_service == 0 => 0.0,
-            StationKind::Batch(_) => 1.0 / sharing(),
-            StationKind::Queue(queue) if queue.discipline == Discipline::ProcessorSharing => {
-                (queue.servers as f64 / sharing()).min(1.0)
-            }
-            _ => 1.0,
-        };
         let means = &mut means[site.index][usize::from(job.class)];
-        means.busy += probability * servers_each * f64::from(in_service);
+        if in_service > 0 {
+            let busy = probability * layout.share_of_server(state, &job) * f64::from(in_service);
+            means.busy += busy;
+            means.wasted += if state.is_wasted(&job) { busy } else { 0.0 };
+        }
         *means.waiting.get_or_insert(0.0) += probability * f64::from(count - in_service);
     }
 }
@@ -185,7 +179,7 @@ fn add_regions(
     means: &mut [PerClass<Means>],
 ) {
     for Group { job, count } in &state.groups {
-        let Some(claim) = job.claim.map(|claim| &layout.claims[usize::from(claim)]) else {
+        let Some(claim) = layout.claim_of(job) else {
             continue;
         };
         let (means, jobs) =
@@ -197,22 +191,39 @@ fn add_regions(
     }
 }
 
-fn add_station_losses(model: &Model, flows: &Flows, solution: &mut Solution) {
-    for (index, station) in model.stations.iter().enumerate() {
-        let each = station.classes().filter(|_| model.classes.len() > 1);
-        let rows = each.map(|class| (Some(class), vec![class]));
-        for (class, classes) in rows.chain([(None, station.classes().collect())]) {
-            let key = |metric| Key { scope: Scope::Station(index), class, metric };
-            let StationFlows { entered: got_in, abandoned, lost, .. } =
-                flows.total([index], &classes);
-            if station.capacity().is_some() && got_in + lost > 0.0 {
-                solution.values.insert(key(Metric::LossProbability), lost / (got_in + lost));
-            }
-            if station.has_patience() && got_in > 0.0 {
-                solution.values.insert(key(Metric::AbandonProbability), abandoned / got_in);
-            }
-            // Little's law would mix in the times of the jobs that gave up.
-            if abandoned > 0.0 {
+/// The shares of the jobs at each station and region that meet each fate.
+fn add_fates(model: &Model, flows: &Flows, solution: &mut Solution) {
+    let stations = model.stations.iter().enumerate().map(|(index, station)| {
+        let shows =
+            [station.capacity().is_some(), station.has_patience(), station.call().is_some()];
+        (
+            Scope::Station(index),
+            station.classes().collect::<Vec<_>>(),
+            &flows.stations[index],
+            shows,
+        )
+    });
+    let regions = model.regions.iter().enumerate().map(|(index, region)| {
+        let shows = [region.drops.contains(&true), false, false];
+        (Scope::Region(index), model.classes_in(region).collect(), &flows.regions[index], shows)
+    });
+    for (scope, classes, fates, [loses, has_patience, is_call]) in stations.chain(regions) {
+        for (class, classes) in rows(model, classes.into_iter().map(|class| (class, class))) {
+            let (key, own) = (|metric| Key { scope, class, metric }, Fates::total(fates, &classes));
+            let is_region = matches!(scope, Scope::Region(_));
+            let got_in = if is_region { own.served + own.withdrawn } else { own.entered };
+            let ended = own.served + own.failed;
+            solution.set_shares(
+                (scope, class),
+                [
+                    (Metric::LossProbability, loses, own.lost, got_in + own.lost),
+                    (Metric::AbandonProbability, has_patience, own.abandoned, own.entered),
+                    (Metric::FailureProbability, is_call, own.failed, ended),
+                    (Metric::Attempts, is_call, own.attempts, ended),
+                ],
+            );
+            // Little's law would mix in the times of the jobs that did not finish.
+            if own.has_unfinished() {
                 solution.values.remove(&key(Metric::ResponseTime));
                 solution.values.remove(&key(Metric::WaitTime));
             }
@@ -227,28 +238,50 @@ fn correct_system(
     means: &[PerClass<Means>],
     solution: &mut Solution,
 ) {
-    let each = (0..model.chains.len()).filter(|_| model.classes.len() > 1);
-    let rows = each.map(|chain| (Some(model.chains[chain].classes[0]), vec![chain]));
-    for (class, indices) in rows.chain([(None, (0..model.chains.len()).collect())]) {
+    let inside_calls = model.steps_inside_calls();
+    let forks = model.stations.iter().enumerate().any(|(index, station)| {
+        station.kind == StationKind::Fork
+            && station.classes().any(|class| !inside_calls.contains(&(index, class)))
+    });
+    let has_capacity = model.stations.iter().any(|station| station.capacity().is_some());
+    let features = model.features();
+    let can_lose =
+        has_capacity || features.has(Feature::Reject) || features.has(Feature::RegionDrop);
+    for (class, indices) in rows(model, model.chains.iter().map(|chain| chain.classes[0]).zip(0..))
+    {
         let key = |metric| Key { scope: Scope::System, class, metric };
         let chains = || indices.iter().map(|&chain| &model.chains[chain]);
-        let open = chains().filter(|chain| chain.closed.is_none());
-        let open: Vec<usize> = open.flat_map(|chain| chain.classes.iter().copied()).collect();
+        let total = |only_open: bool| {
+            let own = chains().filter(|chain| !only_open || chain.closed.is_none());
+            Fates::total(
+                &flows.system,
+                &Vec::from_iter(own.flat_map(|chain| chain.classes.clone())),
+            )
+        };
+        let (open, failed) = (total(true), total(false).failed);
         let arrivals: f64 = chains().map(|chain| model.arrival_rate(chain)).sum();
-        let gone = flows.total(0..model.stations.len(), &open);
-        let rejected: f64 = open.iter().map(|&class| flows.rejected[class]).sum();
-        let has_capacity = model.stations.iter().any(|station| station.capacity().is_some());
-        if !open.is_empty() && (has_capacity || model.features().has(Feature::Reject)) {
-            solution.values.insert(key(Metric::LossProbability), (gone.lost + rejected) / arrivals);
-        }
-        if !open.is_empty() && model.stations.iter().any(|station| station.has_patience()) {
-            solution.values.insert(key(Metric::AbandonProbability), gone.abandoned / arrivals);
-        }
-        let leave_early =
-            gone.abandoned > 0.0 || open.iter().any(|&class| flows.lost_midway[class] > 0.0);
-        if leave_early || (model.has_fork() && !open.is_empty()) {
+        let cycles: f64 = chains().filter_map(|chain| flows.cycles(chain)).sum();
+        solution.set_shares(
+            (Scope::System, class),
+            [
+                (Metric::LossProbability, can_lose, open.lost, arrivals),
+                (
+                    Metric::AbandonProbability,
+                    features.has(Feature::Patience),
+                    open.abandoned,
+                    arrivals,
+                ),
+                (
+                    Metric::FailureProbability,
+                    call_graph::can_fail(model),
+                    failed,
+                    arrivals + cycles,
+                ),
+            ],
+        );
+        if open.has_unfinished() || failed > 0.0 || forks && arrivals > 0.0 {
             solution.values.remove(&key(Metric::ResponseTime));
-        } else if model.has_fork() {
+        } else if forks {
             // The stations count tasks, so the jobs in the system are those that are not idle.
             let active = indices.iter().zip(chains()).map(|(&index, chain)| {
                 let idle = model.idle_station(index).into_iter();
@@ -256,7 +289,7 @@ fn correct_system(
                     .flat_map(|at| chain.classes.iter().map(move |&class| means[at][class].jobs));
                 chain.closed.map_or(0.0, |closed| closed.population as f64) - idle.sum::<f64>()
             });
-            let cycles: f64 = chains().map(|chain| flows.throughput(chain)).sum();
+
             solution.values.insert(key(Metric::ResponseTime), active.sum::<f64>() / cycles);
         }
     }

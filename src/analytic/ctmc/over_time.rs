@@ -3,16 +3,22 @@
 use super::{
     cohorts::{self, Cohorts},
     coverage,
-    layout::Layout,
+    flows::Fates,
+    layout::{Layout, can_interrupt},
     measures::Sums,
     timeline::{Stretch, Timeline, Weights},
-    transitions::Stepper,
+    times::{has_plain_cycles, is_spoilt},
+    transitions::{Ends, Stepper},
 };
 use crate::{
-    analytic::{Solution, absorption::Span},
+    analytic::{
+        Solution,
+        absorption::{Span, Times},
+        call_graph,
+    },
     error::{Error, Result},
     metric::{Dimension, Extras, Horizon, Key, Metric, Scope, Values},
-    model::{Model, Station},
+    model::{Discipline, Model, Station},
     progress::Progress,
 };
 
@@ -20,7 +26,7 @@ use crate::{
 pub(super) const RAMP_STEPS: f64 = 128.0;
 /// The jobs of a stretch set out in so many groups, if it matters when they arrive.
 const GROUPS: usize = 8;
-/// The most arrivals that the cut may be expected to turn away, over the horizon or in a period.
+/// The most events that may be expected to happen at the cut, over the horizon or in a period.
 const NEGLIGIBLE: f64 = 1e-8;
 /// Beyond a lone queue, a job is followed only in a chain of up to so many states.
 const MOST_STATES_TAGGED: usize = 400;
@@ -45,16 +51,11 @@ fn with_room(
     }
 }
 
-/// The arrivals that the cut is expected to turn away in a stretch. Added up from time 0, it bounds
+/// The events that are expected to happen at the cut in a stretch. Added up from time 0, it bounds
 /// the probability that the cut has made any difference.
-fn turned_away(Stretch { layout, states, times, .. }: &Stretch<'_>) -> f64 {
-    let rate: f64 = layout.model.chains.iter().map(|chain| layout.model.arrival_rate(chain)).sum();
-    rate * states
-        .iter()
-        .zip(*times)
-        .filter(|state| layout.is_at_cut(state.0))
-        .map(|state| state.1)
-        .sum::<f64>()
+fn turned_away(Stretch { layout, states, times, leaving, .. }: &Stretch<'_>) -> f64 {
+    let events = states.iter().zip(times.iter().zip(*leaving));
+    events.filter(|state| layout.is_at_cut(state.0)).map(|(_, (time, rate))| time * rate).sum()
 }
 
 fn start(model: &Model, progress: &Progress) -> Result<Weights> {
@@ -151,13 +152,13 @@ fn intervals(
     let (model, progress, means_only) = (timeline.model, timeline.progress, Extras::default());
     let mut cohorts: Vec<Cohorts<'_>> = spans(model, extras)
         .filter(|_| is_timed)
-        .map(|(scope, span)| Cohorts::new(&timeline, scope, span, extras.within))
+        .map(|(scope, span)| Cohorts::new(&timeline, scope, span, extras))
         .collect();
     let (mut solution, mut weights) = (Solution::default(), start(model, progress)?);
     for index in 0..horizon.intervals() {
         let ((from, to), mut sums) = (horizon.span(index), Sums::new(model));
         let (mut failure, mut outside) = (None, 0.0);
-        for span in cuts(&timeline, (from, to), extras.within, !cohorts.is_empty()).windows(2) {
+        for span in cuts(&timeline, (from, to), extras, !cohorts.is_empty()).windows(2) {
             weights = timeline.advance(weights, (span[0], span[1]), |stretch| {
                 let fixed = stretch.layout.model;
                 outside += (stretch.end - stretch.start)
@@ -218,20 +219,30 @@ fn starts_with_jobs(model: &Model) -> bool {
 
 /// The times that are followed. Those of a lone queue are the system's too.
 fn spans(model: &Model, extras: &Extras) -> impl Iterator<Item = (Scope, Span)> {
-    let queues = model.stations.iter().enumerate().filter(|station| station.1.queue().is_some());
-    let stations = queues.flat_map(|(index, station)| {
-        let wait = (extras.within.is_some() && station.has_wait_time()).then_some(Span::Wait);
+    let is_timed = |station: &Station| station.queue().is_some() || station.call().is_some();
+    let timed = model.stations.iter().enumerate().filter(move |station| is_timed(station.1));
+    let stations = timed.flat_map(move |(index, station)| {
+        let is_wanted =
+            extras.within.is_some() || !extras.percentiles.is_empty() && waits_once(station);
+        let wait = (is_wanted && station.has_wait_time() && !is_spoilt(model, index))
+            .then_some(Span::Wait);
         wait.into_iter().chain([Span::Response]).map(move |span| (Scope::Station(index), span))
     });
-    let has_own = !cohorts::is_lone_line(model) && super::times::has_plain_cycles(model);
+    let has_own = !cohorts::is_lone_line(model) && has_plain_cycles(model);
     stations.chain(has_own.then_some((Scope::System, Span::Response)))
+}
+
+/// Whether a job does all its waiting before its service begins.
+fn waits_once(station: &Station) -> bool {
+    let preempts = [Discipline::PreemptiveLcfs, Discipline::PreemptivePriority];
+    station.queue().is_some_and(|at| !can_interrupt(at) && !preempts.contains(&at.discipline))
 }
 
 /// Where an interval is cut, so that the jobs of each part can set out together.
 fn cuts(
     timeline: &Timeline<'_>,
     (from, to): (f64, f64),
-    within: Option<f64>,
+    extras: &Extras,
     is_timed: bool,
 ) -> Vec<f64> {
     let mut cuts = vec![from, to];
@@ -242,7 +253,12 @@ fn cuts(
         let groups = if change.is_finite() { GROUPS } else { 1 };
         cuts.extend((0..groups).map(|group| start + (end - start) * group as f64 / groups as f64));
         // Only the jobs that come just before a change can be helped by it to meet the limit.
-        let late = within.iter().flat_map(|within| [change - within, change - within / 2.0]);
+        let late = extras.within.iter().flat_map(|within| [change - within, change - within / 2.0]);
+        // Likewise for every limit, where percentiles are wanted.
+        let halvings = if extras.percentiles.is_empty() { 0..0 } else { 3..16 };
+        let late = late.chain(
+            halvings.map(|half| change - (end - start) * 0.5_f64.powf(f64::from(half) / 2.0)),
+        );
         cuts.extend(late.filter(|&time| start < time && time < end));
     }
     cuts.sort_by(f64::total_cmp);
@@ -254,6 +270,7 @@ fn counts(model: &Model, sums: &Sums) -> Values {
     let mut values = sums.clone().measured(model).solution.values;
     values.retain(|key, _| match key.metric {
         Metric::Jobs | Metric::Throughput | Metric::Utilization | Metric::WaitProbability => true,
+        Metric::WastedUtilization => true,
         Metric::LossProbability => key.scope != Scope::System,
         _ => false,
     });
@@ -273,33 +290,63 @@ fn add_times(
     extras: &Extras,
     values: &mut Values,
 ) {
-    let (outcome, scope) = (cohorts.outcome, cohorts.scope);
+    let (outcome, scope) = (&cohorts.outcome, cohorts.scope);
+    let Ends { finished, failed, attempts } = outcome.ends;
     let station = if let Scope::Station(index) = scope {
         Some((index, &model.stations[index]))
     } else {
         None
     };
-    let closed = model.chains.iter().filter(|chain| chain.closed.is_some());
     let came = match station {
         Some((index, station)) => {
-            length * sums.flows.total([index], &Vec::from_iter(station.classes())).arrivals()
+            let classes = Vec::from_iter(station.classes());
+            length * Fates::total(&sums.flows.stations[index], &classes).arrivals()
         }
-        None => outside + length * closed.map(|chain| sums.flows.throughput(chain)).sum::<f64>(),
+        None => {
+            outside
+                + length * model.chains.iter().filter_map(|own| sums.flows.cycles(own)).sum::<f64>()
+        }
     };
+    if came > 1e-12 {
+        let has_all = cohorts.span == Span::Response || station.is_some_and(|at| waits_once(at.1));
+        let percentiles = if has_all { extras.percentiles.clone() } else { Vec::new() };
+        let (finished_by, typical) =
+            (|time| outcome.finished_by(time), cohorts::typical_service(model));
+        let asked = Extras { percentiles, ..extras.clone() };
+        Times { came, finished, finished_by, typical }.add_to(
+            values,
+            &[(scope, None)],
+            cohorts.span,
+            &asked,
+        );
+    }
+    if cohorts.span == Span::Wait {
+        return;
+    }
     let mut set = |metric, part: f64, whole: f64| {
         values
             .extend((whole > 1e-12).then_some((Key { scope, class: None, metric }, part / whole)));
     };
-    let within =
-        if cohorts.span == Span::Wait { Metric::WaitWithin } else { Metric::ResponseWithin };
-    extras.within.into_iter().for_each(|_| set(within, outcome.in_time, came));
-    if cohorts.span == Span::Wait {
+    set(Metric::ResponseTime, outcome.time(), finished);
+    let Some((index, station)) = station else {
+        if call_graph::can_fail(model) {
+            set(Metric::FailureProbability, failed, came);
+        }
+        return;
+    };
+    if station.call().is_some() {
+        set(Metric::FailureProbability, failed, finished + failed);
+        set(Metric::Attempts, attempts, finished + failed);
+    }
+    if call_graph::stations_below(model, call_graph::withdraws)[index] {
         return;
     }
-    set(Metric::ResponseTime, outcome.time, outcome.finished);
-    let Some((_, station)) = station else { return };
     if station.has_patience() {
-        set(Metric::AbandonProbability, (outcome.began - outcome.finished).max(0.0), outcome.began);
+        set(
+            Metric::AbandonProbability,
+            (outcome.began - finished - failed).max(0.0),
+            outcome.began,
+        );
     }
     // Unless a job can be blocked or slowed, all but its service is waiting.
     let speed = station.queue().and_then(|queue| queue.speed.constant());
@@ -309,8 +356,8 @@ fn add_times(
     {
         set(
             Metric::WaitTime,
-            (outcome.time - outcome.finished * service.mean() / speed).max(0.0),
-            outcome.finished,
+            (outcome.time() - finished * service.mean() / speed).max(0.0),
+            finished,
         );
     }
 }
@@ -318,12 +365,15 @@ fn add_times(
 fn copy_to_system(values: &mut Values) {
     let get = |values: &Values, metric| values.get(&Key::station(0, metric)).copied();
     let admitted = 1.0 - get(values, Metric::LossProbability).unwrap_or(0.0);
-    for (metric, factor) in [
+    let is_percentile = |metric: &Metric| matches!(metric, Metric::ResponsePercentile(_));
+    let percentiles: Vec<Metric> =
+        values.keys().map(|key| key.metric).filter(is_percentile).collect();
+    for (metric, factor) in percentiles.into_iter().map(|metric| (metric, 1.0)).chain([
         (Metric::ResponseTime, 1.0),
         (Metric::ResponseWithin, 1.0),
         (Metric::LossProbability, 1.0),
         (Metric::AbandonProbability, admitted),
-    ] {
+    ]) {
         values.extend(get(values, metric).map(|value| (Key::system(metric), factor * value)));
     }
 }

@@ -1,6 +1,6 @@
 //! The probability of each way that a job may go from a state.
 
-use super::{layout::Layout, state::State};
+use super::{layout::Layout, policies, state::State};
 use crate::{
     error::Result,
     model::{Policy, Route, Rule, Target, WhenFull},
@@ -9,19 +9,16 @@ use crate::{
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Destination {
     /// With the class that the job has there.
-    Site {
-        site: u16,
-        class: u16,
-    },
-    Exit,
-    Reject,
+    Site { site: u16, class: u16 },
+    /// A target that is no station.
+    End(Target),
 }
 
 impl Destination {
     fn site(self) -> Option<u16> {
         match self {
             Destination::Site { site, .. } => Some(site),
-            Destination::Exit | Destination::Reject => None,
+            Destination::End(_) => None,
         }
     }
 }
@@ -71,15 +68,16 @@ impl Layout<'_> {
             Some(self.site(site).station.capacity()?.when_full)
         };
         let mut outcomes = Vec::new();
-        for first in self.choices(state, route, |_| true)? {
+        for first in self.choices(state, route, from, |_| true)? {
             match refusal(first.destination) {
                 None => outcomes.push((Outcome::Passes, first)),
                 Some(WhenFull::Drop) => outcomes.push((Outcome::Dropped, first)),
                 Some(WhenFull::Block) => outcomes.push((Outcome::Waits, first)),
                 Some(WhenFull::Reroute) => {
-                    let others = self.choices(&first.taken_in(state), route, |destination| {
-                        refusal(destination).is_none()
-                    })?;
+                    let others =
+                        self.choices(&first.taken_in(state), route, from, |destination| {
+                            refusal(destination).is_none()
+                        })?;
                     if others.is_empty() {
                         outcomes.push((Outcome::Waits, first));
                     }
@@ -98,6 +96,7 @@ impl Layout<'_> {
         &self,
         state: &State,
         route: &Route,
+        from: Option<u16>,
         allowed: impl Fn(Destination) -> bool,
     ) -> Result<Vec<Choice>> {
         let jobs = |station: usize| {
@@ -109,9 +108,6 @@ impl Layout<'_> {
         for (&target, share) in route.targets.iter().zip(shares) {
             let choice = |destination, probability| Choice { destination, probability, turn: None };
             match target {
-                Target::Exit => choices.push(choice(Destination::Exit, share)),
-                Target::Reply | Target::Fail => todo!(),
-                Target::Reject => choices.push(choice(Destination::Reject, share)),
                 Target::Station { station, class } => {
                     let each = share / self.copies[station].len() as f64;
                     choices.extend(
@@ -120,10 +116,11 @@ impl Layout<'_> {
                         }),
                     );
                 }
+                end => choices.push(choice(Destination::End(end), share)),
             }
         }
         if route.rule == Rule::Policy(Policy::RoundRobin) {
-            let (counter, count) = (self.turn_of(route), choices.len());
+            let (counter, count) = (self.memory_of(route), choices.len());
             let mut turns =
                 (0..count).map(|step| (usize::from(state.counters[counter]) + step) % count);
             let next = turns.find(|&turn| allowed(choices[turn].destination)).map(|turn| Choice {
@@ -133,39 +130,20 @@ impl Layout<'_> {
             });
             return Ok(Vec::from_iter(next));
         }
-        choices.retain(|choice| choice.probability > 0.0 && allowed(choice.destination));
-        match route.rule {
-            Rule::Policy(Policy::BestOf(drawn)) => self.favour_shortest(state, &mut choices, drawn),
-            Rule::Policy(_) => self.favour_shortest(state, &mut choices, usize::MAX),
-            _ => {}
+        let is_open = |choice: &Choice| choice.probability > 0.0 && allowed(choice.destination);
+        if let Some(policy) = route.policy() {
+            let scores = self.scores(state, route, from)?.into_iter().zip(&choices);
+            let scores: Vec<f64> = scores.filter(|one| is_open(one.1)).map(|one| one.0).collect();
+            choices.retain(is_open);
+            let chances = policies::chances(policy, &scores);
+            choices
+                .iter_mut()
+                .zip(chances)
+                .for_each(|(choice, chance)| choice.probability = chance);
         }
+        choices.retain(is_open);
         let total: f64 = choices.iter().map(|choice| choice.probability).sum();
         choices.iter_mut().for_each(|choice| choice.probability /= total);
         Ok(choices)
-    }
-
-    /// Gives each copy its chance of being the shortest among `drawn` different ones.
-    fn favour_shortest(&self, state: &State, choices: &mut Vec<Choice>, drawn: usize) {
-        let excess = |choice: &Choice| {
-            let site = choice.destination.site().expect("a policy does not choose the exit");
-            let station = self.site(site).station;
-            let servers = station.total_servers().map(|servers| servers / station.copies);
-            state.jobs_at(site) as i64
-                - servers.map_or(i64::from(u32::MAX), |servers| servers as i64)
-        };
-        let excesses: Vec<i64> = choices.iter().map(excess).collect();
-        let count = choices.len();
-        let all_drawn_among = |some: usize| -> f64 {
-            (0..drawn.min(count))
-                .map(|draw| some.saturating_sub(draw) as f64 / (count - draw) as f64)
-                .product()
-        };
-        for (choice, own) in choices.iter_mut().zip(&excesses) {
-            let longer = excesses.iter().filter(|other| *other > own).count();
-            let tied = excesses.iter().filter(|other| *other == own).count();
-            choice.probability =
-                (all_drawn_among(longer + tied) - all_drawn_among(longer)) / tied as f64;
-        }
-        choices.retain(|choice| choice.probability > 0.0);
     }
 }

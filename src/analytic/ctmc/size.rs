@@ -1,4 +1,4 @@
-//! MixedPoisson the states without listing them.
+//! Counts the states without listing them.
 //!
 //! Each site has a table of how many states it has with each mix of closed jobs. The tables are
 //! convolved, and the count is read at the whole population.
@@ -19,7 +19,7 @@ pub(super) fn estimate(layout: &Layout<'_>) -> f64 {
     let mut counter = Counter { layout, populations: populations.collect(), work: 0 };
     let placements = counter.placements().unwrap_or_else(|| counter.rough_placements());
     let phases = layout.sources.iter().map(|source| source.steps.len());
-    let turns = layout.rotations.iter().map(|route| {
+    let turns = layout.memories.iter().map(|(route, _)| {
         let stations = route.targets.iter().filter_map(|target| target.station());
         stations.map(|station| layout.copies[station].len()).sum()
     });
@@ -177,8 +177,7 @@ impl Counter<'_> {
             kinds.served += sizes * site.station.service(class).map_or(1, |_| phases[class]) as f64;
         }
         let has_open = kinds.last().is_some_and(|open| open.waiting > 0.0);
-        let mut ranks: Vec<u16> =
-            site.station.classes().map(|class| self.layout.ranks[class]).collect();
+        let mut ranks: Vec<u16> = site.station.classes().map(|class| site.ranks[class]).collect();
         ranks.sort_unstable();
         let in_order = match site.discipline {
             Discipline::Random => false,

@@ -11,6 +11,8 @@ use crate::{
 
 /// Progress is reported after so many states.
 const BATCH: usize = 2048;
+/// A chain whose size cannot be estimated is listed up to here, to see whether it ends.
+const MOST_STATES_PROBED: usize = 20_000;
 
 pub(super) type States = IndexSet<State, FxBuildHasher>;
 
@@ -20,24 +22,61 @@ pub(super) fn explore(
     most: usize,
     progress: &Progress,
 ) -> Result<Option<(States, Rates)>> {
+    explore_within(layout, most, f64::INFINITY, progress).map(|found| found.map(|found| found.0))
+}
+
+/// The size of a chain.
+#[derive(Clone, Copy)]
+pub(super) struct Size {
+    pub states: f64,
+    /// What attempts and tasks add to the steps of listing it, since each is written out by itself.
+    pub extra_steps: f64,
+}
+
+/// Lists a chain to see how large it is, unless that would take long.
+pub(super) fn probe(layout: &Layout<'_>) -> Option<Size> {
+    /// About a quarter of a second.
+    const MOST_EXTRA_STEPS: f64 = 2.5e8;
+    match explore_within(layout, MOST_STATES_PROBED, MOST_EXTRA_STEPS, &Progress::default()) {
+        Ok(found) => found
+            .map(|((states, _), extra_steps)| Size { states: states.len() as f64, extra_steps }),
+        // A fault on the way, such as a deadlock, is left for `solve` to report.
+        Err(_) => Some(Size { states: 1.0, extra_steps: 0.0 }),
+    }
+}
+
+fn explore_within(
+    layout: &Layout<'_>,
+    most: usize,
+    most_extra_steps: f64,
+    progress: &Progress,
+) -> Result<Option<((States, Rates), f64)>> {
     /// Bounds the memory where states are long, or have many ways out.
     const MEAN_ENTRIES_PER_STATE: usize = 50;
+    /// For each group of a state, and each way out of it.
+    const STEPS_PER_GROUP: f64 = 400.0;
     let mut stepper = Stepper::new(layout);
     let (mut states, mut rates) = (States::default(), Rates::default());
     states.insert(stepper.start(progress)?);
-    let mut entries = 0;
+    let (mut entries, mut extra_steps) = (0, 0.0);
     while let Some(state) = states.get_index(rates.states()) {
         count_state(rates.states(), progress)?;
         deadlock::check(layout, state)?;
         entries += state.groups.len();
         let successors = stepper.successors(state, 1.0)?;
         entries += successors.len();
+        if layout.has_parents {
+            extra_steps += STEPS_PER_GROUP * (state.groups.len() * successors.len()) as f64;
+        }
         rates.push_row(successors.map(|(next, rate)| (number(layout, &mut states, next), rate)));
-        if states.len() > most || entries > most * MEAN_ENTRIES_PER_STATE {
+        if states.len() > most
+            || entries > most * MEAN_ENTRIES_PER_STATE
+            || extra_steps > most_extra_steps
+        {
             return Ok(None);
         }
     }
-    Ok(Some((states, rates)))
+    Ok(Some(((states, rates), extra_steps)))
 }
 
 /// The number of a state, which is added if it is new.

@@ -1,15 +1,14 @@
-//! A state of the chain, and the one way of writing it.
+//! A state of the chain, and the order in which its jobs are written.
 
 use super::layout::{Layout, Supply};
-use crate::model::{Discipline, StationKind};
+use crate::model::{Discipline, Side, StationKind};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) struct State {
     /// Runs of equal jobs. Each site's jobs stand in the order in which its servers take them, and
     /// the first that have begun are in service. Blocked jobs follow, then the admission queues.
     pub groups: Vec<Group>,
-    /// The phase of each source, the turn of each round-robin route, and the servers that are
-    /// down, warm or being set up.
+    /// All else that changes, where the [`Layout`] says.
     pub counters: Vec<u16>,
 }
 
@@ -19,46 +18,111 @@ pub(super) struct Group {
     pub count: u32,
 }
 
+/// A job, an attempt or a task.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Job {
     pub site: u16,
     pub class: u16,
     pub stage: Stage,
-    /// The partition that it holds, at a station of partitions.
-    pub partition: u16,
-    /// Its claim on memory. One task carries the claim of a forked job.
-    pub claim: Option<u16>,
-    /// What the tasks of one forked job share; 0 for a whole job.
-    pub family: u16,
-    /// Whether it is the one job that is being timed. One task carries the tag of a forked job.
+    /// The partition that it holds, or the number of its batch.
+    pub slot: u16,
+    /// Its claim on memory.
+    pub claim: Option<u8>,
+    pub role: Role,
+    /// At a call: the retries and the attempts that it has made, and whether it leaves as a failure.
+    pub retries: u8,
+    pub attempts: u8,
+    pub has_failed: bool,
+    /// Whether it is the one job that is being timed.
     pub is_tagged: bool,
+    /// Above 0 while it awaits attempts or tasks, which have this number as their `parent`.
+    pub id: u16,
+    pub parent: u16,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Role {
+    #[default]
+    Job,
+    /// It does not count for a breaker that has opened since it began.
+    Attempt {
+        counts: bool,
+    },
+    /// An attempt that nobody awaits.
+    Unawaited,
+    Task,
+    /// A task whose job has gone on or failed.
+    Straggler {
+        is_wasted: bool,
+    },
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Stage {
     /// In this phase of its service, or displaced from it.
     Begun(u16),
+    /// Awaiting its attempts.
+    Calling { may_hedge: bool },
+    /// Before a retry.
+    Pausing,
     #[default]
     Waiting,
     /// Served, and waiting for room at the site `on`, where it will have `class`.
     Blocked { on: u16, class: u16 },
     /// In the admission queue on the way to its site's station.
     Unadmitted,
-    /// Served, and yet to draw its target. This stage and the next take no time.
+    /// Awaiting its tasks.
+    Forked,
+    /// About to make an attempt. This stage and those that follow take no time.
+    Launching,
+    /// Served, and yet to draw its target.
     Served,
+    /// About to take this route of its site, at which it holds no place.
+    Diverted(Diversion),
     /// Coming to its site, or else to any copy of that station.
     Arriving { any_copy: bool },
+    /// Not yet in the system.
+    Outside,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Diversion {
+    Attempt,
+    Dropped,
+    Abandoned,
+}
+
+impl Diversion {
+    pub fn side(self) -> Side {
+        match self {
+            Diversion::Attempt => Side::To,
+            Diversion::Dropped => Side::OnDrop,
+            Diversion::Abandoned => Side::OnAbandon,
+        }
+    }
 }
 
 impl Job {
+    pub fn outside(class: usize) -> Job {
+        Job { class: class as u16, stage: Stage::Outside, ..Job::default() }
+    }
+
     /// Whether it counts among the jobs at its site.
     pub fn is_present(&self) -> bool {
-        !matches!(self.stage, Stage::Unadmitted | Stage::Arriving { .. })
+        self.is_in_line() || matches!(self.stage, Stage::Blocked { .. } | Stage::Served)
     }
 
     /// Whether it is at its site and not yet served.
     pub fn is_in_line(&self) -> bool {
-        matches!(self.stage, Stage::Begun(_) | Stage::Waiting)
+        self.stage == Stage::Waiting || self.has_begun()
+    }
+
+    /// Whether its service or its call is under way.
+    pub fn has_begun(&self) -> bool {
+        matches!(
+            self.stage,
+            Stage::Begun(_) | Stage::Calling { .. } | Stage::Pausing | Stage::Launching
+        )
     }
 }
 
@@ -80,8 +144,33 @@ impl State {
         self.count(|job| job.site == site && job.is_present() && !job.is_in_line())
     }
 
+    pub fn waiting_at(&self, site: u16) -> usize {
+        self.count(|job| job.site == site && job.stage == Stage::Waiting)
+    }
+
     pub fn find(&self, which: impl Fn(&Job) -> bool) -> Option<usize> {
         self.groups.iter().position(|group| which(&group.job))
+    }
+
+    /// The index of the job that awaits an attempt or a task.
+    pub fn parent_of(&self, child: &Job) -> usize {
+        self.find(|job| job.id == child.parent).expect("it is awaited")
+    }
+
+    pub fn unused_id(&self) -> u16 {
+        1 + self.groups.iter().map(|group| group.job.id).max().unwrap_or(0)
+    }
+
+    /// Whether it is, or works for, an attempt that nobody awaits.
+    pub fn is_wasted(&self, job: &Job) -> bool {
+        match job.role {
+            Role::Job => false,
+            Role::Unawaited => true,
+            Role::Straggler { is_wasted } => is_wasted,
+            Role::Attempt { .. } | Role::Task => {
+                self.is_wasted(&self.groups[self.parent_of(job)].job)
+            }
+        }
     }
 
     /// Removes one job of a group.
@@ -125,8 +214,9 @@ impl Layout<'_> {
                 let held: usize = held.map(|other| other.count as usize).sum();
                 free = self.ready(state, group.job.site).saturating_sub(held);
             }
-            let at_server = free.min(group.count as usize);
-            free -= at_server;
+            let keeps_server = self.site(group.job.site).finishes && group.job.has_begun();
+            let at_server = if keeps_server { usize::MAX } else { free }.min(group.count as usize);
+            free = free.saturating_sub(at_server);
             (index, group, at_server as u32)
         })
     }
@@ -147,7 +237,11 @@ impl Layout<'_> {
     }
 
     pub fn is_at_cut(&self, state: &State) -> bool {
-        self.cut.is_some_and(|cut| state.count(|_| true) >= cut + self.model.population())
+        let is_unlimited = |job: &Job| match job.role {
+            Role::Job => self.chain(job.class).closed.is_none(),
+            _ => job.parent == 0,
+        };
+        self.cut.is_some_and(|cut| state.count(is_unlimited) >= cut)
     }
 
     /// Puts the jobs in order, forgetting any order that makes no difference.
@@ -165,91 +259,31 @@ impl Layout<'_> {
         });
     }
 
-    fn line_of(&self, job: &Job) -> (u8, u16) {
+    pub fn line_of(&self, job: &Job) -> (u8, u16) {
         match job.stage {
-            Stage::Begun(_) | Stage::Waiting => (0, job.site),
+            _ if job.is_in_line() => (0, job.site),
             Stage::Blocked { on, .. } => (1, on),
             Stage::Unadmitted => (2, self.site(job.site).region.unwrap_or(0) as u16),
-            Stage::Served | Stage::Arriving { .. } => (3, 0),
+            Stage::Forked => (3, 0),
+            _ => (4, 0),
         }
     }
 
-    /// Jobs with equal keys keep their order.
-    fn place_in_line<'j>(&self, job: &'j Job) -> (bool, u16, Option<&'j Job>) {
-        let (site, rank) = (self.site(job.site), self.ranks[usize::from(job.class)]);
+    /// Jobs with equal keys keep their order. The last part is given where no order is kept.
+    pub fn place_in_line<'j>(&self, job: &'j Job) -> (bool, u16, Option<&'j Job>) {
+        let site = self.site(job.site);
+        let rank = site.ranks[usize::from(job.class)];
         match (job.stage, site.discipline) {
+            (Stage::Forked, _) => (false, 0, Some(job)),
+            (Stage::Unadmitted, _) => (false, self.rank_for_admission(job), None),
             _ if !job.is_in_line() => (false, 0, None),
             (_, Discipline::PreemptivePriority) => (false, rank, None),
             _ if site.keeps_service_order() => (false, 0, None),
-            (Stage::Begun(_), _) => (false, 0, Some(job)),
+            _ if job.has_begun() => (false, 0, Some(job)),
             (_, Discipline::Random) => (true, 0, Some(job)),
             (_, Discipline::Priority) => (true, rank, None),
             _ => (true, 0, None),
         }
-    }
-
-    /// Renumbers identical copies, and families, so that states which differ only in those numbers
-    /// become one. Where a tie is left unbroken the chain is larger, and still exact.
-    pub fn relabel(&self, state: &mut State) {
-        for &station in &self.lumped {
-            self.sort_copies(state, station);
-        }
-        if self.has_fork {
-            self.number_families(state);
-        }
-    }
-
-    fn sort_copies(&self, state: &mut State, station: usize) {
-        let copies = &self.copies[station];
-        let anonymous =
-            |group: &Group| Group { job: Job { site: 0, family: 0, ..group.job }, ..*group };
-        let line = |site: u16| {
-            let before = |site| move |group: &Group| self.line_of(&group.job) < (0, site);
-            &state.groups[state.groups.partition_point(before(site))
-                ..state.groups.partition_point(before(site + 1))]
-        };
-        let blocking = |site| {
-            let waits_for =
-                |job: &Job| matches!(job.stage, Stage::Blocked { on, .. } if on == site);
-            (state.held_at(site), state.count(waits_for))
-        };
-        let mut order: Vec<_> = copies.clone().map(|site| (site, line(site))).collect();
-        order.sort_by(|one, other| {
-            let lines = other.1.iter().map(anonymous).cmp(one.1.iter().map(anonymous));
-            lines.then_with(|| blocking(other.0).cmp(&blocking(one.0)))
-        });
-        let order: Vec<u16> = order.into_iter().map(|copy| copy.0).collect();
-        if order.is_sorted() {
-            return;
-        }
-        let renumber = |site: &mut u16| {
-            if let Some(place) = order.iter().position(|old| old == site) {
-                *site = copies.start + place as u16;
-            }
-        };
-        for Group { job, .. } in &mut state.groups {
-            if job.is_present() {
-                renumber(&mut job.site);
-            }
-            if let Stage::Blocked { on, .. } = &mut job.stage {
-                renumber(on);
-            }
-        }
-        self.tidy(state);
-    }
-
-    fn number_families(&self, state: &mut State) {
-        let mut families = vec![0];
-        for Group { job, .. } in &state.groups {
-            if !families.contains(&job.family) && !self.waits_at_join(job) {
-                families.push(job.family);
-            }
-        }
-        for Group { job, .. } in &mut state.groups {
-            let number = families.iter().position(|&family| family == job.family);
-            job.family = number.expect("some task of a family is on its way") as u16;
-        }
-        self.tidy(state);
     }
 
     pub fn waits_at_join(&self, job: &Job) -> bool {

@@ -12,18 +12,27 @@ impl Stepper<'_> {
     }
 
     /// Whether a job of this class is to be tagged as it enters the scope.
-    pub fn tags(&self, scope: Scope, state: &State, class: u16) -> bool {
+    pub fn tags(&self, scope: Scope, class: u16) -> bool {
         let Some(timing) = self.timing.filter(|timing| timing.scope == scope) else { return false };
         let class = usize::from(class);
         let group = if scope == Scope::System { self.layout.model.chain_of(class) } else { class };
-        timing.tagging == Some(group) && !state.has_tag()
+        timing.tagging == Some(group) && !self.has_tagged
+    }
+
+    /// Follows a job with the tag. Several may come at one instant, so the caller follows it without
+    /// the tag too.
+    pub fn with_tag<T>(&mut self, job: Job, follow: impl FnOnce(&mut Self, Job) -> T) -> T {
+        self.has_tagged = true;
+        let outcome = follow(self, Job { is_tagged: true, ..job });
+        self.has_tagged = false;
+        outcome
     }
 
     /// Counts the end of the tagged job's span, and takes its tag away.
     pub fn finish(&mut self, job: &mut Job, rate: f64) {
-        if let Some(timing) = self.timing.as_mut().filter(|_| job.is_tagged) {
-            timing.finished += rate;
-            job.is_tagged = false;
+        if std::mem::take(&mut job.is_tagged) {
+            *if job.has_failed { &mut self.ends.failed } else { &mut self.ends.finished } += rate;
+            self.ends.attempts += rate * f64::from(job.attempts);
         }
     }
 
@@ -39,15 +48,15 @@ impl Stepper<'_> {
             .then(|| model.idle_station(chain).is_some())
     }
 
-    /// Several jobs may arrive at one instant, so each is followed both with the tag and without.
     pub fn arrive_tagged_or_not(&mut self, state: State, index: usize, rate: f64) {
         let job = state.groups[index].job;
         let scope = Scope::Station(self.layout.site(job.site).index);
-        if job.stage == (Stage::Arriving { any_copy: false }) && self.tags(scope, &state, job.class)
-        {
-            let mut tagged = state.clone();
-            tagged.change(index, 0, Job { is_tagged: true, ..job });
-            self.arrive(tagged, index, rate);
+        if job.stage == (Stage::Arriving { any_copy: false }) && self.tags(scope, job.class) {
+            self.with_tag(job, |stepper, job| {
+                let mut tagged = state.clone();
+                tagged.change(index, 0, job);
+                stepper.arrive(tagged, index, rate);
+            });
         }
         self.arrive(state, index, rate);
     }

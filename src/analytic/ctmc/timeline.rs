@@ -4,10 +4,11 @@
 //! stretches, each fixed at its middle.
 
 use super::{
+    deadlock,
     layout::Layout,
     space::{self, States},
     state::State,
-    transitions::{Stepper, Timing},
+    transitions::{Ends, Stepper, Timing},
 };
 use crate::{
     error::{Error, Result},
@@ -44,8 +45,44 @@ pub(super) struct Stretch<'a> {
     pub times: &'a [f64],
     pub start: f64,
     pub end: f64,
-    /// For a tagged job: the weight that finished, and the sum of that times the time when it did.
-    pub finished: (f64, f64),
+    /// The rate of events in each state.
+    pub leaving: &'a [f64],
+    /// For a tagged job: how its span ended, and when it finished.
+    pub ends: Ends,
+    pub finishes: &'a [Finishes],
+}
+
+/// The weight that finishes in a part of a stretch, at each tick of a Poisson clock.
+#[derive(Clone)]
+pub(super) struct Finishes {
+    pub start: f64,
+    length: f64,
+    rate: f64,
+    by_tick: Vec<f64>,
+    pub total: f64,
+    /// The sum of each weight times its time from the start.
+    pub moment: f64,
+}
+
+impl Finishes {
+    pub fn at_once(start: f64, total: f64) -> Self {
+        Finishes { start, length: 0.0, rate: 0.0, by_tick: Vec::new(), total, moment: 0.0 }
+    }
+
+    /// The weight that has finished by a time.
+    pub fn by(&self, time: f64) -> f64 {
+        if time >= self.start + self.length {
+            return self.total;
+        }
+        let ticks = self.rate * (time - self.start).max(0.0);
+        let (mut exactly, mut more, mut sum) = ((-ticks).exp(), 1.0, 0.0);
+        for (tick, weight) in (1..).zip(&self.by_tick) {
+            more -= exactly;
+            exactly *= ticks / f64::from(tick);
+            sum += weight * more;
+        }
+        sum
+    }
 }
 
 #[derive(Default)]
@@ -53,9 +90,9 @@ struct Chain {
     states: States,
     /// From, to, and the rate.
     moves: Vec<(u32, u32, f64)>,
-    /// By state: the rates of all that can happen, and of the tagged job finishing.
+    /// By state: the rates of all that can happen, and of the tagged job's span ending.
     leaving: Vec<f64>,
-    finishing: Vec<f64>,
+    ends: Vec<Ends>,
 }
 
 impl<'m> Timeline<'m> {
@@ -119,22 +156,25 @@ impl<'m> Timeline<'m> {
             let layout = Layout::at(self.model, fixed, self.cut);
             let mut stepper = Stepper::new(&layout);
             stepper.timing = self.timing;
-            let (mut present, at_once) = chain.enter(&mut stepper, weights, self.progress)?;
+            let (mut present, mut ends) = chain.enter(&mut stepper, weights, self.progress)?;
             let steps = chain.clock_rate() * (end - from) + 100.0;
             self.work += steps * (chain.moves.len() + 4 * chain.states.len()) as f64;
             if self.work > MOST_WORK {
                 let cause = "following its chain for so long would take too many steps";
                 return Err(Error::Numerical(cause.to_owned()));
             }
-            let (times, finished) = chain.evolve(&mut present, (from, end), self.progress)?;
-            let finished = (finished.0 + at_once, finished.1 + at_once * from);
+            let (times, mut finishes) = chain.evolve(&mut present, (from, end), self.progress)?;
+            finishes.push(Finishes::at_once(from, ends.finished));
+            times.iter().zip(&chain.ends).for_each(|(&time, &own)| ends.add(time, own));
             visit(&Stretch {
                 layout: &layout,
                 states: &chain.states,
                 times: &times,
                 start: from,
                 end,
-                finished,
+                leaving: &chain.leaving,
+                ends,
+                finishes: &finishes,
             })?;
             let likely = chain.states.iter().zip(present).filter(|state| state.1 > 1e-22);
             weights = likely.map(|(state, weight)| (state.clone(), weight)).collect();
@@ -145,14 +185,14 @@ impl<'m> Timeline<'m> {
 }
 
 impl Chain {
-    /// The weights by this chain's states, after what happens at once under its model, and the weight
-    /// of the tagged jobs that finish by that. It lists every state that they can lead to.
+    /// The weights by this chain's states, after what happens at once under its model, and the spans
+    /// that end by that. It lists every state that they can lead to.
     fn enter(
         &mut self,
         stepper: &mut Stepper<'_>,
         weights: Weights,
         progress: &Progress,
-    ) -> Result<(Vec<f64>, f64)> {
+    ) -> Result<(Vec<f64>, Ends)> {
         let (layout, is_timed) = (stepper.layout, stepper.timing.is_some());
         let goes_on = |(state, _): &(State, f64)| !is_timed || state.has_tag();
         let mut present = vec![0.0; self.states.len()];
@@ -163,9 +203,10 @@ impl Chain {
                 present[number] += weight;
             }
         }
-        let at_once = stepper.take_finished();
+        let at_once = stepper.take_ends();
         while let Some(state) = self.states.get_index(self.leaving.len()) {
             progress.check()?;
+            deadlock::check(layout, state)?;
             let (from, mut leaving) = (self.leaving.len() as u32, 0.0);
             for next in stepper.successors(state, 1.0)? {
                 leaving += next.1;
@@ -178,7 +219,7 @@ impl Chain {
                 }
             }
             self.leaving.push(leaving);
-            self.finishing.push(stepper.take_finished());
+            self.ends.push(stepper.take_ends());
             if self.states.len() > MOST_STATES {
                 return Err(Error::Numerical(format!(
                     "its chain over time has more than {MOST_STATES} states"
@@ -193,24 +234,25 @@ impl Chain {
         self.leaving.iter().copied().fold(0.0, f64::max)
     }
 
-    /// Moves the weights on from one time to another. Returns [`Stretch::times`] and [`Stretch::finished`].
+    /// Moves the weights on from one time to another. Returns [`Stretch::times`] and [`Stretch::finishes`].
     fn evolve(
         &self,
         present: &mut Vec<f64>,
         (from, to): (f64, f64),
         progress: &Progress,
-    ) -> Result<(Vec<f64>, (f64, f64))> {
+    ) -> Result<(Vec<f64>, Vec<Finishes>)> {
         /// More ticks at a time would underflow the chance of none.
         const MOST_TICKS: f64 = 500.0;
         let parts = (self.clock_rate() * (to - from) / MOST_TICKS).ceil().max(1.0);
         let length = (to - from) / parts;
         let rate = self.clock_rate().max(1.0 / length);
-        let (mut times, mut finished, mut next) =
-            (vec![0.0; present.len()], (0.0, 0.0), present.clone());
+        let (mut times, mut finishes, mut next) =
+            (vec![0.0; present.len()], Vec::new(), present.clone());
         for part in 0..parts as usize {
             progress.check()?;
             let (start, ticks) = (from + part as f64 * length, rate * length);
             let mut at_end = vec![0.0; present.len()];
+            let mut own = Finishes { length, rate, ..Finishes::at_once(start, 0.0) };
             // The chances of just so many ticks in this part, and of more.
             let (mut exactly, mut more) = ((-ticks).exp(), 1.0);
             for tick in
@@ -224,7 +266,7 @@ impl Chain {
                     at_end[state] += exactly * *weight;
                     *weight /= rate;
                     times[state] += more * *weight;
-                    finishing += *weight * self.finishing[state];
+                    finishing += *weight * self.ends[state].finished;
                     next[state] = *weight * (rate - self.leaving[state]);
                 }
                 for &(from, to, rate) in &self.moves {
@@ -232,11 +274,13 @@ impl Chain {
                 }
                 std::mem::swap(present, &mut next);
                 exactly *= ticks / tick;
-                finished.0 += finishing * more;
-                finished.1 += finishing * (start * more + tick / rate * (more - exactly).max(0.0));
+                own.by_tick.push(finishing);
+                own.total += finishing * more;
+                own.moment += finishing * tick / rate * (more - exactly).max(0.0);
             }
+            finishes.extend((own.total > 0.0).then_some(own));
             *present = at_end;
         }
-        Ok((times, finished))
+        Ok((times, finishes))
     }
 }

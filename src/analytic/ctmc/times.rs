@@ -5,18 +5,19 @@ use super::{
     flows::Flows,
     layout::{Layout, can_interrupt},
     space::{self, States},
-    state::State,
+    state::{Stage, State},
     transitions::{Stepper, Timing},
 };
 use crate::{
     analytic::{
         Solution,
         absorption::{AbsorbingChain, Passage, Span},
+        call_graph,
         method::wants_times,
     },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Discipline, Distribution, Feature, Model, Station, StationKind},
+    model::{Discipline, Distribution, Feature, Model, Side, Station, StationKind},
     progress::Progress,
 };
 
@@ -71,7 +72,7 @@ impl Stationary<'_> {
                 if let Some(mean) = passage.mean() {
                     solution.values.entry(key(class)).or_insert(mean);
                 }
-                passage.times(came).add_to(solution, &[(scope, class)], span, extras);
+                passage.times(came).add_to(&mut solution.values, &[(scope, class)], span, extras);
             }
         }
         Ok(())
@@ -81,10 +82,7 @@ impl Stationary<'_> {
         let model = self.layout.model;
         let Scope::Station(station) = scope else {
             let chains = model.chains.iter().enumerate().map(|(group, chain)| {
-                let came = match chain.closed {
-                    Some(_) => self.flows.throughput(chain),
-                    None => model.arrival_rate(chain),
-                };
+                let came = self.flows.cycles(chain).unwrap_or(model.arrival_rate(chain));
                 Row { group, class: chain.classes[0], came }
             });
             return chains.collect();
@@ -103,10 +101,15 @@ impl Stationary<'_> {
         if let Scope::Station(station) = scope
             && matches!(layout.model.stations[station].kind, StationKind::Delay(_))
             && !layout.model.features().has(Feature::Capacity)
+            && !is_spoilt(layout.model, station)
         {
             return at_free_delay(layout, station, rows, self.progress);
         }
-        let timing = Timing { scope, span, tagging: None, finished: 0.0 };
+        // A wait counts only if the job goes on to finish, so it may have to be followed further.
+        let goes_on = span == Span::Wait
+            && matches!(scope, Scope::Station(at) if is_spoilt(layout.model, at) && self.flows.stations[at].iter().any(|own| own.failed + own.withdrawn > 0.0));
+        let timing =
+            Timing { scope, span: if goes_on { Span::Response } else { span }, tagging: None };
         let mut starts = Vec::new();
         for row in rows {
             let mut stepper =
@@ -123,7 +126,7 @@ impl Stationary<'_> {
                     return Ok(None);
                 }
             }
-            starts.push((weights, stepper.take_finished()));
+            starts.push((weights, stepper.take_ends().finished));
         }
         let (mut stepper, mut chain) = (Stepper::timing(layout, timing), AbsorbingChain::default());
         while let Some(state) = tagged.get_index(chain.states()) {
@@ -131,12 +134,28 @@ impl Stationary<'_> {
             let (onward, ended): (Vec<_>, Vec<_>) =
                 stepper.successors(state, 1.0)?.partition(is_tagged);
             let (ended, finished) =
-                (ended.iter().map(|end| end.1).sum::<f64>(), stepper.take_finished());
+                (ended.iter().map(|end| end.1).sum::<f64>(), stepper.take_ends().finished);
             let onward = onward.into_iter();
             let moves = onward.map(|(next, rate)| (space::number(layout, &mut tagged, next), rate));
             chain.push(moves, finished, (ended - finished).max(0.0));
             if tagged.len() > MOST_STATES {
                 return Ok(None);
+            }
+        }
+        if goes_on {
+            let Some(chances) = chain.chances_of_finishing(self.progress)? else { return Ok(None) };
+            let waits =
+                |state: &State| state.find(|job| job.is_tagged && job.stage == Stage::Waiting);
+            let stops = tagged
+                .iter()
+                .zip(chances)
+                .map(|(state, own)| waits(state).is_none().then_some(own));
+            let stops: Vec<Option<f64>> = stops.collect();
+            chain.stop_in(&stops);
+            for (weights, at_once) in &mut starts {
+                for (weight, chance) in weights.iter_mut().zip(&stops) {
+                    *at_once += chance.map_or(0.0, |chance| chance * std::mem::take(weight));
+                }
             }
         }
         let passage = |(weights, at_once)| chain.passage(weights, at_once, self.progress);
@@ -187,7 +206,9 @@ pub(super) fn clock_rate(model: &Model, states: f64) -> f64 {
     let jobs = usual_jobs(model, states);
     let at = |station| busy_servers(station, jobs) * phase_rates(station).fold(0.0, f64::max);
     let arrivals = model.chains.iter().map(|chain| model.arrival_rate(chain));
-    model.stations.iter().map(at).chain(arrivals).sum()
+    let calls = model.stations.iter().filter_map(Station::call);
+    let timers = calls.flat_map(|call| call.timeout.iter().chain(&call.hedge));
+    model.stations.iter().map(at).chain(arrivals).chain(timers.map(|time| jobs / time.mean())).sum()
 }
 
 /// The times at a delay where no job is blocked, which are just its services.
@@ -211,6 +232,12 @@ fn at_free_delay(
     starts.into_iter().map(|weights| chain.passage(weights, 0.0, progress)).collect()
 }
 
+/// Whether a job whose service has begun at a station may still fail there, or be withdrawn.
+pub(super) fn is_spoilt(model: &Model, station: usize) -> bool {
+    model.stations[station].call().is_some()
+        || call_graph::stations_below(model, call_graph::withdraws)[station]
+}
+
 fn is_tagged((state, _): &(State, f64)) -> bool {
     state.has_tag()
 }
@@ -222,7 +249,7 @@ fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
         let preempts = [Discipline::PreemptiveLcfs, Discipline::PreemptivePriority];
         station.has_wait_time()
             && station
-                .queue()
+                .queue_or_pool()
                 .is_none_or(|at| !preempts.contains(&at.discipline) && !can_interrupt(at))
     };
     let stations = model.stations.iter().enumerate().flat_map(move |(index, station)| {
@@ -234,15 +261,21 @@ fn spans(model: &Model) -> impl Iterator<Item = (Scope, Span)> {
     has_plain_cycles(model).then_some((Scope::System, Span::Response)).into_iter().chain(stations)
 }
 
-/// Whether each closed job is served all the way round from its reference to its next visit there.
+/// Whether each cycle of a closed job runs from its reference to its next visit there, or fails.
 pub(super) fn has_plain_cycles(model: &Model) -> bool {
-    let gives_up = |class: &usize| {
-        let mut queues = model.stations.iter().filter_map(Station::queue);
-        queues.any(|queue| queue.patience[*class].is_some())
+    let inside_calls = model.steps_inside_calls();
+    let gives_up = |&class: &usize| {
+        model.stations.iter().enumerate().any(|(index, station)| {
+            station.patience(class).is_some()
+                && station.side_route(Side::OnAbandon, class).is_none()
+                && !inside_calls.contains(&(index, class))
+        })
     };
-    model.chains.iter().all(|chain| {
+    model.chains.iter().enumerate().all(|(index, chain)| {
         chain.closed.is_none_or(|closed| {
-            closed.reference_visits == 1.0 && !chain.classes.iter().any(gives_up)
+            closed.reference_visits == 1.0
+                && !chain.classes.iter().any(gives_up)
+                && (model.idle_station(index).is_some() || !call_graph::can_fail(model))
         })
     })
 }

@@ -8,16 +8,17 @@ use rustc_hash::FxBuildHasher;
 use super::{
     flows::Flows,
     layout::Layout,
-    routing::Destination,
-    state::{Group, Job, Stage, State},
+    state::{Diversion, Group, Job, Stage, State},
 };
 use crate::{
     analytic::absorption::Span,
-    error::Result,
+    error::{Error, Result},
     metric::Scope,
-    model::{Discipline, Origin, StationKind, Target},
-    progress::Progress,
+    model::{Rule, StationKind},
 };
+
+/// More moves than this at one instant are taken to go round for ever.
+const MOST_MOVES: usize = 2_000_000;
 
 /// Follows each event through the moves that it sets off at the same instant.
 pub(super) struct Stepper<'a> {
@@ -26,8 +27,17 @@ pub(super) struct Stepper<'a> {
     pub flows: Flows,
     /// `None` unless a job is being timed.
     pub timing: Option<Timing>,
-    /// States in which something may still happen at once, with the rates of reaching them.
-    unsettled: Vec<(State, f64)>,
+    /// How the tagged job's span has ended since this was last taken.
+    pub ends: Ends,
+    /// Whether a job was tagged on the way to the state in hand.
+    pub has_tagged: bool,
+    /// Whether closed chains are kept at their scheduled populations.
+    pub resizes: bool,
+    /// States in which something may still happen at once, with `has_tagged` and the rate of each.
+    unsettled: Vec<(State, bool, f64)>,
+    /// The same for states into which one more job is due. They are merged, or else the ways for
+    /// many jobs to come at once would multiply.
+    expecting: IndexMap<(State, bool), f64, FxBuildHasher>,
     settled: Vec<(State, f64)>,
 }
 
@@ -40,129 +50,69 @@ pub(super) struct Timing {
     /// While the states in which the span begins are being found: the class that is tagged there,
     /// or for the system its chain.
     pub tagging: Option<usize>,
-    /// The summed rate at which the tagged job has come to the end of the span.
+}
+
+/// Summed rates.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Ends {
     pub finished: f64,
+    pub failed: f64,
+    /// Made by the jobs that finished or failed at a call.
+    pub attempts: f64,
+}
+
+impl Ends {
+    pub fn add(&mut self, weight: f64, other: Ends) {
+        self.finished += weight * other.finished;
+        self.failed += weight * other.failed;
+        self.attempts += weight * other.attempts;
+    }
 }
 
 impl<'a> Stepper<'a> {
     pub fn new(layout: &'a Layout<'a>) -> Self {
-        let flows = Flows::new(layout.model);
-        Stepper { layout, flows, timing: None, unsettled: Vec::new(), settled: Vec::new() }
+        Stepper {
+            layout,
+            flows: Flows::new(layout.model),
+            timing: None,
+            ends: Ends::default(),
+            has_tagged: false,
+            resizes: layout.has_scheduled_population,
+            unsettled: Vec::new(),
+            expecting: IndexMap::default(),
+            settled: Vec::new(),
+        }
     }
 
     pub fn timing(layout: &'a Layout<'a>, timing: Timing) -> Self {
         Stepper { timing: Some(timing), ..Stepper::new(layout) }
     }
 
-    /// The rate at which the tagged job has finished since this was last asked.
-    pub fn take_finished(&mut self) -> f64 {
-        self.timing.as_mut().map_or(0.0, |timing| std::mem::take(&mut timing.finished))
-    }
-
-    /// One of the states in which a run can start.
-    pub fn start(&mut self, progress: &Progress) -> Result<State> {
-        let (layout, model) = (self.layout, self.layout.model);
-        let counters = vec![0; layout.counters];
-        let mut state = State { groups: Vec::new(), counters };
-        for (class, origin) in model.classes.iter().map(|class| &class.origin).enumerate() {
-            let (&Origin::Population(jobs), Some(reference)) =
-                (origin, layout.home(class).station())
-            else {
-                continue;
-            };
-            // Its own stations first, and then those that it reaches only as another class.
-            let classes = [class]
-                .into_iter()
-                .chain(model.chains[model.chain_of(class)].classes.iter().copied());
-            let places: Vec<(u16, usize)> = classes
-                .flat_map(|class| {
-                    let stations = [reference].into_iter().chain(0..model.stations.len());
-                    let visited =
-                        stations.filter(move |&at| model.stations[at].routes[class].is_some());
-                    visited.flat_map(|at| layout.copies[at].clone()).map(move |site| (site, class))
-                })
-                .collect();
-            for _ in 0..jobs {
-                progress.check()?;
-                let place = places.iter().find(|place| !layout.is_full(&state, place.0));
-                let &(site, class) = place.ok_or_else(|| {
-                    model.classes[class].place.fault("the stations have no room for all the jobs")
-                })?;
-                self.send(
-                    state,
-                    Job::default(),
-                    Destination::Site { site, class: class as u16 },
-                    1.0,
-                );
-                state = self.settle_one_way()?;
-            }
-        }
-        layout.relabel(&mut state);
-        Ok(state)
-    }
-
-    /// The states at time 0, with their probabilities: the `initial_jobs`, and the other closed jobs
-    /// at their references.
-    pub fn initial_weights(&mut self, progress: &Progress) -> Result<Vec<(State, f64)>> {
-        let (layout, model) = (self.layout, self.layout.model);
-        let mut at_home: Vec<usize> =
-            model.classes.iter().map(|class| class.population_at(0.0)).collect();
-        let mut groups = Vec::new();
-        for (station, queue) in
-            model.stations.iter().enumerate().filter_map(|at| Some((at.0, at.1.queue()?)))
-        {
-            for (class, &jobs) in queue.initial_jobs.iter().enumerate() {
-                groups.push((station, class, jobs));
-                at_home[class] = at_home[class].saturating_sub(jobs);
-            }
-        }
-        let homes = at_home.into_iter().enumerate();
-        groups.extend(
-            homes.filter_map(|(class, jobs)| Some((layout.home(class).station()?, class, jobs))),
-        );
-        let mut weights =
-            vec![(State { groups: Vec::new(), counters: vec![0; layout.counters] }, 1.0)];
-        for (station, class, jobs) in groups {
-            let place =
-                Destination::Site { site: layout.copies[station].start, class: class as u16 };
-            for _ in 0..jobs {
-                progress.check()?;
-                weights
-                    .drain(..)
-                    .for_each(|(state, weight)| self.send(state, Job::default(), place, weight));
-                let mut merged = IndexMap::<_, _, FxBuildHasher>::default();
-                self.settle_all()?
-                    .for_each(|(state, weight)| *merged.entry(state).or_insert(0.0) += weight);
-                weights.extend(merged);
-            }
-        }
-        Ok(weights)
-    }
-
-    fn settle_one_way(&mut self) -> Result<State> {
-        while let Some((state, _)) = self.unsettled.pop() {
-            self.unsettled.clear();
-            if let Some(state) = self.advance(state, 1.0)? {
-                return Ok(state);
-            }
-        }
-        unreachable!("every move has an outcome")
+    pub fn take_ends(&mut self) -> Ends {
+        std::mem::take(&mut self.ends)
     }
 
     /// The states that can follow, with their rates times `weight`. One may be listed twice.
     pub fn successors(&mut self, state: &State, weight: f64) -> Result<Drain<'_, (State, f64)>> {
         let layout = self.layout;
+        self.has_tagged = false;
         for (index, group, at_server) in layout.at_servers(state) {
             match group.job.stage {
                 Stage::Begun(phase) if at_server > 0 => {
                     self.end_phase(state, index, phase, at_server, weight)?;
                 }
-                Stage::Waiting => self.abandon(state, index, weight),
+                Stage::Waiting => self.abandon(state, index, weight)?,
                 _ => {}
             }
         }
-        self.arrive_from_outside(state, weight)?;
+        self.arrive_from_outside(state, weight);
         self.change_servers(state, weight);
+        self.end_batch_waits(state, weight);
+        self.refresh_counts(state, weight)?;
+        if layout.has_parents {
+            self.end_call_timers(state, weight);
+            self.ready_breakers(state, weight);
+        }
         self.settle_all()
     }
 
@@ -172,19 +122,45 @@ impl<'a> Stepper<'a> {
         self.settle_all()
     }
 
-    fn settle_all(&mut self) -> Result<Drain<'_, (State, f64)>> {
-        while let Some((state, rate)) = self.unsettled.pop() {
-            if let Some(state) = self.advance(state, rate)? {
-                self.settled.push((state, rate));
+    pub fn settle_all(&mut self) -> Result<Drain<'_, (State, f64)>> {
+        for _ in 0..MOST_MOVES {
+            if let Some((state, has_tagged, rate)) = self.unsettled.pop() {
+                self.has_tagged = has_tagged;
+                let Some(mut state) = self.advance(state, rate)? else { continue };
+                if self.expects_job(&state) {
+                    self.layout.relabel(&mut state);
+                    *self.expecting.entry((state, has_tagged)).or_default() += rate;
+                } else {
+                    self.settled.push((state, rate));
+                }
+            } else if self.expecting.is_empty() {
+                return Ok(self.settled.drain(..));
+            } else {
+                for ((state, has_tagged), rate) in std::mem::take(&mut self.expecting) {
+                    self.has_tagged = has_tagged;
+                    self.let_job_in(state, rate)?;
+                }
             }
         }
-        Ok(self.settled.drain(..))
+        Err(endless())
+    }
+
+    /// One of the states that the last outcome can settle in.
+    pub fn settle_one_way(&mut self) -> Result<State> {
+        for _ in 0..MOST_MOVES {
+            let (state, ..) = self.unsettled.pop().expect("every move has an outcome");
+            self.unsettled.clear();
+            if let Some(state) = self.advance(state, 1.0)? {
+                return Ok(state);
+            }
+        }
+        Err(endless())
     }
 
     /// Notes an outcome, which is yet to be settled.
     pub fn branch(&mut self, state: State, rate: f64) {
         if rate > 0.0 {
-            self.unsettled.push((state, rate));
+            self.unsettled.push((state, self.has_tagged, rate));
         }
     }
 
@@ -204,16 +180,10 @@ impl<'a> Stepper<'a> {
                 return Ok(());
             }
             StationKind::Queue(queue) => {
-                let jobs = state.jobs_at(job.site);
-                let share = match queue.discipline {
-                    Discipline::ProcessorSharing => {
-                        (queue.servers as f64 / (jobs - state.held_at(job.site)) as f64).min(1.0)
-                    }
-                    _ => 1.0,
-                };
-                (job.class, queue.speed.at(jobs)? * share)
+                let share = self.layout.share_of_server(state, &job);
+                (job.class, queue.speed.at(state.jobs_at(job.site))? * share)
             }
-            StationKind::Partitions(_) => (job.partition, 1.0),
+            StationKind::Partitions(_) => (job.slot, 1.0),
             _ => (job.class, 1.0),
         };
         let service = self.layout.service(site.index, variant.into());
@@ -235,61 +205,45 @@ impl<'a> Stepper<'a> {
         Ok(())
     }
 
-    /// The jobs of a batch go through the phases together, and its first group speaks for them all.
-    fn end_batch_phase(&mut self, state: &State, index: usize, phase: u16, weight: f64) {
-        let site = state.groups[index].job.site;
-        let in_batch = |job: &Job| job.site == site && job.stage == Stage::Begun(phase);
-        if state.find(in_batch) != Some(index) {
-            return;
-        }
-        let service = self.layout.service(self.layout.site(site).index, state.count(in_batch) - 1);
-        let phase = usize::from(phase);
-        let onward = service.next[phase].iter().map(|next| (Stage::Begun(next.0 as u16), next.1));
-        for (stage, probability) in onward.chain([(Stage::Served, service.ends_after(phase))]) {
-            let mut next = state.clone();
-            let batch = next.groups.iter_mut().filter(|group| in_batch(&group.job));
-            batch.for_each(|group| group.job.stage = stage);
-            self.branch(next, weight * service.rates[phase] * probability);
-        }
+    fn abandon(&mut self, state: &State, index: usize, weight: f64) -> Result<()> {
+        let Group { job, count } = state.groups[index];
+        let Some(impatience) = self.layout.site(job.site).impatience(job.class) else {
+            return Ok(());
+        };
+        let (mut next, rate) = (state.clone(), weight * impatience * f64::from(count));
+        self.flows.of(self.layout, &job).abandoned += rate;
+        next.take(index);
+        self.divert(next, job, Diversion::Abandoned, rate)
     }
 
-    fn abandon(&mut self, state: &State, index: usize, weight: f64) {
-        let Group { job, count } = state.groups[index];
-        let site = self.layout.site(job.site);
-        let Some(impatience) = site.impatience(job.class) else { return };
-        let rate = weight * impatience * f64::from(count);
-        self.flows.stations[site.index][usize::from(job.class)].abandoned += rate;
-        let mut next = state.clone();
-        next.take(index);
-        match self.layout.home(job.class.into()) {
-            Target::Exit | Target::Reject | Target::Reply | Target::Fail => self.branch(next, rate),
-            Target::Station { station, class } => {
-                let copies = self.layout.copies[station].clone();
-                let rate = rate / copies.len() as f64;
-                for site in copies {
-                    self.send(
-                        next.clone(),
-                        Job::default(),
-                        Destination::Site { site, class: class as u16 },
-                        rate,
-                    );
+    fn arrive_from_outside(&mut self, state: &State, weight: f64) {
+        let has_room = !self.layout.is_at_cut(state);
+        for (index, source) in self.layout.sources.iter().enumerate() {
+            for step in &source.steps[usize::from(state.counters[index])] {
+                let sizes =
+                    if step.brings_job && has_room { &source.sizes[..] } else { &[(0, 1.0)] };
+                for &(size, probability) in sizes {
+                    let (mut next, job) = (state.clone(), Job::outside(source.class));
+                    next.counters[index] = step.phase as u16;
+                    next.groups.extend((size > 0).then_some(Group { job, count: size as u32 }));
+                    self.branch(next, weight * step.rate * probability);
                 }
             }
         }
     }
 
-    fn arrive_from_outside(&mut self, state: &State, weight: f64) -> Result<()> {
-        for (index, source) in self.layout.sources.iter().enumerate() {
-            for step in &source.steps[usize::from(state.counters[index])] {
+    fn refresh_counts(&mut self, state: &State, weight: f64) -> Result<()> {
+        for (route, _) in &self.layout.memories {
+            if let Rule::StalePolicy(_, every) = &route.rule {
                 let mut next = state.clone();
-                next.counters[index] = step.phase as u16;
-                if step.brings_job && step.rate > 0.0 && !self.layout.is_at_cut(state) {
-                    self.enter(&next, source, weight * step.rate)?;
-                } else {
-                    self.branch(next, weight * step.rate);
-                }
+                self.layout.refresh(&mut next, route)?;
+                self.branch(next, weight / every.mean());
             }
         }
         Ok(())
     }
+}
+
+fn endless() -> Error {
+    Error::Numerical("jobs can move on and on with no time passing".to_owned())
 }

@@ -1,9 +1,9 @@
-//! Open jobs that only their routes hold back. The chain is cut off at a number of jobs that the
-//! system all but never holds.
+//! Open jobs, and work that is left behind, have no limit. The chain is cut off at a number of them
+//! that the system all but never holds.
 
 use super::{
     layout::Layout,
-    space::{States, explore},
+    space::{Size, States, explore, probe},
     stationary,
 };
 use crate::{
@@ -19,17 +19,16 @@ const FIRST_CUT: usize = 16;
 /// What a load of about 0.7 needs, beyond the jobs in service.
 const USUAL_CUT: f64 = 64.0;
 
-/// The states at the usual cut, from how they grow at small ones. `None` if even those are too many.
-pub(super) fn estimate(model: &Model, most_probed: usize) -> Option<f64> {
-    let count = |cut: usize| {
-        match explore(&Layout::truncated(model, cut), most_probed, &Progress::default()) {
-            Ok(found) => found.map(|found| found.0.len() as f64),
-            // A fault on the way, such as a deadlock, is left for `solve` to report.
-            Err(_) => Some(1.0),
-        }
-    };
-    let (fewer, more) = (count(FIRST_CUT / 2)?, count(FIRST_CUT)?);
-    Some(more * (more / fewer).powf(((USUAL_CUT + in_service(model)) / FIRST_CUT as f64).log2()))
+/// The size at the usual cut, from how it grows at small ones. `None` if even those are too large.
+pub(super) fn estimate(model: &Model) -> Option<Size> {
+    let at = |cut: usize| probe(&Layout::truncated(model, cut));
+    let (less, more) = (at(FIRST_CUT / 2)?, at(FIRST_CUT)?);
+    let doublings = ((USUAL_CUT + in_service(model)) / FIRST_CUT as f64).log2();
+    let grown = |less: f64, more: f64| more * (more / less.max(1.0)).powf(doublings);
+    Some(Size {
+        states: grown(less.states, more.states),
+        extra_steps: grown(less.extra_steps, more.extra_steps),
+    })
 }
 
 /// About how many open jobs are in service, if none is steered away.

@@ -194,7 +194,7 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
         };
         let finished_by = cumulative(POINTS, typical, 0.0, masses);
         Times { came: 1.0, finished, finished_by, typical }.add_to(
-            solution,
+            &mut solution.values,
             &[(scope, class)],
             Span::Response,
             extras,
@@ -213,7 +213,7 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
             .is_some_and(|queue| matches!(queue.discipline, Discipline::RoundRobin { .. }));
         if waits && !takes_turns {
             let times = Times { came, finished: served, finished_by: begun_by, typical };
-            times.add_to(solution, &[(scope, class)], Span::Wait, extras);
+            times.add_to(&mut solution.values, &[(scope, class)], Span::Wait, extras);
         }
     }
 }
@@ -273,7 +273,7 @@ fn add_system(
         finished_by: cumulative(POINTS, typical, at_once, of_chains),
         typical,
     };
-    times.add_to(solution, &[(Scope::System, class)], Span::Response, extras);
+    times.add_to(&mut solution.values, &[(Scope::System, class)], Span::Response, extras);
 }
 
 /// Of a chain's response time, weighted by its jobs per unit time.

@@ -2,15 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::model::Distribution;
-
-/// The positive half of the Gauss–Legendre rule of 8 points on (−1, 1), with the weights.
-const RULE: [(f64, f64); 4] = [
-    (0.183_434_642_495_649_8, 0.362_683_783_378_362),
-    (0.525_532_409_916_329, 0.313_706_645_877_887_3),
-    (0.796_666_477_413_626_7, 0.222_381_034_453_374_5),
-    (0.960_289_856_497_536_3, 0.101_228_536_290_376_3),
-];
+use crate::{analytic::integral::gauss, model::Distribution};
 
 /// Where a Pareto distribution's variable ends, and one atom stands for the rest.
 const PARETO_END: f64 = 400.0;
@@ -30,6 +22,14 @@ pub(super) fn atoms(time: &Distribution, rate: f64, length: usize) -> Vec<(f64, 
             |normal| (mu + sigma * normal).exp(),
             |normal| (-normal * normal / 2.0).exp() / TAU.sqrt(),
         ),
+        Distribution::Normal { mu, sigma } => {
+            let (first, density) = ((-mu / sigma).max(-12.0), |at: f64| (-at * at / 2.0).exp());
+            let value = |normal: f64| (mu + sigma * normal).max(0.0);
+            let mut atoms = grid.points((first, 36.0), |_| 0.25, value, density);
+            let kept: f64 = atoms.iter().map(|atom| atom.1).sum();
+            atoms.iter_mut().for_each(|atom| atom.1 /= kept);
+            atoms
+        }
         // The variable is the logarithm of a unit exponential.
         Distribution::Weibull { shape, scale } => grid.points(
             (-60.0, 6.5),
@@ -70,11 +70,9 @@ impl Grid {
             while spread(from + width) - spread(from) > 0.5 && width > 1e-14 {
                 width /= 2.0;
             }
-            for (node, weight) in RULE {
-                for at in [1.0 - node, 1.0 + node].map(|offset| from + offset * width / 2.0) {
-                    points.push((value(at), density(at) * weight * width / 2.0));
-                }
-            }
+            points.extend(
+                gauss(from, from + width).map(|(at, weight)| (value(at), density(at) * weight)),
+            );
             from += width;
         }
         points.retain(|point| point.0.is_finite());

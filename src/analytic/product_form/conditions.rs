@@ -5,21 +5,13 @@ use crate::{
     model::{Discipline, Feature, Model, Queue, Station},
 };
 
-/// What the queues of a product-form network may use, on the conditions of [`check`].
-pub(in crate::analytic) const QUEUES: &[Feature] = &[
-    Feature::Lcfs,
-    Feature::PreemptiveLcfs,
-    Feature::ProcessorSharing,
-    Feature::RandomOrder,
-    Feature::Priority,
-    Feature::PreemptivePriority,
-    Feature::RoundRobin,
-    Feature::ShortestJobFirst,
-    Feature::ShortestRemainingTime,
+/// What a product-form network may use, on the conditions of [`check`].
+pub(in crate::analytic) const FEATURES: &[&[Feature]] = &[
+    assumptions::ANY_CLASS,
+    assumptions::BLIND_DISCIPLINES,
+    assumptions::OTHER_DISCIPLINES,
+    &[Feature::VaryingSpeed],
 ];
-
-pub(in crate::analytic) const FEATURES: &[&[Feature]] =
-    &[assumptions::ANY_CLASS, QUEUES, &[Feature::VaryingSpeed]];
 
 /// Passes if the means of every class, and the distribution of jobs, are those of the product form.
 pub(in crate::analytic) fn check(model: &Model) -> Check {

@@ -33,6 +33,7 @@ pub(super) fn check(model: &Model, queue: &Queue) -> Check {
             discipline,
             Discipline::RoundRobin { .. }
                 | Discipline::ShortestJobFirst
+                | Discipline::LongestJobFirst
                 | Discipline::ShortestRemainingTime
         ),
     };

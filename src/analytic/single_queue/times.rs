@@ -10,7 +10,7 @@ use crate::{
     },
     error::Result,
     metric::{Extras, Key, Metric, Scope},
-    model::{Discipline, Model, Queue},
+    model::{Discipline, Feature, Model, Queue},
     progress::Progress,
 };
 
@@ -60,7 +60,7 @@ pub(super) fn add_unlimited(
             }
         };
         let times = Times { came: 1.0, finished: 1.0, finished_by, typical: mean };
-        times.add_to(solution, &rows(model, span), span, extras);
+        times.add_to(&mut solution.values, &rows(model, span), span, extras);
     }
 }
 
@@ -93,7 +93,7 @@ pub(super) fn add_limited(
         }
         let (serving, done) = if span == Span::Wait { (0.0, at_once) } else { (at_once, 0.0) };
         if let Some(passage) = chain.passage([&[serving], behind].concat(), done, progress)? {
-            passage.times(1.0).add_to(solution, &rows(model, span), span, extras);
+            passage.times(1.0).add_to(&mut solution.values, &rows(model, span), span, extras);
         }
     }
     Ok(())
@@ -110,7 +110,9 @@ pub(super) fn add_general(
     /// With a mean response of more services than this, the grid would be too coarse for one.
     const LONGEST: f64 = 50.0;
     let station = &model.stations[0];
-    let fits = queue.servers == 1 && station.distributions().into_iter().all(has_limited_mean);
+    let fits = queue.servers == 1
+        && !model.features().has(Feature::BatchArrivals)
+        && station.distributions().into_iter().all(has_limited_mean);
     let Some(speed) = speed(model, queue, extras).filter(|_| fits) else { return Ok(()) };
     let rates = model.visits()?.swap_remove(0);
     let [typical, load, all] = [Metric::ResponseTime, Metric::Utilization, Metric::Throughput]
@@ -136,7 +138,7 @@ pub(super) fn add_general(
     let waited_by = cumulative(POINTS, typical, 0.0, |grid| grid.invert(waited(grid)));
     let finished_by = |time| 1.0 - load + waited_by(time);
     Times { came: 1.0, finished: 1.0, finished_by, typical }.add_to(
-        solution,
+        &mut solution.values,
         &rows(model, Span::Wait),
         Span::Wait,
         extras,
@@ -162,7 +164,7 @@ pub(super) fn add_general(
         let came = own().map(|one| rates[one.0]).sum();
         let finished_by = |time| own().map(|(class, by)| rates[*class] * by(time)).sum();
         Times { came, finished: came, finished_by, typical }.add_to(
-            solution,
+            &mut solution.values,
             &[row],
             Span::Response,
             extras,

@@ -1,0 +1,51 @@
+//! One limiter that Poisson arrivals visit once.
+
+use super::{
+    Fit, Method, Solution,
+    absorption::{Span, Times},
+    method::wants_times,
+    shape,
+    solution::Means,
+    token_bucket::Bucket,
+};
+use crate::{
+    error::Result,
+    metric::{Extras, Metric, Scope},
+    model::{Feature, Limiter, Model, StationKind},
+    progress::Progress,
+};
+
+pub(super) const METHOD: Method = Method {
+    name: "limiter",
+    handles: &[&[Feature::OpenClass, Feature::Limiter]],
+    applies: |model| {
+        shape::lone_station(model)?;
+        match model.stations[0].kind {
+            StationKind::Limiter(_) => Ok(Fit::EXACT),
+            _ => Err(format!("{} is not a limiter", model.stations[0].name)),
+        }
+    },
+    solve,
+};
+
+fn solve(model: &Model, extras: &Extras, _: &Progress) -> Result<Solution> {
+    let (station, arrivals) = (&model.stations[0], model.arrival_rate(&model.chains[0]));
+    let StationKind::Limiter(Limiter { rate, burst, waits }) = station.kind else {
+        unreachable!("the method applies")
+    };
+    let longest = if waits && wants_times(extras) { f64::INFINITY } else { 0.0 };
+    let bucket = Bucket::new(arrivals / station.copies as f64 / rate, burst, longest);
+    let (accepted, wait) =
+        if waits { (1.0, bucket.mean_wait() / rate) } else { (bucket.accepted(), 0.0) };
+    let means =
+        Means { throughput: arrivals * accepted, jobs: arrivals * wait, ..Means::default() };
+    let mut solution = Solution::from_means(model, &[vec![means]], &[], &[means.throughput]);
+    let rows = [(Scope::Station(0), None), (Scope::System, None)];
+    for row in rows {
+        solution.set_shares(row, [(Metric::LossProbability, !waits, 1.0 - accepted, 1.0)]);
+    }
+    let finished_by = |time: f64| if waits { bucket.passed_within(time * rate) } else { accepted };
+    let times = Times { came: 1.0, finished: accepted, finished_by, typical: 1.0 / rate };
+    times.add_to(&mut solution.values, &rows, Span::Response, extras);
+    Ok(solution)
+}
