@@ -2,7 +2,7 @@
 
 use super::{
     Accuracy, Fit, METHODS, Method, OVER_TIME, Solution, WHEN_NAMED, assumptions::Check, copies,
-    regimes,
+    decomposition::collapse::collapse, metastable, regimes,
 };
 use crate::{
     error::{Error, Result, unknown},
@@ -63,6 +63,18 @@ impl Choice {
                 .map(|solution| copies::all_copies(model, solution)),
             None => self.solve_watching_regimes(model, extras, progress),
         };
+        let is_steady = extras.horizon.is_none() && self.fit.accuracy != Accuracy::Bounds;
+        let solved = match (solved, is_steady.then(|| collapse(model, progress)).flatten()) {
+            (Ok(mut solution), Some(collapse)) => {
+                metastable::report(model, &collapse, self.fit.accuracy, &mut solution);
+                Ok(solution)
+            }
+            (Err(Error::Numerical(cause)), Some(collapse)) if collapse.is_possible_now() => {
+                Err(Error::Numerical(format!("{cause}. {}", collapse.sentence)))
+            }
+            (solved, _) => solved,
+        };
+        progress.check()?;
         solved.and_then(|solution| solution.checked(model)).map_err(|error| match error {
             Error::Numerical(cause) => Error::Numerical(format!("{}: {cause}", self.method.name)),
             other => other,

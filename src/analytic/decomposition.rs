@@ -4,16 +4,32 @@
 //! how that falls as closed jobs gather there, and how bursty they are. Its times and losses then
 //! change what the others are sent. `docs/methods/decomposition.md` has the equations.
 
+mod atoms;
 mod balancing;
+mod batching;
 mod blocking;
 mod calibration;
+#[cfg(test)]
+mod call_tests;
+mod calls;
+pub(super) mod collapse;
+mod deadline;
 mod demand;
 mod discipline;
 mod dispersion;
 mod estimate;
+#[cfg(test)]
+mod feature_tests;
+mod forks;
 mod iteration;
 mod levels;
-mod linear;
+mod limiter;
+mod passage;
+mod pool;
+mod records;
+mod staffing;
+mod visit;
+
 mod measures;
 mod mixture;
 mod network;
@@ -49,6 +65,20 @@ pub(super) const METHOD: Method = Method {
         &[Feature::RoundRobin],
         &[Feature::VaryingSpeed, Feature::Capacity, Feature::Patience, Feature::Fork],
         &[Feature::Region, Feature::VaryingSize, Feature::Policy, Feature::Reject],
+        &[
+            Feature::Failures,
+            Feature::Restart,
+            Feature::Setup,
+            Feature::KeepAlive,
+            Feature::Autoscale,
+            Feature::Finish,
+        ],
+        &[Feature::Call, Feature::Fail, Feature::Limiter],
+        assumptions::CALL_KEYS,
+        &[Feature::BatchArrivals, Feature::MapArrivals, Feature::OnAbandon, Feature::OnDrop],
+        &[Feature::Batch, Feature::SeveralBatchServers, Feature::MaxWait, Feature::Quorum],
+        &[Feature::OrderByMean, Feature::WeightedSharing, Feature::WeighingPolicy],
+        &[Feature::ClassLimit, Feature::RegionDrop],
     ],
     applies,
     solve,
@@ -75,6 +105,10 @@ fn applies(model: &Model) -> Check<Fit> {
         }
     }
     model.stations.iter().try_for_each(discipline::check_quantum)?;
+    model.stations.iter().try_for_each(staffing::check)?;
+    model.stations.iter().try_for_each(batching::check)?;
+    model.regions.iter().try_for_each(|region| region::check(model, region))?;
+    pool::check(model)?;
     for class in &model.classes {
         require(class.arrivals().is_none_or(dispersion::is_finite), || {
             format!("the arrivals of class {} have infinite variance", class.name)
@@ -90,6 +124,8 @@ fn applies(model: &Model) -> Check<Fit> {
     let sweep = 3e3 * visits
         + 10.0 * branches * branches / visits
         + 30.0 * (queues.map(levels).sum::<f64>() + servers as f64);
+    let calls = model.stations.iter().filter(|station| station.call().is_some()).count();
+    let sweep = sweep + 2e4 * calls as f64 * visits;
     let fit = Fit { steps_for_times: 1e6 * visits, ..Fit::APPROXIMATE };
     fit.taking(30.0 * sweep * (1 + 10 * model.regions.len().min(1)) as f64)
 }

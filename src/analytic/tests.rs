@@ -92,10 +92,7 @@ fn a_model_just_outside_a_methods_assumptions_is_refused() {
             station.q = {{ service = 1, {branch}"
         )
     };
-    let nested = "route = 'again' }
-        station.again = { kind = 'fork', branches = ['r', 'r'] }
-        station.r = { service = 1, route = 'inner' }
-        station.inner = { kind = 'join', route = 'merge' }";
+
     let region = |region: &str, station: &str| {
         format!(
             "class.a.population = 3

@@ -46,7 +46,23 @@ impl Grid {
         tails
     }
 
+    /// Of times with their probabilities.
+    pub fn masses_of(self, atoms: impl IntoIterator<Item = (f64, f64)>) -> Vec<f64> {
+        let mut masses = vec![0.0; self.points + 1];
+        for (position, mass) in atoms.into_iter().map(|(time, mass)| (time / self.step, mass)) {
+            if position < self.points as f64 {
+                masses[position as usize] += mass * (1.0 - position.fract());
+                masses[position as usize + 1] += mass * position.fract();
+            }
+        }
+        masses.truncate(self.points);
+        masses
+    }
+
     pub fn masses(self, time: &Distribution, scale: f64) -> Vec<f64> {
+        if let Distribution::Discrete(atoms) = time {
+            return self.masses_of(atoms.iter().map(|&(time, mass)| (scale * time, mass)));
+        }
         let tails = self.tails(time, scale).into_iter();
         tails.scan(1.0, |above, tail| Some(std::mem::replace(above, tail) - tail)).collect()
     }
@@ -74,11 +90,6 @@ impl Grid {
 }
 
 impl Transform {
-    pub fn scaled(mut self, factor: f64) -> Self {
-        self.0.iter_mut().for_each(|value| *value *= factor);
-        self
-    }
-
     pub fn combined(
         mut self,
         other: &Self,

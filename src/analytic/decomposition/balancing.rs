@@ -4,7 +4,7 @@
 //! that a job which finds them all busy must wait for one copy's servers. With fewer choices, the
 //! mean-field limit of Vvedenskaya and of Mitzenmacher adds the waiting beside idle copies.
 
-use super::estimate::Estimate;
+use super::{estimate::Estimate, network::Feed};
 use crate::model::Policy;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,15 +20,26 @@ pub(super) enum Balancing {
     },
 }
 
+/// How many copies act as one unit, and how many such units a station has.
+pub(super) fn units(estimate: &Estimate<'_>, node: usize) -> (usize, f64) {
+    let copies =
+        if let Balancing::Shortest { copies, .. } = of(estimate, node).0 { copies } else { 1 };
+    (copies, estimate.network.model.stations[node].copies as f64 / copies as f64)
+}
+
 /// The policy that sends a node most of its jobs, and the share that policies send it.
 pub(super) fn of(estimate: &Estimate<'_>, node: usize) -> (Balancing, f64) {
     let network = estimate.network;
     // The counts, unlike the rates, hardly move during the iteration.
-    let feeds = network.nodes[node].feeds.iter().map(|&(from, _, share)| {
+    let feeds = network.nodes[node].feeds.iter().map(|&Feed { from, side, share, .. }| {
         let step = &network.steps[from];
         let closed = network.model.chains[step.chain].closed;
         let weight = closed.map_or(1.0, |_| estimate.pace(step.chain));
-        (step.onward.policy, weight * estimate.counts[from] * share)
+        let taking = if side.is_some() { estimate.taking(from, side) } else { 1.0 };
+        (
+            step.route(side).and_then(|route| route.policy),
+            weight * estimate.counts[from] * taking * share,
+        )
     });
     let entries = network.nodes[node].entries.iter().map(|&(from, _, share)| {
         (network.sources[from].onward.policy, share / network.sources[from].gaps.mean)
@@ -38,13 +49,14 @@ pub(super) fn of(estimate: &Estimate<'_>, node: usize) -> (Balancing, f64) {
     let share =
         steered().map(|flow| flow.1).sum::<f64>() / flows.iter().map(|flow| flow.1).sum::<f64>();
     let balancing = match steered().next().and_then(|flow| flow.0).filter(|_| share > 0.3) {
-        None | Some((Policy::BestOf(1), _) | (_, 1)) => Balancing::Random,
+        None | Some((Policy::BestOf(1) | Policy::FastestService, _) | (_, 1)) => Balancing::Random,
         Some((Policy::RoundRobin, copies)) => Balancing::InTurn { copies },
-        Some((Policy::ShortestQueue, copies)) => Balancing::Shortest { choices: copies, copies },
+
         Some((Policy::BestOf(choices), copies)) => {
             Balancing::Shortest { choices: choices.min(copies), copies }
         }
-        Some(_) => todo!(),
+        // Among copies that are alike, every policy that counts their jobs takes the shortest queue.
+        Some((_, copies)) => Balancing::Shortest { choices: copies, copies },
     };
     (balancing, if share > 0.0 { share } else { 0.0 })
 }

@@ -7,11 +7,12 @@ use super::{
     demand::find_rate,
     estimate::Estimate,
     levels::{self, Servers, Stream},
+    network::Feed,
 };
 use crate::{
     analytic::erlang::erlang_c,
     error::Result,
-    model::{Capacity, Discipline, Queue, WhenFull},
+    model::{Capacity, Queue, Side, WhenFull},
 };
 
 /// Of the jobs of a step that find it full: the shares that are sent elsewhere, and that wait for room.
@@ -28,7 +29,10 @@ pub(super) fn refusal(
     is_pooled: bool,
 ) -> Refusal {
     let network = estimate.network;
-    if room.when_full == WhenFull::Drop && !network.is_closed(step) {
+    let own = &network.steps[step];
+    let may_drop =
+        !network.is_closed(step) || own.is_attempt || own.route(Some(Side::OnDrop)).is_some();
+    if room.when_full == WhenFull::Drop && may_drop {
         return Refusal::default();
     }
     let all_full = |&(other, _): &(usize, f64)| {
@@ -44,7 +48,7 @@ pub(super) fn refusal(
 }
 
 fn holds_server(queue: &Queue) -> bool {
-    queue.discipline != Discipline::ProcessorSharing
+    !queue.discipline.shares()
 }
 
 /// The mean time for which a job holds a server upstream, at a queue that jobs join at `rate`. With
@@ -56,8 +60,12 @@ pub(super) fn blocked_time(
     (rate, units): (f64, f64),
 ) -> Result<f64> {
     let network = estimate.network;
-    let mut feeders: Vec<usize> =
-        network.nodes[node].feeds.iter().map(|feed| network.steps[feed.0].node).collect();
+    let mut feeders: Vec<usize> = network.nodes[node]
+        .feeds
+        .iter()
+        .filter(|feed| feed.side.is_none())
+        .map(|feed| network.steps[feed.from].node)
+        .collect();
     feeders.sort_unstable();
     feeders.dedup();
     let feeders =
@@ -141,9 +149,9 @@ impl Backpressure {
 /// Moves each wait for room to the steps, of those `chosen`, at which it is really spent.
 pub(super) fn move_waits_upstream(estimate: &mut Estimate<'_>, chosen: impl Fn(usize) -> bool) {
     let (network, before) = (estimate.network, estimate.clone());
-    for feed @ &(from, to, _) in network.nodes.iter().flat_map(|node| &node.feeds) {
+    for feed @ &Feed { from, side, to, .. } in network.nodes.iter().flat_map(|node| &node.feeds) {
         let visit = before.visits[to];
-        if visit.upstream == 0.0 || !chosen(from) || before.flow(feed) == 0.0 {
+        if visit.upstream == 0.0 || side.is_some() || !chosen(from) || before.flow(feed) == 0.0 {
             continue;
         }
         let share = before.flow(feed) / before.rate(to) / (1.0 - before.outside_share(to));

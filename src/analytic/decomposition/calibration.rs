@@ -7,7 +7,7 @@
 use super::{
     estimate::Estimate,
     network::{Network, shares},
-    queue::{self, Correction},
+    queue::{self, Correction, Solved},
 };
 use crate::{
     analytic::{choice::QUICK, convolution, mva, product_form},
@@ -95,7 +95,9 @@ fn match_waits(exact: &mut Estimate<'_>, progress: &Progress) -> Result<Vec<Corr
         for &node in &network.order {
             progress.check()?;
             let Some(queue) = network.queue(node) else { continue };
-            let Some((visits, congestion)) = queue::solve(exact, node, queue, None)? else {
+            let Some(Solved { visits, congestion, .. }) =
+                queue::solve(exact, node, queue, None, None)?
+            else {
                 continue;
             };
             exact.set_congestion(node, congestion);
@@ -131,8 +133,9 @@ fn with_product_form(model: &Model) -> Model {
             .for_each(|target| *target = Target::Exit);
     }
     for class in &mut twin.classes {
+        let gap = Distribution::exponential(1.0 / class.arrival_rate());
         if let Origin::Arrivals { arrivals, .. } = &mut class.origin {
-            *arrivals = Arrivals::Renewal(Distribution::exponential(1.0 / arrivals.rate()));
+            (*arrivals, class.batch_size) = (Arrivals::Renewal(gap), None);
         }
     }
     for station in &mut twin.stations {
@@ -141,6 +144,7 @@ fn with_product_form(model: &Model) -> Model {
             StationKind::Queue(queue) => {
                 (queue.discipline, queue.capacity) = (Discipline::ProcessorSharing, None);
                 queue.patience.fill(None);
+                (queue.failures, queue.setup) = (None, None);
                 &mut queue.service
             }
             _ => continue,

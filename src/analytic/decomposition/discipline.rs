@@ -1,17 +1,18 @@
 //! How a discipline shares the waiting out among the classes.
 
-use super::estimate::{Estimate, Visit};
+use super::{estimate::Estimate, visit::Visit};
 use crate::{
-    analytic::assumptions::{Check, require},
+    analytic::{
+        assumptions::{Check, require},
+        ranks::{self, Sharer},
+    },
     model::{Discipline, Queue, Station},
 };
 
 /// Whether the means depend on the service times through their means alone.
 pub(super) fn is_insensitive(discipline: Discipline) -> bool {
-    matches!(
-        discipline,
-        Discipline::ProcessorSharing | Discipline::PreemptiveLcfs | Discipline::RoundRobin { .. }
-    )
+    discipline.shares()
+        || matches!(discipline, Discipline::PreemptiveLcfs | Discipline::RoundRobin { .. })
 }
 
 /// Round robin is taken as processor sharing, which it is near if a service has many quanta.
@@ -62,17 +63,19 @@ pub(super) fn shares(
     pressure: f64,
 ) -> Vec<Share> {
     let network = estimate.network;
-    let mut shares = shares_under(estimate, node, queue.discipline, pressure);
+    let mut shares = match queue.discipline.has_weights() {
+        true => by_weight(estimate, node, queue, pressure),
+        false => shares_under(estimate, node, queue, pressure),
+    };
     let outside = share_outside(estimate, node);
     if outside > 0.0 {
-        let mut feeders = network.nodes[node]
-            .feeds
-            .iter()
-            .filter_map(|feed| network.queue(network.steps[feed.0].node));
+        let feeds = network.nodes[node].feeds.iter().filter(|feed| feed.side.is_none());
+        let mut feeders = feeds.filter_map(|feed| network.queue(network.steps[feed.from].node));
         let is_ranked = feeders.any(|feeder| is_ranked(feeder.discipline));
         let in_line =
             share_of_waiting(estimate, node, |visit| (visit.upstream - visit.blocked).max(0.0));
-        let before = if is_ranked { Discipline::Priority } else { Discipline::Fcfs };
+        let discipline = if is_ranked { Discipline::Priority } else { Discipline::Fcfs };
+        let before = &Queue { discipline, ..Queue::plain(Vec::new()) };
         for (own, before) in shares.iter_mut().zip(shares_under(estimate, node, before, pressure)) {
             own.wait = (1.0 - outside) * own.wait + (outside - in_line) + in_line * before.wait;
         }
@@ -81,25 +84,50 @@ pub(super) fn shares(
 }
 
 pub(super) fn is_ranked(discipline: Discipline) -> bool {
-    matches!(discipline, Discipline::Priority | Discipline::PreemptivePriority)
+    use Discipline::{LongestMeanFirst, PreemptivePriority, Priority, ShortestMeanFirst};
+    matches!(discipline, Priority | PreemptivePriority | ShortestMeanFirst | LongestMeanFirst)
+}
+
+/// As in M/M/1 under discriminatory sharing at the load `pressure`. Where a class's jobs divide its
+/// weight, a job expects to find its class's part of the queue.
+fn by_weight(estimate: &Estimate<'_>, node: usize, queue: &Queue, pressure: f64) -> Vec<Share> {
+    let (steps, load) = (&estimate.network.nodes[node].steps, pressure.clamp(1e-3, 0.999));
+    let (rate, mean) = (|step| estimate.rate(step), |step| estimate.service(step).mean);
+    let all_work = steps.iter().map(|&step| rate(step) * mean(step)).sum::<f64>();
+    let weight = |step: usize| queue.weights[estimate.network.steps[step].class];
+    let sharer = |&step: &usize| Sharer {
+        load: load * rate(step) * mean(step) / all_work,
+        service: mean(step),
+        weight: weight(step),
+    };
+    let mut classes: Vec<Sharer> = steps.iter().map(sharer).collect();
+    let mut times = ranks::shared_times(&classes);
+    for _ in (0..20).filter(|_| queue.discipline == Discipline::GeneralizedSharing) {
+        for ((class, time), &step) in classes.iter_mut().zip(&times).zip(steps) {
+            let peers = if class.service > 0.0 { class.load * time / class.service } else { 0.0 };
+            class.weight = weight(step) / (1.0 + peers);
+        }
+        times = ranks::shared_times(&classes);
+    }
+    let equal = all_work / estimate.node_rate(node) * load / (1.0 - load);
+    classes
+        .iter()
+        .zip(times)
+        .map(|(class, time)| Share { wait: (time - class.service) / equal, loads: None })
+        .collect()
 }
 
 /// Cobham's formula is read at the node's `pressure`, since a closed or finite queue stays short at a
 /// load of 1.
-fn shares_under(
-    estimate: &Estimate<'_>,
-    node: usize,
-    discipline: Discipline,
-    pressure: f64,
-) -> Vec<Share> {
-    let network = estimate.network;
+fn shares_under(estimate: &Estimate<'_>, node: usize, queue: &Queue, pressure: f64) -> Vec<Share> {
+    let (network, discipline) = (estimate.network, queue.discipline);
     let steps = &network.nodes[node].steps;
-    let rate = |step: usize| estimate.rate(step) * estimate.visits[step].served();
-    let mean = |step: usize| network.steps[step].service.mean;
+    let rate = |step: usize| estimate.rate(step) * estimate.visits[step].kept();
+    let mean = |step: usize| estimate.service(step).mean;
     let work = |step: usize| rate(step) * mean(step);
     let residual =
-        |step: usize| work(step) * mean(step) * (1.0 + network.steps[step].service.scv()) / 2.0;
-    let rank = |step: usize| network.model.classes[network.steps[step].class].priority;
+        |step: usize| work(step) * mean(step) * (1.0 + estimate.service(step).scv()) / 2.0;
+    let rank = |step: usize| ranks::priority(network.model, queue, network.steps[step].class);
     let sum = |of: &dyn Fn(usize) -> f64, which: &dyn Fn(f64) -> bool| -> f64 {
         steps.iter().filter(|&&step| which(rank(step))).map(|&step| of(step)).sum()
     };

@@ -6,9 +6,11 @@
 
 use std::cell::OnceCell;
 
+use nalgebra::{DMatrix, DVector};
+
 use crate::{
     analytic::time_grid::limited_mean,
-    model::{Arrivals, Distribution},
+    model::{Arrivals, Distribution, Map},
 };
 
 /// The table has the decays `exp(FIRST + STEP × i)`, in units of the mean gap.
@@ -24,6 +26,8 @@ pub(super) struct Dispersion {
     /// At a decay of 0.
     limit: f64,
     process: Arrivals,
+    /// The mean number that each event of the process brings, and what they add to the dispersion.
+    batch: (f64, f64),
     table: OnceCell<[f64; POINTS]>,
 }
 
@@ -37,7 +41,13 @@ impl Dispersion {
         let mean = time.mean();
         let scv = if mean > 0.0 { time.variance() / (mean * mean) } else { 1.0 };
         let limit = if scv.is_finite() { scv - 1.0 } else { GREATEST_SCV };
-        Dispersion { mean, limit, process: Arrivals::Renewal(time), table: OnceCell::new() }
+        Dispersion {
+            mean,
+            limit,
+            process: Arrivals::Renewal(time),
+            batch: (1.0, 0.0),
+            table: OnceCell::new(),
+        }
     }
 
     pub fn of_arrivals(process: &Arrivals) -> Self {
@@ -46,15 +56,42 @@ impl Dispersion {
         }
         let mean = 1.0 / process.rate();
         let limit = excess(process, FIRST.exp() / mean);
-        Dispersion { mean, limit, process: process.clone(), table: OnceCell::new() }
+        Dispersion {
+            mean,
+            limit,
+            process: process.clone(),
+            batch: (1.0, 0.0),
+            table: OnceCell::new(),
+        }
+    }
+
+    /// Of the jobs, if each event brings a number of them with these probabilities.
+    pub fn in_batches(self, sizes: Option<&[(usize, f64)]>) -> Self {
+        let Some(sizes) = sizes else { return self };
+        let moment =
+            |order| sizes.iter().map(|size| (size.0 as f64).powi(order) * size.1).sum::<f64>();
+        Dispersion {
+            mean: self.mean / moment(1),
+            batch: (moment(1), moment(2) / moment(1) - 1.0),
+            ..self
+        }
+    }
+
+    /// Of [`Dispersion::of_times`].
+    pub fn time(&self) -> &Distribution {
+        if let Arrivals::Renewal(time) = &self.process { time } else { &Distribution::ZERO }
     }
 
     pub fn scv(&self) -> f64 {
-        self.limit + 1.0
+        self.at(0.0) + 1.0
     }
 
     pub fn at(&self, decay: f64) -> f64 {
-        let scaled = decay * self.mean;
+        self.batch.0 * self.of_events(decay) + self.batch.1
+    }
+
+    fn of_events(&self, decay: f64) -> f64 {
+        let scaled = decay * self.mean * self.batch.0;
         if scaled == 0.0 || self.process.is_poisson() {
             return self.limit;
         }
@@ -70,15 +107,15 @@ impl Dispersion {
     }
 
     fn tabulate(&self) -> [f64; POINTS] {
+        let gap = self.mean * self.batch.0;
         let decay = |point: usize| (FIRST + STEP * point as f64).exp();
         let Arrivals::Renewal(time) = &self.process else {
-            return std::array::from_fn(|point| excess(&self.process, decay(point) / self.mean));
+            return std::array::from_fn(|point| excess(&self.process, decay(point) / gap));
         };
         // The distribution of the residual time, on a logarithmic grid in units of the mean.
         const WIDTH: f64 = 0.25;
         let times = (-48..68).map(|point| (WIDTH * f64::from(point)).exp());
-        let residual: Vec<_> =
-            times.map(|at| (at, limited_mean(time, at * self.mean) / self.mean)).collect();
+        let residual: Vec<_> = times.map(|at| (at, limited_mean(time, at * gap) / gap)).collect();
         std::array::from_fn(|point| {
             let decay = decay(point);
             // The chances that an exponential time at this rate ends after the residual, and before.
@@ -106,7 +143,7 @@ fn excess(process: &Arrivals, decay: f64) -> f64 {
             };
             rates.iter().zip(durations).map(phase).unzip()
         }
-        Arrivals::Markovian(_) => todo!(),
+        Arrivals::Markovian(map) => return excess_of_map(map, decay),
         Arrivals::Trace(gaps) => {
             let gap = |gap: &f64| {
                 let onward = (-decay * gap).exp();
@@ -126,6 +163,24 @@ fn excess(process: &Arrivals, decay: f64) -> f64 {
         total += weight * next;
     }
     (2.0 * total).max(-1.0)
+}
+
+/// `2 π D1 (θI − D0 − D1)⁻¹ (D1 1 − λ) / λ`.
+fn excess_of_map(map: &Map, decay: f64) -> f64 {
+    let (phases, rate) = (map.shares.len(), map.rate());
+    let mut system = DMatrix::identity(phases, phases) * decay;
+    let (mut after, mut surplus) = (DVector::zeros(phases), DVector::repeat(phases, -rate));
+    for from in 0..phases {
+        for &(to, own) in map.silent[from].iter().chain(&map.arriving[from]) {
+            system[(from, to)] -= own;
+            system[(from, from)] += own;
+        }
+        for &(to, own) in &map.arriving[from] {
+            after[to] += map.shares[from] * own / rate;
+            surplus[from] += own;
+        }
+    }
+    system.lu().solve(&surplus).map_or(0.0, |sums| (2.0 * sums.dot(&after)).max(-1.0))
 }
 
 #[cfg(test)]

@@ -1,8 +1,14 @@
 //! What the fixed point is sought for: the fate of a job at each step, and the flows that follow.
 
 use super::{
-    linear::{self, Equation},
-    network::Network,
+    dispersion::Dispersion,
+    network::{Feed, Network},
+    records::{NodeRecord, StepRecord},
+    visit::{Congestion, Ending, Visit},
+};
+use crate::{
+    analytic::linear::{self, Equation},
+    model::Side,
 };
 
 #[derive(Clone)]
@@ -14,105 +20,19 @@ pub(super) struct Estimate<'n> {
     pub congestion: Vec<Congestion>,
     /// By step: arrivals per cycle in a closed chain, and per unit time in an open one.
     pub counts: Vec<f64>,
+    /// By step: the part of the count whose time adds straight to its job's. That leaves out the
+    /// attempts inside pools, and all but one of the tasks of a fork.
+    pub on_path: Vec<f64>,
+    pub steps: Vec<StepRecord>,
+    pub nodes: Vec<NodeRecord>,
+    /// Those that have been made.
+    pub sweeps: usize,
     /// By closed chain, the time of a cycle.
     pub cycles: Vec<f64>,
     /// The sum of [`Congestion::crowding`].
     pub crowding: f64,
     /// Whether the model has product form, and was solved as such.
     pub has_exact_means: bool,
-}
-
-/// What becomes of a job that is sent to a step.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Visit {
-    /// The probabilities that it finds no room and is lost, or is sent elsewhere.
-    pub lost: f64,
-    pub rerouted: f64,
-    /// The probabilities that it finds no room and waits for some, and that it finds no free server.
-    pub full: f64,
-    pub waits: f64,
-    /// Of the jobs that get in.
-    pub abandons: f64,
-    /// The mean wait of the jobs that get in, and of those that are served. Under processor sharing
-    /// it is the time beyond the service.
-    pub queued: f64,
-    pub wait: f64,
-    /// The squared coefficient of variation of the waits that are not 0.
-    pub wait_scv: f64,
-    pub service: f64,
-    /// The part of the wait that is spent where the job came from, for want of room here.
-    pub upstream: f64,
-    /// The part of that in which the job holds a server there.
-    pub blocked: f64,
-    /// Time spent blocked here. It is 0 until the waits are moved upstream, for the results.
-    pub held: f64,
-}
-
-/// The state of one copy of a node.
-#[derive(Clone, Copy)]
-pub(super) struct Congestion {
-    /// The load, not counting jobs that are lost.
-    pub load: f64,
-    /// The probability that every server is busy.
-    pub all_busy: f64,
-    /// The load of an open queue whose lines, when it has them, are as long.
-    pub pressure: f64,
-    /// The factors by which the variability of service alone, and with that of the arrivals,
-    /// lengthens the wait of M/M/c.
-    pub service_factor: f64,
-    pub factor: f64,
-    /// The mean time between departures while every server is busy.
-    pub interval: f64,
-    /// By how much the variance of the jobs at all the copies would exceed their mean if they were open.
-    pub crowding: f64,
-    /// For a region: the share of the waits inside that is really spent before admission.
-    pub displaced: f64,
-    pub is_overloaded: bool,
-}
-
-impl Visit {
-    pub fn admitted(&self) -> f64 {
-        1.0 - self.lost - self.rerouted
-    }
-
-    pub fn served(&self) -> f64 {
-        self.admitted() * (1.0 - self.abandons)
-    }
-
-    /// Of the jobs that are served.
-    pub fn response(&self) -> f64 {
-        self.wait + self.service + self.held
-    }
-
-    /// The mean time here of all the jobs that are sent.
-    pub fn stay(&self) -> f64 {
-        self.admitted() * self.queued + self.served() * (self.service + self.held)
-    }
-}
-
-impl Congestion {
-    pub const NONE: Congestion = Congestion {
-        load: 0.0,
-        all_busy: 0.0,
-        pressure: 0.0,
-        service_factor: 1.0,
-        factor: 1.0,
-        interval: 0.0,
-        crowding: 0.0,
-        displaced: 0.0,
-        is_overloaded: false,
-    };
-
-    /// For the next sweep. Before the first, the pressure is guessed from the `offered` load.
-    pub fn with_interval(self, interval: f64, offered: f64) -> Self {
-        let pressure = if self.interval == 0.0 { offered.min(0.9) } else { self.pressure };
-        Congestion { interval, pressure, ..self }
-    }
-
-    /// The mean wait of those who wait, in an open queue.
-    pub fn wait_if_any(&self) -> f64 {
-        self.interval * (self.service_factor + self.factor * self.pressure / (1.0 - self.pressure))
-    }
 }
 
 impl<'n> Estimate<'n> {
@@ -123,18 +43,23 @@ impl<'n> Estimate<'n> {
             Visit {
                 service: step.service.mean / speed.unwrap_or(1.0),
                 wait_scv: 1.0,
+                ending: Ending { attempts: 1.0, ..Ending::default() },
                 ..Visit::default()
             }
         };
         let visits = network.steps.iter().map(visit).collect();
         let congestion = vec![Congestion::NONE; network.nodes.len()];
-        let (counts, cycles) = Default::default();
+        let (counts, cycles, on_path) = Default::default();
         let mut estimate = Estimate {
             network,
             visits,
             congestion,
             counts,
             cycles,
+            on_path,
+            steps: vec![StepRecord::default(); network.steps.len()],
+            nodes: vec![NodeRecord::default(); network.nodes.len()],
+            sweeps: 0,
             crowding: 0.0,
             has_exact_means: false,
         };
@@ -142,11 +67,48 @@ impl<'n> Estimate<'n> {
         estimate
     }
 
-    /// Where a job that is sent to a step goes next, if anywhere, with the probabilities.
-    pub fn onward(&self, step: usize) -> impl Iterator<Item = (usize, f64)> {
-        let served = self.visits[step].served();
-        let onward = self.network.steps[step].onward.steps.iter();
-        onward.map(move |&(next, share)| (next, served * share)).chain(self.reroutes(step))
+    /// The work of a step, or the time of its call or batch.
+    pub fn service(&self, step: usize) -> &Dispersion {
+        self.steps[step].service.as_deref().unwrap_or(&self.network.steps[step].service)
+    }
+
+    /// How many take a route of a step, for each job that is sent there. `None` is the usual route.
+    pub fn taking(&self, step: usize, side: Option<Side>) -> f64 {
+        let visit = &self.visits[step];
+        match side {
+            None => visit.served(),
+            Some(Side::To) => {
+                visit.kept() * visit.ending.attempts * self.network.steps[step].tasks()
+            }
+            Some(Side::OnFailure) => visit.ended() * visit.ending.fails,
+            Some(Side::OnAbandon) => visit.admitted() * visit.abandons,
+            Some(Side::OnDrop) => visit.lost,
+        }
+    }
+
+    /// The counts at each step that follow from some `arrivals`. Of the attempts that a call makes,
+    /// the share that `descends` says are followed. Nothing comes back to the home of a closed chain.
+    pub fn counts_from(
+        &self,
+        arrivals: &[(usize, f64)],
+        descends: &dyn Fn(usize) -> f64,
+    ) -> Vec<f64> {
+        let network = self.network;
+        let mut equations =
+            vec![Equation { constant: 0.0, terms: Vec::new() }; network.steps.len()];
+        for (step, own) in network.steps.iter().enumerate() {
+            for (side, branches) in own.routes() {
+                let taking = self.taking(step, side)
+                    * if side == Some(Side::To) { descends(step) } else { 1.0 };
+                for &(next, share) in branches.steps.iter().filter(|_| taking != 0.0) {
+                    equations[next].terms.push((step, taking * share));
+                }
+            }
+            self.reroutes(step).for_each(|(next, share)| equations[next].terms.push((step, share)));
+        }
+        network.homes.iter().flatten().for_each(|&home| equations[home].terms.clear());
+        arrivals.iter().for_each(|&(step, count)| equations[step].constant += count);
+        linear::solve(equations)
     }
 
     pub fn reroutes(&self, step: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -163,20 +125,21 @@ impl<'n> Estimate<'n> {
     /// Sets the counts and the sums from the visits. A closed job that gives up ends its cycle.
     pub fn solve_traffic(&mut self) {
         let network = self.network;
-        let nothing = |_| Equation { constant: 0.0, terms: Vec::new() };
-        let mut equations: Vec<Equation<f64>> = network.steps.iter().map(nothing).collect();
+        let mut arrivals: Vec<_> =
+            network.homes.iter().flatten().map(|&home| (home, 1.0)).collect();
         for source in &network.sources {
-            for &(step, share) in &source.onward.steps {
-                equations[step].constant += share / source.gaps.mean;
-            }
+            arrivals.extend(
+                source.onward.steps.iter().map(|&(step, share)| (step, share / source.gaps.mean)),
+            );
         }
-        for step in 0..network.steps.len() {
-            self.onward(step).for_each(|(next, share)| equations[next].terms.push((step, share)));
-        }
-        for &home in network.homes.iter().flatten() {
-            equations[home] = Equation { constant: 1.0, terms: Vec::new() };
-        }
-        self.counts = linear::solve(equations);
+        self.counts = self.counts_from(&arrivals, &|_| 1.0);
+        self.on_path = match network.composites.is_empty() {
+            true => self.counts.clone(),
+            false => self.counts_from(&arrivals, &|call| {
+                f64::from(network.queue(network.steps[call].node).is_none())
+                    / network.steps[call].tasks()
+            }),
+        };
         let scale = |(index, chain): (usize, &crate::model::Chain)| {
             chain.closed.map_or(1.0, |closed| {
                 let at_reference = network.nodes[closed.reference].steps.iter();
@@ -186,18 +149,28 @@ impl<'n> Estimate<'n> {
         };
         let scales: Vec<f64> = network.model.chains.iter().enumerate().map(scale).collect();
         self.cycles = vec![0.0; scales.len()];
-        for ((count, step), visit) in self.counts.iter_mut().zip(&network.steps).zip(&self.visits) {
-            *count *= scales[step.chain];
-            self.cycles[step.chain] += *count * visit.stay();
+        for (index, (step, visit)) in network.steps.iter().zip(&self.visits).enumerate() {
+            self.counts[index] *= scales[step.chain];
+            self.on_path[index] *= scales[step.chain];
+            let time = if step.is_attempt { 0.0 } else { visit.stay() - visit.ending.overlap };
+            self.cycles[step.chain] += self.counts[index] * time;
         }
         self.crowding = self.congestion.iter().map(|node| node.crowding).sum();
     }
 
     /// Replaces a step's visit, and keeps its chain's cycle in step.
     pub fn set(&mut self, step: usize, visit: Visit) {
-        let change = visit.stay() - self.visits[step].stay();
-        self.cycles[self.network.steps[step].chain] += self.counts[step] * change;
+        let (own, weight) = (&self.network.steps[step], self.weight(step));
+        let (change, cycle) =
+            (weight * (visit.stay() - self.visits[step].stay()), &mut self.cycles[own.chain]);
+        // The cycle has the time of an attempt only as its call last saw it.
+        *cycle += if own.is_attempt { change.max(-0.5 * *cycle) } else { change };
         self.visits[step] = visit;
+    }
+
+    /// How much a longer stay at a step lengthens the cycle.
+    pub fn weight(&self, step: usize) -> f64 {
+        self.on_path[step] * (1.0 - self.visits[step].ending.unawaited)
     }
 
     pub fn set_congestion(&mut self, node: usize, congestion: Congestion) {
@@ -221,21 +194,27 @@ impl<'n> Estimate<'n> {
         self.network.nodes[node].steps.iter().map(|&step| self.rate(step)).sum()
     }
 
-    /// The part of the rate of the step `to` that comes from the step `from`, which sends it `share`.
-    pub fn flow(&self, &(from, to, share): &(usize, usize, f64)) -> f64 {
+    /// The part of the rate of a step that comes by one feed.
+    pub fn flow(&self, &Feed { from, side, to, share }: &Feed) -> f64 {
         let steps = &self.network.steps;
-        let served = self.pace(steps[from].chain) * self.counts[from] * self.visits[from].served();
-        served * share * steps[to].tasks()
+        let taking = self.pace(steps[from].chain) * self.counts[from] * self.taking(from, side);
+        taking * share * steps[to].tasks()
     }
 
-    /// The share of a step's arrivals that come from outside.
+    /// The share of a step's arrivals that have nowhere to wait.
     pub fn outside_share(&self, step: usize) -> f64 {
         let network = self.network;
         let node = &network.nodes[network.steps[step].node];
         let entries = node.entries.iter().filter(|entry| entry.1 == step);
         let outside: f64 = entries.map(|entry| entry.2 / network.sources[entry.0].gaps.mean).sum();
-        let inside: f64 =
-            node.feeds.iter().filter(|feed| feed.1 == step).map(|feed| self.flow(feed)).sum();
+        let flow = |is_served: bool| -> f64 {
+            let own = node
+                .feeds
+                .iter()
+                .filter(|feed| feed.to == step && feed.side.is_none() == is_served);
+            own.map(|feed| self.flow(feed)).sum()
+        };
+        let (outside, inside) = (outside + flow(false), flow(true));
         if outside > 0.0 { outside / (outside + inside) } else { 0.0 }
     }
 }

@@ -1,14 +1,18 @@
 //! The fixed point: each node is solved in turn, until no visit changes.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, rc::Rc};
 
 use super::{
-    calibration,
-    estimate::{Estimate, Visit},
+    batching, calibration, calls,
+    deadline::{self, Kind},
+    estimate::Estimate,
+    forks, limiter,
     network::Network,
-    queue::{self, Correction},
-    region::Pool,
-    times,
+    pool::Inside,
+    queue::{self, Correction, Solved},
+    region::{self, Pool},
+    staffing,
+    visit::Visit,
 };
 use crate::{
     error::{Error, Result},
@@ -31,7 +35,13 @@ pub(super) fn solve_within<'n>(
     let mut estimate = Estimate::new(network);
     let corrections = calibration::corrections(&mut estimate, progress)?;
     let mut sweeper = Sweeper { corrections, pools: Vec::new(), most_sweeps, progress };
-    sweeper.converge(&mut estimate)?;
+    prepare(&mut estimate);
+    // Without its limit, a region that drops may be overloaded.
+    match sweeper.converge(&mut estimate) {
+        Err(Error::Numerical(_))
+            if (0..network.nodes.len()).any(|at| region::dropping(network, at).is_some()) => {}
+        other => other?,
+    }
     // A region's throughputs depend on the mix of its classes, which its limit may change.
     let model = network.model;
     let rounds = if model.population() > 0 && model.classes.len() > 1 { 2 } else { 1 };
@@ -42,6 +52,33 @@ pub(super) fn solve_within<'n>(
         sweeper.converge(&mut estimate)?;
     }
     Ok(estimate)
+}
+
+/// Gives the calls their times, and the pools their throughputs, with no waiting inside.
+pub(super) fn prepare(estimate: &mut Estimate<'_>) {
+    let network = estimate.network;
+    update_composites(estimate, false, &[]);
+    for node in network.composites.iter().map(|&step| network.steps[step].node) {
+        if let Some(inside) = network.queue(node).and_then(|_| Inside::of(estimate, node)) {
+            estimate.nodes[node].rates = inside.rates().into();
+        }
+    }
+}
+
+/// Brings the calls and forks, the deadlines of some `kinds`, and the flows up to date with the nodes.
+pub(super) fn update_composites(estimate: &mut Estimate<'_>, given: bool, kinds: &[Kind]) {
+    let network = estimate.network;
+    if network.composites.is_empty() {
+        return;
+    }
+    for &step in &network.composites {
+        match network.call(step) {
+            Some(call) => calls::update(estimate, step, call, given),
+            None => forks::update(estimate, step),
+        }
+    }
+    kinds.iter().for_each(|&kind| deadline::update(estimate, kind));
+    estimate.solve_traffic();
 }
 
 /// By station and class.
@@ -65,9 +102,15 @@ impl Sweeper<'_> {
             let before = estimate.clone();
             self.sweep(estimate)?;
             let change = change(&before, estimate);
-            if change < TOLERANCE {
+            // The tables of calls and forks have their own rounding, and can jump as they change in size.
+            let slack = if estimate.network.composites.is_empty() {
+                1.0
+            } else {
+                1e2 * (1.0 + (sweep as f64 / 20.0).powi(4)).min(1e4)
+            };
+            if change < TOLERANCE * slack {
                 return check_loads(estimate);
-            } else if !change.is_finite() {
+            } else if !change.is_finite() || runs_away(estimate) {
                 break;
             }
             // Sweeps that still have not settled by now are going round in circles.
@@ -90,37 +133,88 @@ impl Sweeper<'_> {
 
     fn sweep(&self, estimate: &mut Estimate<'_>) -> Result<()> {
         let network = estimate.network;
+        update_composites(estimate, false, &[Kind::Withdrawn, Kind::Unawaited]);
         for &node in &network.order {
             self.progress.check()?;
-            let solved =
-                match (network.queue(node), self.pools.iter().find(|pool| pool.node == node)) {
-                    (Some(queue), _) => {
-                        queue::solve(estimate, node, queue, Some(&self.corrections))?
-                    }
-                    (None, Some(pool)) => Some(pool.solve(estimate)?),
-                    (None, None) => None,
+            let Some(Solved { visits, congestion, waits, rates, .. }) =
+                self.solve_node(estimate, node)?
+            else {
+                continue;
+            };
+            let steps = &network.nodes[node].steps;
+            steps.iter().zip(visits).for_each(|(&step, visit)| estimate.set(step, visit));
+            steps
+                .iter()
+                .zip(waits)
+                .for_each(|(&step, own)| estimate.steps[step].waits = own.map(Rc::new));
+            estimate.set_congestion(node, congestion);
+            estimate.nodes[node].rates = rates.into();
+        }
+        estimate.sweeps += 1;
+        Ok(())
+    }
+
+    fn solve_node(&self, estimate: &mut Estimate<'_>, node: usize) -> Result<Option<Solved>> {
+        let (network, corrections) = (estimate.network, Some(&self.corrections[..]));
+        match (network.kind(node), network.queue(node)) {
+            (Some(StationKind::Call(_)), Some(queue)) => {
+                let Some(inside) = Inside::of(estimate, node) else { return Ok(None) };
+                let Some(mut solved) =
+                    queue::solve(estimate, node, queue, Some(&inside.working()), corrections)?
+                else {
+                    return Ok(None);
                 };
-            if let Some((visits, congestion)) = solved {
+                for (visit, &step) in solved.visits.iter_mut().zip(&network.nodes[node].steps) {
+                    visit.service = if inside.is_coarse() {
+                        estimate.service(step).mean
+                    } else {
+                        visit.service
+                    };
+                }
+                solved.congestion.crowding += inside.crowding(&solved.levels);
+                estimate.nodes[node].pool = Some(Rc::new(inside.record(&solved.levels)));
+                Ok(Some(solved))
+            }
+            (_, Some(queue)) => {
+                let working = staffing::working(estimate, node, queue)?;
+                queue::solve(estimate, node, queue, working.as_ref(), corrections)
+            }
+            _ if estimate.node_rate(node) == 0.0 => Ok(None),
+            (Some(StationKind::Limiter(own)), _) => Ok(Some(limiter::solve(estimate, node, own))),
+            (Some(StationKind::Batch(batch)), _) => {
+                let (solved, service) = batching::solve(estimate, node, batch);
                 network.nodes[node]
                     .steps
                     .iter()
-                    .zip(visits)
-                    .for_each(|(&step, visit)| estimate.set(step, visit));
-                estimate.set_congestion(node, congestion);
+                    .for_each(|&step| estimate.steps[step].service = Some(service.clone()));
+                Ok(Some(solved))
             }
+            _ => self
+                .pools
+                .iter()
+                .find(|pool| pool.node == node)
+                .map(|pool| pool.solve(estimate))
+                .transpose(),
         }
-        // An inner fork comes after the one around it, and is needed first.
-        for fork in
-            (0..network.steps.len()).rev().filter(|&step| network.is(step, &StationKind::Fork))
-        {
-            self.progress.check()?;
-            let (joins, wait) = times::join_wait(estimate, fork);
-            for join in joins {
-                estimate.set(join, Visit { queued: wait, wait, ..estimate.visits[join] });
-            }
-        }
-        Ok(())
     }
+}
+
+/// Marks a node as overloaded if its queue is all but only of attempts that nobody awaits.
+fn runs_away(estimate: &mut Estimate<'_>) -> bool {
+    let steps = estimate.network.steps.iter().zip(&estimate.visits);
+    let mut nodes =
+        steps.filter(|(_, visit)| visit.ending.unawaited > 0.98).map(|(step, _)| step.node);
+    let is_endless = |&node: &usize| {
+        estimate.congestion[node].load > 0.9999
+            && estimate.network.queue(node).is_some_and(|queue| {
+                queue.capacity.is_none() && queue.patience.iter().all(Option::is_none)
+            })
+            && !estimate.network.nodes[node]
+                .steps
+                .iter()
+                .all(|&step| estimate.on_path[step] == 0.0 && estimate.sweeps < 30)
+    };
+    nodes.find(is_endless).map(|node| estimate.congestion[node].is_overloaded = true).is_some()
 }
 
 /// The largest change in a probability, or in a time relative to the step's own.
@@ -130,6 +224,7 @@ fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
         (new.queued - old.queued).abs() / scale
             + (new.service - old.service).abs() / scale
             + (new.served() - old.served()).abs()
+            + (new.ending.attempts - old.ending.attempts).abs()
     };
     let cycles = after
         .network

@@ -4,6 +4,8 @@
 //! server with Coxian times, whose variability stands for that of the real service and arrivals.
 //! This is Marie's λ(n)/C/1 queue, solved level by level.
 
+use std::rc::Rc;
+
 use crate::error::{Error, Result};
 
 /// The most stages of the fast server, and so the least factor that it can give the wait.
@@ -13,20 +15,49 @@ const MOST_LEVELS: usize = 2_000_000;
 
 /// The arrivals at one queue.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Stream {
+pub(super) struct Stream<'a> {
     pub open: f64,
     /// The rate of closed arrivals with one of the `population` elsewhere.
     pub closed: f64,
     pub population: f64,
     /// 0 if the jobs elsewhere never delay each other, and 1 if they share one server.
     pub contention: f64,
+    /// The arrivals from pools, which count as closed, and the most jobs that those can put here.
+    pub throttles: &'a [Throttle],
+    pub most_pooled: f64,
 }
 
-impl Stream {
+/// Arrivals from one pool.
+pub(super) struct Throttle {
+    /// At even steps in the number of jobs here, up to the one at which they are 0.
+    pub rates: Rc<[f64]>,
+    pub steps_per_job: f64,
+    pub scale: f64,
+}
+
+impl Stream<'_> {
     /// With so many jobs here, the rate of closed arrivals in units of `closed`.
     pub fn shape(&self, jobs: f64) -> f64 {
         let elsewhere = (self.population - jobs).max(0.0);
-        elsewhere / (1.0 + self.contention * (elsewhere - 1.0).max(0.0))
+        let throttles = self.throttles.iter().filter(|_| jobs < self.most_pooled);
+        let pooled = throttles.map(|own| own.scale * between(&own.rates, jobs * own.steps_per_job));
+        elsewhere / (1.0 + self.contention * (elsewhere - 1.0).max(0.0)) + pooled.sum::<f64>()
+    }
+
+    /// The number of jobs from which no closed ones arrive.
+    fn end(&self) -> f64 {
+        let ends = self.throttles.iter().map(|own| own.rates.len() as f64 / own.steps_per_job);
+        ends.fold(0.0, f64::max).min(self.most_pooled).max(self.population)
+    }
+}
+
+/// Reads a table at a position that need not be whole. Its last entry repeats.
+pub(super) fn between(table: &[f64], position: f64) -> f64 {
+    match table.get(position as usize + 1) {
+        Some(above) => {
+            table[position as usize] * (1.0 - position.fract()) + above * position.fract()
+        }
+        None => table[table.len() - 1],
     }
 }
 
@@ -83,16 +114,15 @@ pub(super) fn phases(factor: f64, memory: f64) -> Vec<Phase> {
     phases
 }
 
-pub(super) fn solve(stream: &Stream, servers: &Servers<'_>) -> Result<Vec<Level>> {
+pub(super) fn solve(stream: &Stream<'_>, servers: &Servers<'_>) -> Result<Vec<Level>> {
     let level = |jobs: usize, probability: f64| Level {
         jobs: jobs as f64,
         probability,
         sent: [stream.open, stream.closed * stream.shape(jobs as f64)],
         joining: (servers.joining)(jobs),
     };
-    let births =
-        |level: &Level| level.sent[0] * level.joining[0] + level.sent[1] * level.joining[1];
-    let mut levels = vec![level(0, 1.0)];
+
+    let (mut levels, end) = (vec![level(0, 1.0)], stream.end());
     // The probability of each phase at the latest level.
     let mut by_phase = [0.0; MOST_STAGES as usize];
     let (mut busy, mut last_ratio) = (0.0, f64::NAN);
@@ -101,14 +131,14 @@ pub(super) fn solve(stream: &Stream, servers: &Servers<'_>) -> Result<Vec<Level>
         let (below, mut next) = (levels[levels.len() - 1], level(jobs, 0.0));
         let rate = (servers.rate)(jobs)?;
         let phases = if jobs < servers.count { EXPONENTIAL } else { servers.phases };
-        next.probability = rise(&mut by_phase, phases, births(&below) / rate, births(&next) / rate);
+        next.probability = rise(&mut by_phase, phases, below.births() / rate, next.births() / rate);
         if next.probability < f64::MIN_POSITIVE {
             break;
         }
         levels.push(next);
         let ratio = next.probability / below.probability;
         busy += if jobs >= servers.count { next.probability } else { 0.0 };
-        let is_settled = jobs > servers.settled && below.jobs >= stream.population;
+        let is_settled = jobs > servers.settled && below.jobs >= end;
         if is_settled && ratio < 1.0 && (ratio - last_ratio).abs() <= 1e-14 {
             // Two levels have the mass, the mean and the variance of the geometric tail.
             let probability = next.probability * ratio / (1.0 - ratio) / 2.0;
@@ -116,7 +146,7 @@ pub(super) fn solve(stream: &Stream, servers: &Servers<'_>) -> Result<Vec<Level>
             levels.extend(beyond.map(|more| Level { jobs: next.jobs + more, probability, ..next }));
             break;
         }
-        let may_rise = servers.may_slow && next.jobs < stream.population;
+        let may_rise = servers.may_slow && next.jobs < end;
         if !may_rise && next.probability < 1e-14 * busy * (1.0 - ratio) {
             break;
         }
@@ -161,6 +191,18 @@ fn rise(by_phase: &mut [f64], phases: &[Phase], below: f64, above: f64) -> f64 {
     let returns = above * sum / completes;
     by_phase.iter_mut().zip(fresh).for_each(|(own, fresh)| *own += returns * fresh);
     by_phase.iter().sum()
+}
+
+/// The level with just so many jobs, if its probability is worth listing.
+pub(super) fn at(levels: &[Level], jobs: usize) -> Option<&Level> {
+    levels.get(jobs.checked_sub(levels[0].jobs as usize)?).filter(|level| level.jobs == jobs as f64)
+}
+
+impl Level {
+    /// The jobs that join in a unit of time.
+    pub fn births(&self) -> f64 {
+        self.sent[0] * self.joining[0] + self.sent[1] * self.joining[1]
+    }
 }
 
 /// The mean of a function of the number of jobs.

@@ -1,22 +1,25 @@
 //! The results, from the visits and flows at the fixed point.
 
 use super::{
-    blocking,
+    blocking, deadline,
     estimate::Estimate,
-    linear::{self, Equation, Weight},
+    network::Branches,
+    passage::{ByMoments, Clock, Scale},
     region, times,
 };
 use crate::{
     analytic::{
         Solution,
         absorption::{Span, Times},
+        call_graph,
+        linear::Weight,
         method::wants_times,
-        solution::Means,
-        time_grid::{Grid, Transform, cumulative},
+        solution::{Means, rows},
+        time_grid::{Grid, cumulative},
     },
     error::Result,
-    metric::{Extras, Key, Metric, Scope},
-    model::{Discipline, Feature, StationKind},
+    metric::{Extras, Metric, Scope},
+    model::{Discipline, Feature, Side, StationKind},
     progress::Progress,
 };
 
@@ -27,47 +30,38 @@ pub(super) fn solution(
     extras: &Extras,
     progress: &Progress,
 ) -> Result<Solution> {
-    let network = found.network;
+    let (network, mut found) = (found.network, found.clone());
+    region::move_waits_outside(&mut found, true);
     // A job's wait for room is one wait wherever it is spent, unless that is outside the system.
-    let mut whole_waits = found.clone();
+    let (mut whole_waits, mut estimate) = (found.clone(), found);
     blocking::move_waits_upstream(&mut whole_waits, |step| network.is_idle(step));
-    let mut estimate = found.clone();
     blocking::move_waits_upstream(&mut estimate, |_| true);
-    region::move_waits_outside(&mut estimate);
-    let outcomes = outcomes(&estimate);
+    region::move_waits_outside(&mut estimate, false);
+    let outcomes = outcomes(&whole_waits);
     let mut solution = means(&estimate, &outcomes);
-    for node in network.order.iter().copied().filter(|&node| network.station(node).is_some()) {
+    for &node in &network.order {
         progress.check()?;
-        add_station(&estimate, node, &mut solution, extras);
+        add_node(&estimate, node, &mut solution, extras);
     }
-    for (class, chains) in rows(
-        network.model.chains.iter().map(|chain| chain.classes[0]).zip(0..),
-        network.model.classes.len(),
-    ) {
+    for (class, chains) in
+        rows(network.model, network.model.chains.iter().map(|chain| chain.classes[0]).zip(0..))
+    {
         progress.check()?;
         add_system(&whole_waits, (class, &chains), &outcomes, &mut solution, extras);
     }
     Ok(solution)
 }
 
-/// The members of the row of each class, if there are several, and of the row of all together.
-fn rows(
-    members: impl Iterator<Item = (usize, usize)> + Clone,
-    classes: usize,
-) -> Vec<(Option<usize>, Vec<usize>)> {
-    let each =
-        members.clone().filter(|_| classes > 1).map(|(class, member)| (Some(class), vec![member]));
-    each.chain([(None, members.map(|member| member.1).collect())]).collect()
-}
-
 /// Jobs of one chain per unit time.
 #[derive(Clone, Copy, Default)]
 struct Outcomes {
     came: f64,
+    /// Those that get to their end. A closed job that gives up has not, though it adds to the throughput.
     finished: f64,
+    throughput: f64,
     lost: f64,
     abandoned: f64,
-    /// The response times of those that finish, added up.
+    /// The response times of those in the throughput, added up.
     time: f64,
 }
 
@@ -75,33 +69,45 @@ fn outcomes(estimate: &Estimate<'_>) -> Vec<Outcomes> {
     let network = estimate.network;
     let mut outcomes = vec![Outcomes::default(); network.homes.len()];
     for source in &network.sources {
-        let (own, rate) = (&mut outcomes[source.chain], 1.0 / source.gaps.mean);
-        own.came += rate;
-        own.finished += rate * source.onward.exit;
-        own.lost += rate * source.onward.reject;
+        outcomes[source.chain].came += 1.0 / source.gaps.mean;
+        outcomes[source.chain].lost += source.onward.reject / source.gaps.mean;
     }
-    let finishing = |step: usize| match network.is_closed(step) {
-        true => Equation { constant: 0.0, terms: Vec::new() },
-        false => {
-            let constant = estimate.visits[step].served() * network.steps[step].onward.exit;
-            Equation { constant, terms: estimate.onward(step).collect() }
-        }
-    };
-    let finishes = linear::solve((0..network.steps.len()).map(finishing).collect());
-    for (index, (step, visit)) in network.steps.iter().zip(&estimate.visits).enumerate() {
+    for (index, step) in network.steps.iter().enumerate().filter(|step| !step.1.is_attempt) {
         let (own, rate) =
             (&mut outcomes[step.chain], estimate.pace(step.chain) * estimate.counts[index]);
-        if network.is_closed(index) {
-            (own.came, own.finished) = (estimate.pace(step.chain), estimate.pace(step.chain));
-            own.time += if network.is_idle(index) { 0.0 } else { rate * visit.stay() };
-            continue;
+        let ending = |side| {
+            if step.route(Some(side)).is_none() { estimate.taking(index, Some(side)) } else { 0.0 }
+        };
+        let rejected: f64 = step
+            .routes()
+            .filter(|route| route.0 != Some(Side::To))
+            .map(|(side, route)| estimate.taking(index, side) * route.reject)
+            .sum();
+        own.lost += rate * (ending(Side::OnDrop) + rejected);
+        own.abandoned += rate * ending(Side::OnAbandon);
+        let visit = &estimate.visits[index];
+        own.time +=
+            if network.is_idle(index) { 0.0 } else { rate * (visit.stay() - visit.ending.overlap) };
+    }
+    let can_fail = call_graph::can_fail(network.model);
+    for (chain, own) in outcomes.iter_mut().enumerate() {
+        if network.homes[chain].is_some() {
+            (own.came, own.throughput) = (estimate.pace(chain), estimate.pace(chain));
+            own.finished = own.came - own.abandoned;
         }
-        let onward: f64 =
-            step.onward.steps.iter().map(|&(next, share)| share * finishes[next]).sum();
-        own.finished += rate * visit.served() * step.onward.exit;
-        own.lost += rate * (visit.lost + visit.served() * step.onward.reject);
-        own.abandoned += rate * visit.admitted() * visit.abandons;
-        own.time += rate * visit.served() * (step.onward.exit + onward) * visit.response();
+        if network.homes[chain].is_none() || can_fail {
+            let finishing = response(estimate, chain, ByMoments);
+            let ended = if network.homes[chain].is_some() {
+                std::mem::take(&mut own.abandoned)
+            } else {
+                0.0
+            };
+            own.finished = finishing.probability.max(0.0);
+            own.throughput = own.finished + ended;
+            own.time = finishing.mean() * own.throughput;
+        } else {
+            own.abandoned = 0.0;
+        }
     }
     outcomes
 }
@@ -112,10 +118,21 @@ fn means(estimate: &Estimate<'_>, outcomes: &[Outcomes]) -> Solution {
     let mut means = vec![vec![none; model.classes.len()]; network.nodes.len()];
     for (index, (step, visit)) in network.steps.iter().zip(&estimate.visits).enumerate() {
         let (own, rate) = (&mut means[step.node][step.class], estimate.rate(index));
-        let tasks = if network.is(index, &StationKind::Fork) { step.onward.steps.len() } else { 1 };
-        own.throughput += rate * visit.served() * tasks as f64;
+        let tasks = if network.is_fork(index) { step.onward.steps.len() } else { 1 };
+        own.throughput += rate
+            * tasks as f64
+            * if network.is_join(index) { visit.ended() } else { visit.served() };
         own.jobs += rate * visit.stay();
-        own.busy += rate * visit.served() * visit.service;
+        let busy = match network.station(step.node) {
+            Some(station) if matches!(station.kind, StationKind::Batch(_)) => {
+                let all = estimate.congestion[step.node].load
+                    * station.total_servers().unwrap_or(0) as f64;
+                all * rate / estimate.node_rate(step.node).max(f64::MIN_POSITIVE)
+            }
+            _ => rate * visit.worked() * visit.service,
+        };
+        own.busy += busy;
+        own.wasted += busy * visit.ending.wasted;
         *own.waiting.get_or_insert(0.0) += rate * visit.admitted() * visit.queued;
     }
     let (stations, admission) = means.split_at_mut(model.stations.len());
@@ -127,24 +144,51 @@ fn means(estimate: &Estimate<'_>, outcomes: &[Outcomes]) -> Solution {
         }
         hold_within(means, region.limit);
     }
-    for (station, means) in model.stations.iter().zip(&mut *stations) {
-        hold_within(means, station.total_servers().map_or(f64::INFINITY, |servers| servers as f64));
+    for ((station, means), congestion) in
+        model.stations.iter().zip(&mut *stations).zip(&estimate.congestion)
+    {
+        let servers = station.total_servers().map_or(f64::INFINITY, |servers| servers as f64);
+        hold_within(means, if congestion.on_duty > 0.0 { congestion.on_duty } else { servers });
     }
-    let throughputs: Vec<f64> = outcomes.iter().map(|chain| chain.finished).collect();
-    Solution::from_means(model, stations, admission, &throughputs)
+    let throughputs: Vec<f64> = outcomes.iter().map(|chain| chain.throughput).collect();
+    let mut solution = Solution::from_means(model, stations, admission, &throughputs);
+    for (index, congestion) in
+        estimate.congestion.iter().enumerate().filter(|node| node.1.on_duty > 0.0)
+    {
+        solution.set_on_duty(model, index, congestion.on_duty);
+    }
+    solution
 }
 
 /// The corrections to a saturated node can leave it a little over its limit.
 fn hold_within(means: &mut [Means], most: f64) {
     let busy: f64 = means.iter().map(|class| class.busy).sum();
-    means.iter_mut().filter(|_| busy > most).for_each(|class| class.busy *= most / busy);
+    for class in means.iter_mut().filter(|_| busy > most) {
+        (class.busy, class.wasted) = (class.busy * most / busy, class.wasted * most / busy);
+    }
 }
 
-fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, extras: &Extras) {
+/// The mean wait and response time of the jobs that succeed at a step.
+fn times_of_served(estimate: &Estimate<'_>, step: usize) -> [f64; 2] {
+    let visit = &estimate.visits[step];
+    deadline::times_of_finishers(estimate, step).unwrap_or_else(|| {
+        match estimate.network.call(step) {
+            Some(_) => [
+                visit.wait,
+                visit.wait + visit.held + Clock::new(estimate, ByMoments).call(step)[0].mean(),
+            ],
+            None => [visit.wait, visit.response()],
+        }
+    })
+}
+
+fn add_node(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, extras: &Extras) {
     let (network, model) = (estimate.network, estimate.network.model);
-    let (station, scope) = (&model.stations[node], Scope::Station(node));
-    let members = network.nodes[node].steps.iter().map(|&step| (network.steps[step].class, step));
-    for (class, steps) in rows(members, model.classes.len()) {
+    let own = &network.nodes[node].steps;
+    let times: Vec<[f64; 2]> = own.iter().map(|&step| times_of_served(estimate, step)).collect();
+    for (class, members) in rows(model, own.iter().map(|&step| network.steps[step].class).zip(0..))
+    {
+        let steps: Vec<usize> = members.iter().map(|&member| own[member]).collect();
         let sum = |of: &dyn Fn(usize) -> f64| {
             steps.iter().map(|&step| estimate.rate(step) * of(step)).sum::<f64>()
         };
@@ -152,69 +196,125 @@ fn add_station(estimate: &Estimate<'_>, node: usize, solution: &mut Solution, ex
         // A job that is sent elsewhere has not come here.
         let (came, admitted) =
             (sum(&|at| 1.0 - visit(at).rerouted), sum(&|at| visit(at).admitted()));
-        let served = sum(&|at| visit(at).served());
-        let [response, wait] = [
-            sum(&|at| visit(at).served() * visit(at).response()),
-            sum(&|at| visit(at).served() * visit(at).wait),
-        ];
-        let (waits, gives_up) = (station.has_wait_time(), station.has_patience());
-        for (metric, is_shown, part, whole) in [
-            (
-                Metric::WaitProbability,
-                waits,
-                sum(&|at| (visit(at).waits - visit(at).rerouted).max(0.0)),
-                came,
-            ),
-            (
-                Metric::LossProbability,
-                station.capacity().is_some(),
-                sum(&|at| visit(at).lost),
-                came,
-            ),
-            (Metric::AbandonProbability, gives_up, (admitted - served).max(0.0), admitted),
-            (Metric::ResponseTime, gives_up, response, served),
-            (Metric::WaitTime, gives_up && waits, wait, served),
-        ] {
-            if is_shown && whole > 0.0 {
-                solution.values.insert(Key { scope, class, metric }, part / whole);
-            }
-        }
-        if !wants_times(extras)
-            || response == 0.0
-            || matches!(station.kind, StationKind::Join { .. })
-        {
+        let Some(station) = network.station(node) else {
+            let (scope, drops) = (
+                Scope::Region(node - model.stations.len()),
+                region::dropping(network, node).is_some(),
+            );
+            solution.set_shares(
+                (scope, class),
+                [(Metric::LossProbability, drops, came - admitted, came)],
+            );
             continue;
-        }
-        let (typical, finished) = (response / served, served / came);
-        let masses = |grid: Grid| {
-            let share = |step: usize| estimate.rate(step) * visit(step).served() / came;
-            let each =
-                steps.iter().map(|&step| times::response(estimate, step, grid).scaled(share(step)));
-            grid.invert(each.fold(grid.instant(0.0), |sum, own| own.plus(&sum)))
         };
-        let finished_by = cumulative(POINTS, typical, 0.0, masses);
-        Times { came: 1.0, finished, finished_by, typical }.add_to(
+        let (row, served, ended) = (
+            (Scope::Station(node), class),
+            sum(&|at| visit(at).served()),
+            sum(&|at| visit(at).ended()),
+        );
+        let [wait, response] = [0, 1].map(|which| {
+            members
+                .iter()
+                .map(|&at| estimate.rate(own[at]) * visit(own[at]).served() * times[at][which])
+                .sum::<f64>()
+        });
+        let (waits, is_call) = (station.has_wait_time(), station.call().is_some());
+        let is_cut = steps.iter().any(|&step| visit(step).ending.withdrawn > 0.0);
+        let leave_early = station.has_patience() || is_call || is_cut;
+        let delayed = match station.kind {
+            StationKind::Batch(_) => came * estimate.congestion[node].all_busy,
+            _ => sum(&|at| (visit(at).waits - visit(at).rerouted).max(0.0)),
+        };
+        solution.set_shares(
+            row,
+            [
+                (Metric::WaitProbability, waits, delayed, came),
+                (
+                    Metric::LossProbability,
+                    station.capacity().is_some() || station.drops(),
+                    sum(&|at| visit(at).lost),
+                    came,
+                ),
+                (
+                    Metric::AbandonProbability,
+                    station.has_patience(),
+                    sum(&|at| visit(at).admitted() * visit(at).abandons),
+                    admitted,
+                ),
+                (Metric::FailureProbability, is_call, (ended - served).max(0.0), ended),
+                (
+                    Metric::Attempts,
+                    is_call,
+                    sum(&|at| visit(at).ended() * visit(at).ending.attempts),
+                    ended,
+                ),
+                (Metric::ResponseTime, leave_early, response, served),
+                (Metric::WaitTime, leave_early && waits, wait, served),
+            ],
+        );
+        let is_often_cut = steps.iter().any(|&step| visit(step).ending.withdrawn > 1e-4);
+        if wants_times(extras) && response > 0.0 && !network.is_join(steps[0]) && !is_often_cut {
+            add_times(estimate, (row, &steps), (came, served, response / served), solution, extras);
+        }
+    }
+}
+
+/// The percentiles and shares of one row of a station, from how many come, how many are served, and their
+/// mean time.
+fn add_times(
+    estimate: &Estimate<'_>,
+    (row, steps): ((Scope, Option<usize>), &[usize]),
+    (came, served, typical): (f64, f64, f64),
+    solution: &mut Solution,
+    extras: &Extras,
+) {
+    let (network, visit) = (estimate.network, |step: usize| &estimate.visits[step]);
+    let masses = |grid: Grid| {
+        let own = |step: usize| match network.call(step) {
+            Some(_) => {
+                Clock::new(estimate, grid).call(step)[0].clone().times(&grid.wait(estimate, step))
+            }
+            None => times::response(estimate, step, grid),
+        };
+        let each = steps
+            .iter()
+            .map(|&step| own(step).scaled(estimate.rate(step) * visit(step).kept() / came));
+        grid.invert(each.fold(grid.instant(0.0), |sum, own| own.plus(&sum)))
+    };
+    let at_once = steps.iter().filter(|&&step| visit(step).service == 0.0);
+    let at_once: f64 = at_once
+        .map(|&step| {
+            estimate.rate(step) * visit(step).served() * (1.0 - times::wait(estimate, step).0)
+        })
+        .sum();
+    let finished_by = cumulative(POINTS, typical, at_once / came, masses);
+    Times { came: 1.0, finished: served / came, finished_by, typical }.add_to(
+        &mut solution.values,
+        &[row],
+        Span::Response,
+        extras,
+    );
+    let begun_by = |time: f64| {
+        let begun = |&step: &usize| {
+            let (waits, wait) = times::wait(estimate, step);
+            let longer =
+                wait.split_at(time).filter(|_| time > 0.0).map_or(1.0, |split| split.above);
+            estimate.rate(step) * visit(step).served() * (1.0 - waits * longer)
+        };
+        steps.iter().map(begun).sum()
+    };
+    // Under round robin a job begins soon, and does most of its waiting afterwards.
+    let node = network.steps[steps[0]].node;
+    let takes_turns = network
+        .queue(node)
+        .is_some_and(|queue| matches!(queue.discipline, Discipline::RoundRobin { .. }));
+    if network.model.stations[node].has_wait_time() && !takes_turns {
+        Times { came, finished: served, finished_by: begun_by, typical }.add_to(
             &mut solution.values,
-            &[(scope, class)],
-            Span::Response,
+            &[row],
+            Span::Wait,
             extras,
         );
-        let begun_by = |time: f64| {
-            sum(&|step| {
-                let (waits, wait) = times::wait(estimate, step);
-                let longer =
-                    wait.split_at(time).filter(|_| time > 0.0).map_or(1.0, |split| split.above);
-                visit(step).served() * (1.0 - waits * longer)
-            })
-        };
-        // Under round robin a job begins soon, and does most of its waiting afterwards.
-        let takes_turns = station
-            .queue()
-            .is_some_and(|queue| matches!(queue.discipline, Discipline::RoundRobin { .. }));
-        if waits && !takes_turns {
-            let times = Times { came, finished: served, finished_by: begun_by, typical };
-            times.add_to(&mut solution.values, &[(scope, class)], Span::Wait, extras);
-        }
     }
 }
 
@@ -225,28 +325,31 @@ fn add_system(
     solution: &mut Solution,
     extras: &Extras,
 ) {
-    let (network, model) = (estimate.network, estimate.network.model);
+    let (network, model, features) =
+        (estimate.network, estimate.network.model, estimate.network.model.features());
     let sum =
         |of: fn(&Outcomes) -> f64| chains.iter().map(|&chain| of(&outcomes[chain])).sum::<f64>();
     let arrivals: f64 = chains.iter().map(|&chain| model.arrival_rate(&model.chains[chain])).sum();
-    let (came, finished, time) =
-        (sum(|own| own.came), sum(|own| own.finished), sum(|own| own.time));
-    let can_lose = model.stations.iter().any(|at| at.capacity().is_some())
-        || model.features().has(Feature::Reject);
-    for (metric, is_shown, part, whole) in [
-        (Metric::ResponseTime, true, time, finished),
-        (Metric::LossProbability, can_lose, sum(|own| own.lost), arrivals),
-        (
-            Metric::AbandonProbability,
-            model.stations.iter().any(|at| at.has_patience()),
-            sum(|own| own.abandoned),
-            arrivals,
-        ),
-    ] {
-        if is_shown && whole > 0.0 {
-            solution.values.insert(Key { scope: Scope::System, class, metric }, part / whole);
-        }
-    }
+    let (came, throughput, time) =
+        (sum(|own| own.came), sum(|own| own.throughput), sum(|own| own.time));
+    let (lost, abandoned) = (sum(|own| own.lost), sum(|own| own.abandoned));
+    let can_lose = model.stations.iter().any(|at| at.capacity().is_some() || at.drops())
+        || features.has(Feature::Reject)
+        || features.has(Feature::RegionDrop);
+    solution.set_shares(
+        (Scope::System, class),
+        [
+            (Metric::ResponseTime, true, time, throughput),
+            (Metric::LossProbability, can_lose, lost, arrivals),
+            (Metric::AbandonProbability, features.has(Feature::Patience), abandoned, arrivals),
+            (
+                Metric::FailureProbability,
+                call_graph::can_fail(model),
+                (came - throughput - lost - abandoned).max(0.0),
+                came,
+            ),
+        ],
+    );
     let has_plain_cycles = chains.iter().all(|&chain| {
         model.chains[chain].closed.is_none_or(|closed| closed.reference_visits == 1.0)
     });
@@ -259,14 +362,7 @@ fn add_system(
     };
     let sources = network.sources.iter().filter(|source| chains.contains(&source.chain));
     let at_once = sources.map(|source| source.onward.exit / source.gaps.mean).sum::<f64>() / came;
-    let typical = time / finished;
-    // A closed job that gives up has ended a cycle, but has not finished.
-    let gives_up =
-        |&step: &usize| network.is_closed(step) && chains.contains(&network.steps[step].chain);
-    let given_up = (0..network.steps.len()).filter(gives_up).map(|step| {
-        estimate.rate(step) * estimate.visits[step].admitted() * estimate.visits[step].abandons
-    });
-    let finished = (finished - given_up.sum::<f64>()) / came;
+    let (typical, finished) = (time / throughput, sum(|own| own.finished) / came);
     let times = Times {
         came: 1.0,
         finished,
@@ -276,25 +372,28 @@ fn add_system(
     times.add_to(&mut solution.values, &[(Scope::System, class)], Span::Response, extras);
 }
 
-/// Of a chain's response time, weighted by its jobs per unit time.
-fn response(estimate: &Estimate<'_>, chain: usize, grid: Grid) -> Transform {
-    let network = estimate.network;
+/// Of the response time of a chain's jobs that finish, weighted by their number per unit time.
+fn response<S: Scale>(estimate: &Estimate<'_>, chain: usize, scale: S) -> S::Time {
+    let (network, clock) = (estimate.network, Clock::new(estimate, scale));
     let reference = network.model.chains[chain].closed.map(|closed| closed.reference);
     let at_reference = reference.iter().flat_map(|&node| &network.nodes[node].steps);
     let cycles = at_reference.filter(|&&step| network.steps[step].chain == chain);
     let cycles = cycles.map(|&step| (&network.steps[step].onward, estimate.rate(step)));
     let sources = network.sources.iter().filter(|source| source.chain == chain);
-    let starts: Vec<_> =
-        sources.map(|source| (&source.onward, 1.0 / source.gaps.mean)).chain(cycles).collect();
-    let first = starts.iter().flat_map(|(onward, rate)| {
-        onward.steps.iter().map(move |&(step, share)| (step, rate * share))
-    });
+    let mut starts = Branches::default();
+    for (onward, rate) in
+        sources.map(|source| (&source.onward, 1.0 / source.gaps.mean)).chain(cycles)
+    {
+        starts.steps.extend(onward.steps.iter().map(|&(step, share)| (step, rate * share)));
+        starts.exit += rate * onward.exit;
+    }
     let end = |step: usize| {
-        (Some(network.steps[step].node) == reference).then(|| match network.is_idle(step) {
-            true => grid.instant(1.0),
-            false => times::response(estimate, step, grid),
+        (Some(network.steps[step].node) == reference).then(|| match network.call(step) {
+            _ if network.is_idle(step) => scale.instant(1.0),
+            Some(_) => clock.call(step)[0].clone().times(&scale.wait(estimate, step)),
+            None => scale.response(estimate, step),
         })
     };
-    let at_once = grid.instant(starts.iter().map(|(onward, rate)| rate * onward.exit).sum());
-    times::passage(estimate, &first.collect::<Vec<_>>(), &end, grid).plus(&at_once)
+    let [finishing, _] = clock.passage(&starts, &end);
+    finishing
 }

@@ -16,10 +16,10 @@ impl<'a> Mixture<'a> {
         Mixture { mean: parts.iter().map(|(share, time)| share * time.mean).sum(), parts }
     }
 
-    pub fn at(estimate: &Estimate<'a>, node: usize) -> Self {
+    pub fn at(estimate: &'a Estimate<'_>, node: usize) -> Self {
         let network = estimate.network;
         let part = |&step: &usize| {
-            (estimate.rate(step) * estimate.visits[step].served(), &network.steps[step].service)
+            (estimate.rate(step) * estimate.visits[step].kept(), estimate.service(step))
         };
         Mixture::new(network.nodes[node].steps.iter().map(part))
     }

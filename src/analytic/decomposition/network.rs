@@ -1,10 +1,14 @@
 //! The model as a graph of steps: a class at a station, or waiting to enter a region.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::dispersion::Dispersion;
-use crate::model::{
-    Distribution, Model, Policy, Queue, Route, Rule, Station, StationKind, Target, WhenFull,
+use crate::{
+    analytic::call_graph,
+    model::{
+        Call, Distribution, Model, Policy, Queue, Route, Rule, Side, Station, StationKind, Target,
+        WhenFull,
+    },
 };
 
 pub(super) struct Network<'m> {
@@ -18,6 +22,8 @@ pub(super) struct Network<'m> {
     pub sources: Vec<Source>,
     /// For each closed chain, the step at which its jobs begin.
     pub homes: Vec<Option<usize>>,
+    /// The steps of calls and forks, each after those inside it.
+    pub composites: Vec<usize>,
 }
 
 pub(super) struct Step {
@@ -28,6 +34,12 @@ pub(super) struct Step {
     /// choice of one branch, so that the times along a path add up to the job's.
     pub forks: Vec<usize>,
     pub onward: Branches,
+    pub sides: Vec<(Side, Branches)>,
+    /// Whether it is inside a call, and inside one that has a pool.
+    pub is_attempt: bool,
+    pub is_pooled: bool,
+    /// For a fork, the tasks that it needs back.
+    pub needs: usize,
     /// Where a job goes if this step is full and reroutes it, with weights.
     pub alternatives: Vec<(usize, f64)>,
     pub service: Dispersion,
@@ -36,8 +48,10 @@ pub(super) struct Step {
 #[derive(Default)]
 pub(super) struct Branches {
     pub steps: Vec<(usize, f64)>,
+    /// The shares that end at `exit` or `reply`, at `reject`, and at `fail`.
     pub exit: f64,
     pub reject: f64,
+    pub fail: f64,
     /// With the number of copies that it chooses among.
     pub policy: Option<(Policy, usize)>,
 }
@@ -45,12 +59,22 @@ pub(super) struct Branches {
 #[derive(Default)]
 pub(super) struct Node {
     pub steps: Vec<usize>,
-    /// Each step that sends jobs here, the step that it sends them to, and the probability.
-    pub feeds: Vec<(usize, usize, f64)>,
-    /// Likewise for the sources.
+    pub feeds: Vec<Feed>,
+    /// Each source that sends jobs here, the step that it sends them to, and the probability.
     pub entries: Vec<(usize, usize, f64)>,
-    /// How many tasks of one job can be here at once.
+    /// How many tasks of one job come here at once, and how many can be here at once.
     pub siblings: usize,
+    pub most_tasks: usize,
+}
+
+/// A branch of a route, from one step to another.
+#[derive(Clone, Copy)]
+pub(super) struct Feed {
+    pub from: usize,
+    /// `None` is the route that follows service.
+    pub side: Option<Side>,
+    pub to: usize,
+    pub share: f64,
 }
 
 pub(super) struct Source {
@@ -60,6 +84,20 @@ pub(super) struct Source {
 }
 
 impl Step {
+    pub fn routes(&self) -> impl Iterator<Item = (Option<Side>, &Branches)> {
+        [(None, &self.onward)]
+            .into_iter()
+            .chain(self.sides.iter().map(|(side, own)| (Some(*side), own)))
+    }
+
+    pub fn route(&self, side: Option<Side>) -> Option<&Branches> {
+        self.routes().find(|route| route.0 == side).map(|route| route.1)
+    }
+
+    /// Where the attempts of a call start.
+    pub fn entries(&self) -> &[(usize, f64)] {
+        self.route(Some(Side::To)).map_or(&[], |to| &to.steps)
+    }
     /// The tasks that take this step, for each job that a choice of one branch would send.
     pub fn tasks(&self) -> f64 {
         self.forks.iter().product::<usize>() as f64
@@ -70,13 +108,99 @@ impl<'m> Network<'m> {
     pub fn new(model: &'m Model) -> Self {
         let nodes =
             (0..model.stations.len() + model.regions.len()).map(|_| Node::default()).collect();
-        let (steps, order, sources, homes) = Default::default();
-        let network = Network { model, steps, nodes, order, sources, homes };
+        let (steps, order, sources, homes, composites) = Default::default();
+        let network = Network { model, steps, nodes, order, sources, homes, composites };
         let mut regions = vec![None; model.stations.len()];
         for (index, region) in model.regions.iter().enumerate() {
             region.stations.iter().for_each(|&station| regions[station] = Some(index));
         }
-        Builder { network, regions, numbers: BTreeMap::new() }.build()
+        let mut network = Builder { network, regions, numbers: BTreeMap::new() }.build();
+        network.mark_nesting();
+        network
+    }
+
+    fn mark_nesting(&mut self) {
+        let needs = call_graph::needed_tasks(self.model);
+        for step in 0..self.steps.len() {
+            let Step { node, class, .. } = self.steps[step];
+            self.steps[step].needs = needs.get(&(node, class)).copied().unwrap_or(0);
+            for inner in self.below(step) {
+                self.steps[inner].is_attempt = true;
+                self.steps[inner].is_pooled |= self.queue(node).is_some();
+            }
+            self.add_composite(step);
+        }
+        for step in self.composites.clone().into_iter().rev() {
+            let (own, node) = (&self.steps[step], &self.nodes[self.steps[step].node]);
+            let (siblings, most_tasks) = (node.siblings, node.most_tasks);
+            let firsts = if own.needs > 0 {
+                self.branches(step)
+            } else {
+                own.entries().iter().map(|at| (at.0, 1)).collect()
+            };
+            for (first, count) in firsts {
+                let same = self.steps[step]
+                    .onward
+                    .steps
+                    .iter()
+                    .filter(|at| self.steps[at.0].node == self.steps[first].node);
+                let count = if self.steps[step].needs > 0 { same.count() } else { count };
+                let at_once = &mut self.nodes[self.steps[first].node].siblings;
+                *at_once = (*at_once).max(count * siblings);
+                for inner in self.branch(first).0 {
+                    let most = &mut self.nodes[self.steps[inner].node].most_tasks;
+                    *most = (*most).max(count * most_tasks);
+                }
+            }
+        }
+    }
+
+    fn add_composite(&mut self, step: usize) {
+        let own = &self.steps[step];
+        let is_fork = self.is_fork(step);
+        if (is_fork || own.route(Some(Side::To)).is_some()) && !self.composites.contains(&step) {
+            let firsts = if is_fork {
+                self.branches(step)
+            } else {
+                own.entries().iter().map(|at| (at.0, 1)).collect()
+            };
+            for inner in
+                firsts.into_iter().flat_map(|first| self.branch(first.0).0).collect::<Vec<_>>()
+            {
+                self.add_composite(inner);
+            }
+            self.composites.push(step);
+        }
+    }
+
+    /// The steps that the attempts of a call come to, at any depth.
+    pub fn below(&self, call: usize) -> Vec<usize> {
+        let mut pending: Vec<usize> =
+            self.steps[call].entries().iter().map(|entry| entry.0).collect();
+        let mut reached = BTreeSet::new();
+        while let Some(step) = pending.pop() {
+            if reached.insert(step) {
+                pending.extend(
+                    self.steps[step].routes().flat_map(|route| &route.1.steps).map(|next| next.0),
+                );
+            }
+        }
+        reached.into_iter().collect()
+    }
+
+    /// The first step of each different branch of a fork, and how many tasks take it.
+    pub fn branches(&self, fork: usize) -> Vec<(usize, usize)> {
+        let mut counts = BTreeMap::new();
+        self.steps[fork]
+            .onward
+            .steps
+            .iter()
+            .for_each(|first| *counts.entry(first.0).or_insert(0) += 1);
+        counts.into_iter().collect()
+    }
+
+    pub fn call(&self, step: usize) -> Option<&'m Call> {
+        self.station(self.steps[step].node)?.call()
     }
 
     /// `None` for an admission queue.
@@ -84,12 +208,26 @@ impl<'m> Network<'m> {
         self.model.stations.get(node)
     }
 
+    /// A queue, or the pool of a call.
     pub fn queue(&self, node: usize) -> Option<&'m Queue> {
-        self.station(node)?.queue()
+        self.station(node)?.queue_or_pool()
     }
 
-    pub fn is(&self, step: usize, kind: &StationKind) -> bool {
-        self.station(self.steps[step].node).is_some_and(|station| station.kind == *kind)
+    pub fn kind(&self, node: usize) -> Option<&'m StationKind> {
+        self.station(node).map(|station| &station.kind)
+    }
+
+    pub fn is_fork(&self, step: usize) -> bool {
+        matches!(self.kind(self.steps[step].node), Some(StationKind::Fork))
+    }
+
+    pub fn is_join(&self, step: usize) -> bool {
+        matches!(self.kind(self.steps[step].node), Some(StationKind::Join { .. }))
+    }
+
+    /// Whether a population or a pool limits the jobs at a step.
+    pub fn is_limited(&self, step: usize) -> bool {
+        self.is_closed(step) || self.steps[step].is_pooled
     }
 
     pub fn is_closed(&self, step: usize) -> bool {
@@ -110,7 +248,9 @@ impl<'m> Network<'m> {
         };
         let is_steady = |step: &Step| {
             let is_plain = self.station(step.node).is_some_and(|station| {
-                let has_one_speed = station.queue().is_none_or(|at| at.speed.constant().is_some());
+                let has_one_speed = station
+                    .queue()
+                    .is_none_or(|at| at.speed.constant().is_some() && at.has_steady_servers());
                 station.copies == 1
                     && station.capacity().is_none()
                     && !station.has_patience()
@@ -131,17 +271,17 @@ impl<'m> Network<'m> {
         self.station(node).map_or_else(region, |station| &station.name)
     }
 
-    /// The steps of a task that starts at `first`, nested forks included, and the joins that end it.
+    /// The steps of a task or an attempt that starts at `first`, nested forks included, and the joins that
+    /// end it.
     pub fn branch(&self, first: usize) -> (Vec<usize>, Vec<usize>) {
         let depth = self.steps[first].forks.len();
-        let ends = |&step: &usize| {
-            self.is(step, &StationKind::Join { needs: None })
-                && self.steps[step].forks.len() == depth
-        };
+        let ends = |&step: &usize| self.is_join(step) && self.steps[step].forks.len() == depth;
         let (mut reached, mut visited) = (vec![first], 0);
         while let Some(&step) = reached.get(visited) {
             visited += 1;
-            for &(next, _) in self.steps[step].onward.steps.iter().filter(|_| !ends(&step)) {
+            let routes =
+                self.steps[step].routes().filter(|route| route.0 != Some(Side::To) && !ends(&step));
+            for &(next, _) in routes.flat_map(|route| &route.1.steps) {
                 if !reached.contains(&next) {
                     reached.push(next);
                 }
@@ -170,7 +310,8 @@ impl<'m> Builder<'m> {
             for class in chain.classes.iter().map(|&class| &model.classes[class]) {
                 if let (Some(arrivals), Some(enter)) = (class.arrivals(), class.enter()) {
                     let onward = self.branches(enter, None, index, &[]);
-                    let gaps = Dispersion::of_arrivals(arrivals);
+                    let gaps =
+                        Dispersion::of_arrivals(arrivals).in_batches(class.batch_size.as_deref());
                     self.network.sources.push(Source { chain: index, gaps, onward });
                 }
             }
@@ -182,8 +323,10 @@ impl<'m> Builder<'m> {
         }
         let Network { steps, nodes, sources, .. } = &mut self.network;
         for (from, step) in steps.iter().enumerate() {
-            for &(to, share) in &step.onward.steps {
-                nodes[steps[to].node].feeds.push((from, to, share));
+            for (side, branches) in step.routes() {
+                for &(to, share) in &branches.steps {
+                    nodes[steps[to].node].feeds.push(Feed { from, side, to, share });
+                }
             }
         }
         for (from, source) in sources.iter().enumerate() {
@@ -204,11 +347,14 @@ impl<'m> Builder<'m> {
             _ => {}
         }
         self.network.steps[step].onward = self.branches(route, Some(node), chain, &forks);
-        for target in route.targets.iter().filter(|_| station.kind == StationKind::Fork) {
-            let same = route.targets.iter().filter(|other| other.station() == target.station());
-            if let Some(node) = target.station().map(|station| &mut self.network.nodes[station]) {
-                node.siblings = node.siblings.max(same.count());
-            }
+        for (&(side, _), route) in station.side_routes.iter().filter(|side| side.0.1 == class) {
+            let branches = self.branches(
+                route,
+                Some(node),
+                chain,
+                if side == Side::To { &[] } else { &forks },
+            );
+            self.network.steps[step].sides.push((side, branches));
         }
     }
 
@@ -228,10 +374,22 @@ impl<'m> Builder<'m> {
             let (forks, onward, alternatives) = (forks.to_vec(), Branches::default(), Vec::new());
             if network.nodes[node].steps.is_empty() {
                 network.order.push(node);
-                network.nodes[node].siblings = 1;
+                (network.nodes[node].siblings, network.nodes[node].most_tasks) = (1, 1);
             }
             network.nodes[node].steps.push(network.steps.len());
-            network.steps.push(Step { node, class, chain, forks, onward, alternatives, service });
+            network.steps.push(Step {
+                node,
+                class,
+                chain,
+                forks,
+                onward,
+                sides: Vec::new(),
+                is_attempt: false,
+                is_pooled: false,
+                needs: 0,
+                alternatives,
+                service,
+            });
             network.steps.len() - 1
         })
     }
@@ -250,8 +408,8 @@ impl<'m> Builder<'m> {
         }
         for (target, share) in shares(model, route) {
             match target {
-                Target::Exit => branches.exit += share,
-                Target::Reply | Target::Fail => todo!(),
+                Target::Exit | Target::Reply => branches.exit += share,
+                Target::Fail => branches.fail += share,
                 Target::Reject => branches.reject += share,
                 Target::Station { station, class } => {
                     let mut step = self.step(station, station, class, chain, forks);
@@ -285,6 +443,8 @@ impl<'m> Builder<'m> {
 /// The targets that jobs take, with their long-run shares. A policy that looks at the queues loads
 /// its stations about equally.
 pub(super) fn shares(model: &Model, route: &Route) -> Vec<(Target, f64)> {
+    let fastest =
+        route.targets.iter().map(|&target| time_alone(model, target)).fold(f64::INFINITY, f64::min);
     let weight = |(index, &target): (usize, &Target)| match (&route.rule, target) {
         (Rule::Policy(policy), Target::Station { station, class }) => {
             let station = &model.stations[station];
@@ -292,7 +452,14 @@ pub(super) fn shares(model: &Model, route: &Route) -> Vec<(Target, f64)> {
                 queue.work_rate(queue.servers).unwrap_or(1.0) / queue.service[class].mean()
             });
             let is_blind = matches!(policy, Policy::RoundRobin | Policy::BestOf(1));
-            station.copies as f64 * if is_blind { 1.0 } else { rate.min(1e100) }
+            station.copies as f64
+                * match policy {
+                    Policy::FastestService => {
+                        f64::from(time_alone(model, target) <= fastest * (1.0 + 1e-12))
+                    }
+                    _ if is_blind => 1.0,
+                    _ => rate.min(1e100),
+                }
         }
         _ => route.constant_probability(index).unwrap_or(1.0),
     };
@@ -300,4 +467,12 @@ pub(super) fn shares(model: &Model, route: &Route) -> Vec<(Target, f64)> {
     let sum: f64 = weights.iter().sum();
     let shares = route.targets.iter().zip(weights).map(|(&target, weight)| (target, weight / sum));
     shares.filter(|branch| branch.1 > 0.0).collect()
+}
+
+/// The mean service time of a job that finds its target empty.
+fn time_alone(model: &Model, target: Target) -> f64 {
+    let Target::Station { station, class } = target else { return 0.0 };
+    let station = &model.stations[station];
+    let speed = station.queue().and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
+    station.service(class).map_or(0.0, Distribution::mean) / speed
 }

@@ -51,7 +51,8 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
     ));
     let in_system = |&step: &usize| !network.is_idle(step);
     let jobs = |step: usize, time: f64| estimate.rate(step) / network.steps[step].tasks() * time;
-    let steps = (0..network.steps.len()).filter(in_system);
+    let steps =
+        (0..network.steps.len()).filter(in_system).filter(|&step| !network.steps[step].is_attempt);
     let all: f64 = steps.map(|step| jobs(step, estimate.visits[step].stay())).sum();
     let risk = network.order.iter().find_map(|&node| {
         let waiting =

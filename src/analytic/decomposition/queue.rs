@@ -5,13 +5,17 @@ use super::{
     blocking::{self, Backpressure},
     demand::{self, Demand},
     discipline,
-    estimate::{Congestion, Estimate, Visit},
-    levels::{self, LEAST_FACTOR, Servers},
+    estimate::Estimate,
+    levels::{self, LEAST_FACTOR, Level, Servers},
     mixture::Mixture,
-    unit::Unit,
+    unit::{Unit, Working},
     variability::Traffic,
+    visit::{Congestion, Visit},
 };
-use crate::{error::Result, model::Queue};
+use crate::{
+    error::Result,
+    model::{Distribution, Queue},
+};
 
 /// Factors on a step's wait and service, which make up for the model's error in product form.
 #[derive(Clone, Copy)]
@@ -24,6 +28,22 @@ impl Correction {
     pub const NONE: Correction = Correction { wait: 1.0, service: 1.0 };
 }
 
+/// The model of one node, solved.
+pub(super) struct Solved {
+    pub visits: Vec<Visit>,
+    pub congestion: Congestion,
+    pub levels: Vec<Level>,
+    /// As in the records of the steps and of the node.
+    pub waits: Vec<Option<Distribution>>,
+    pub rates: Vec<f64>,
+}
+
+impl Solved {
+    pub fn new(visits: Vec<Visit>, congestion: Congestion) -> Self {
+        Solved { visits, congestion, levels: Vec::new(), waits: Vec::new(), rates: Vec::new() }
+    }
+}
+
 /// The visits of a node's steps and its congestion, given those of all the others; `None` if no
 /// job waits. Without `corrections`, the closed arrivals are held at the estimate's rate, so that some
 /// can be found.
@@ -31,8 +51,9 @@ pub(super) fn solve(
     estimate: &Estimate<'_>,
     node: usize,
     queue: &Queue,
+    working: Option<&Working>,
     corrections: Option<&[Correction]>,
-) -> Result<Option<(Vec<Visit>, Congestion)>> {
+) -> Result<Option<Solved>> {
     let (service, backpressure) =
         (Mixture::at(estimate, node), Backpressure::on(estimate, node, queue));
     let speed = queue.speed.at(queue.servers)?;
@@ -40,12 +61,13 @@ pub(super) fn solve(
     if work == 0.0 || estimate.node_rate(node) == 0.0 {
         return Ok(None);
     }
-    let mut unit = Unit::new(estimate, node, queue, work)?;
+    let mut unit = Unit::new(estimate, node, queue, working, work)?;
     if unit.offered <= 1.0 + 1e-12 && estimate.network.is_clockwork() {
         return Ok(None);
     }
     let mut demand = Demand::new(estimate, node, &[], unit.units);
     let mut congestion = estimate.congestion[node].with_interval(unit.interval, unit.offered);
+    let offered = demand.stream.open;
     congestion.is_overloaded = demand.limit_open(unit.most_open());
     unit.share_waits(node, &demand, congestion.pressure);
     let (servers, pressure) = (unit.servers, congestion.pressure);
@@ -71,7 +93,11 @@ pub(super) fn solve(
         true => (factors.service.powf(discipline::share_outside(estimate, node) - 1.0), 1.0),
         false => (1.0, service.memory()),
     };
-    let factor = backpressure.factor(time, sensitivity * factors.with_arrivals * factors.peak);
+    let mut factor = backpressure.factor(time, sensitivity * factors.with_arrivals * factors.peak);
+    let plain = Working::default();
+    let extra = working.unwrap_or(&plain);
+    factor += extra.factor - extra.shown * (factor - 1.0);
+    let memory = memory.max(extra.outage - factor);
     let (pooling, unevenness) = cost_of_policy(&unit, queue, pressure, factor, || {
         let interval = unit.interval * unit.copies as f64;
         let one_copy = Traffic { servers: queue.servers as f64, ..traffic };
@@ -101,6 +127,15 @@ pub(super) fn solve(
                     backpressure.own_wait(whole, time, servers, pressure, factors.with_arrivals);
             }
             visit.service *= correction.service;
+            if extra.on_duty.is_some() {
+                // What the lack of servers adds to a service is waiting.
+                let share = levels::mean(&levels, |jobs| unit.pace(jobs as usize))
+                    / levels::mean(&levels, |jobs| jobs.min(servers as f64));
+                let more = visit.service * (1.0 - share) + extra.wait;
+                (visit.queued, visit.wait) =
+                    ((visit.queued + more).max(0.0), (visit.wait + more).max(0.0));
+                visit.service *= share;
+            }
             visit.lost += unevenness.lost * visit.admitted();
         }
         Ok((levels, visits))
@@ -117,11 +152,42 @@ pub(super) fn solve(
         / (congestion.wait_if_any() * (1.0 - pressure));
     for (visit, share) in visits.iter_mut().zip(&unit.shares) {
         visit.waits = (visit.waits * bias + unevenness.waits).min(1.0);
+        if extra.on_duty.is_some() {
+            let is_free = levels::mean(&levels, |jobs| {
+                unit.pace(jobs as usize + 1) - unit.pace(jobs as usize)
+            });
+            visit.waits = 1.0 - (1.0 - visit.waits).min(is_free) * (1.0 - extra.delayed);
+        }
+        // The stations inside a pool are sent no more than it can take, even while it seems overloaded.
+        if congestion.is_overloaded && working.is_some() && extra.on_duty.is_none() {
+            visit.lost = visit.lost.max(1.0 - demand.stream.open / offered);
+        }
         visit.wait_scv = share.wait_scv(wait_scv, residual_scv);
         visit.upstream = visit.upstream.min(1.0) * visit.queued;
         visit.blocked = blocked;
     }
-    Ok(Some((visits, demand::congested(congestion, &levels, servers, unit.units, fitted))))
+    let mut congestion = demand::congested(congestion, &levels, servers, unit.units, fitted);
+    (congestion.servers, congestion.on_duty) = (servers, extra.on_duty.unwrap_or(0.0));
+    let is_pooled = unit.steps.iter().any(|&step| estimate.network.steps[step].is_pooled);
+    // A pool stands for the nodes inside it, as the rest of the network sees them.
+    if is_pooled && unit.steps.iter().all(|&step| estimate.on_path[step] == 0.0) {
+        congestion.crowding = 0.0;
+    }
+    let rates = if is_pooled { departure_rates(&unit, &levels)? } else { Vec::new() };
+    Ok(Some(Solved { visits, congestion, waits: unit.uncut_waits(&levels), levels, rates }))
+}
+
+/// Marie's conditional throughputs: the rates of the birth-and-death process that has these levels.
+fn departure_rates(unit: &Unit<'_>, levels: &[Level]) -> Result<Vec<f64>> {
+    const MOST: usize = 1 << 14;
+    let last = (levels[levels.len() - 1].jobs as usize).max(unit.servers).min(MOST);
+    let rate = |jobs: usize| match (levels::at(levels, jobs - 1), levels::at(levels, jobs)) {
+        (Some(below), Some(own)) if own.probability > 1e-100 => {
+            Ok(below.births() / own.probability)
+        }
+        _ => unit.departure_rate(jobs),
+    };
+    [Ok(0.0)].into_iter().chain((1..=last).map(rate)).collect()
 }
 
 /// What copies that a policy pools wait beyond one queue for all, which has this variability

@@ -8,18 +8,37 @@ use std::collections::BTreeMap;
 use super::{
     demand::{self, Demand, find_rate},
     dispersion::Dispersion,
-    estimate::{Congestion, Estimate, Visit},
+    estimate::Estimate,
     levels::{self, EXPONENTIAL, Level, Servers, Stream},
-    linear::{self, Equation},
     mixture::Mixture,
-    network::shares,
+    network::{Network, shares},
+    queue::Solved,
     variability::Traffic,
+    visit::{Congestion, Visit},
 };
 use crate::{
-    analytic::time_grid::gamma_with,
+    analytic::{
+        assumptions::{Check, require},
+        erlang::erlang_b,
+        linear::{self, Equation},
+        time_grid::gamma_with,
+    },
     error::Result,
-    model::{Chain, Closed, Distribution, Model, Origin, Route, StationKind, Target},
+    model::{Chain, Closed, Distribution, Model, Origin, Region, Route, StationKind, Target},
 };
+
+pub(super) fn check(model: &Model, region: &Region) -> Check {
+    let (name, classes) = (&region.name, Vec::from_iter(model.classes_in(region)));
+    let is_plain = |&station: &usize| model.stations[station].side_routes.is_empty();
+    require(region.stations.iter().all(is_plain), || {
+        format!("{name} holds a call, or a route for jobs that are not served")
+    })?;
+    let drops = classes.iter().filter(|&&class| region.drops[class]).count();
+    let is_limited = classes.iter().any(|&class| region.class_limits[class] < region.limit);
+    require(classes.len() == 1 || drops == classes.len() || drops == 0 && !is_limited, || {
+        format!("some classes wait to enter {name}, and they have different rules")
+    })
+}
 
 pub(super) struct Pool {
     pub node: usize,
@@ -52,6 +71,8 @@ impl Pool {
         let most =
             (12.0 * (jobs + 2.0)).min(if is_closed { model.population() as f64 } else { 1e6 })
                 as usize;
+        let is_limited = model.regions[index].class_limits.iter().any(|limit| limit.is_finite());
+        let places = if is_limited { places.min(most - 1).max(1) } else { places };
         if places >= most || jobs == 0.0 {
             return Ok(None);
         }
@@ -94,7 +115,7 @@ impl Pool {
         jobs as f64 / (shorter + (longer - shorter) * (jobs - fewer) as f64 / (more - fewer) as f64)
     }
 
-    fn levels(&self, stream: &Stream, limit: usize) -> Result<Vec<Level>> {
+    fn levels(&self, stream: &Stream<'_>, limit: usize) -> Result<Vec<Level>> {
         let servers = Servers {
             count: self.places,
             rate: &|jobs| Ok(self.throughput(jobs.min(limit))),
@@ -106,8 +127,69 @@ impl Pool {
         levels::solve(stream, &servers)
     }
 
-    pub fn solve(&self, estimate: &Estimate<'_>) -> Result<(Vec<Visit>, Congestion)> {
+    /// A region that drops is a loss system, in which only the mean times matter. A class with a limit of
+    /// its own loses what that limit alone would make it, and then its share of what the region's does.
+    fn solve_losses(&self, estimate: &Estimate<'_>, region: &Region) -> Result<Solved> {
+        let (network, steps) = (estimate.network, &estimate.network.nodes[self.node].steps);
+        let class = |step: usize| network.steps[step].class;
+        let inside =
+            || self.stations.iter().flat_map(|&station| &network.nodes[station].steps).copied();
+        let mut congestion = estimate.congestion[self.node];
+        let mut kept = vec![1.0; network.model.classes.len()];
+        let (mut stay, mut full, mut held) = (self.times[0].1, 0.0, 0.0);
+        let alone =
+            Mixture::new(steps.iter().map(|&step| estimate.rate(step)).zip(&self.alone)).mean;
+        for _ in 0..30 {
+            for (index, own) in steps.iter().map(|&step| class(step)).enumerate() {
+                let rate: f64 =
+                    steps.iter().filter(|&&at| class(at) == own).map(|&at| estimate.rate(at)).sum();
+                let load = rate * (1.0 - full) * stay * self.alone[index].mean / alone;
+                let room = region.class_limits[own] / region.size[own].mean() * (1.0 + 1e-9);
+                let has_own = steps.iter().any(|&at| class(at) != own) && room < self.places as f64;
+                kept[own] = if has_own { 1.0 - erlang_b(room as usize, load) } else { 1.0 };
+            }
+            let open = steps.iter().map(|&step| estimate.rate(step) * kept[class(step)]).sum();
+            let joining = |jobs: usize| [f64::from(jobs < self.places); 2];
+            let rate = |jobs: usize| Ok(self.throughput(jobs));
+            let servers = Servers {
+                count: self.places,
+                rate: &rate,
+                settled: usize::MAX,
+                may_slow: false,
+                joining: &joining,
+                phases: EXPONENTIAL,
+            };
+            let levels = levels::solve(&Stream { open, ..Stream::default() }, &servers)?;
+            (full, held) = (
+                levels::mean(&levels, |jobs| f64::from(jobs >= self.places as f64)),
+                levels::mean(&levels, |jobs| jobs),
+            );
+            stay = held / levels::joining_rate(&levels);
+        }
+        // The stations inside are solved as if the jobs that get in were Poisson, and so wait too long.
+        let jobs = |time: &dyn Fn(&Visit) -> f64| -> f64 {
+            inside()
+                .map(|step| {
+                    estimate.rate(step) / network.steps[step].tasks() * time(&estimate.visits[step])
+                })
+                .sum()
+        };
+        let waiting = jobs(&|visit| visit.admitted() * visit.queued);
+        congestion.displaced = ((jobs(&Visit::stay) - held) / waiting.max(1e-300)).clamp(0.0, 1.0)
+            * f64::min(100.0 * full, 1.0);
+        let visit = |&step: &usize| Visit {
+            lost: 1.0 - kept[class(step)] * (1.0 - full),
+            ending: estimate.visits[step].ending,
+            ..Visit::default()
+        };
+        Ok(Solved::new(steps.iter().map(visit).collect(), congestion))
+    }
+
+    pub fn solve(&self, estimate: &Estimate<'_>) -> Result<Solved> {
         let (network, node, places) = (estimate.network, self.node, self.places as f64);
+        if let Some(region) = dropping(network, node) {
+            return self.solve_losses(estimate, region);
+        }
         let (steps, most) = (&network.nodes[node].steps, self.throughput(self.places));
         let unlimited = self.times[self.times.len() - 1].0;
         let mut demand = Demand::new(estimate, node, &self.stations, 1.0);
@@ -157,8 +239,22 @@ impl Pool {
         let [inside, alone] =
             [levels::mean(&levels, |jobs| jobs.min(places)) / rate, self.times[0].1];
         congestion.displaced = ((free - inside) / (free - alone).max(1e-9 * alone)).clamp(0.0, 1.0);
-        Ok((visits, demand::congested(congestion, &levels, self.places, 1.0, 1.0)))
+        visits
+            .iter_mut()
+            .zip(steps)
+            .for_each(|(visit, &step)| visit.ending = estimate.visits[step].ending);
+        Ok(Solved::new(visits, demand::congested(congestion, &levels, self.places, 1.0, 1.0)))
     }
+}
+
+/// The region of an admission queue, if it drops the jobs that do not fit.
+pub(super) fn dropping<'m>(network: &Network<'m>, node: usize) -> Option<&'m Region> {
+    let region = network.model.regions.get(node.checked_sub(network.model.stations.len())?)?;
+    network.nodes[node]
+        .steps
+        .iter()
+        .any(|&step| region.drops[network.steps[step].class])
+        .then_some(region)
 }
 
 /// The jobs that fit in a region. Where sizes differ, about half a job's room goes unused.
@@ -174,7 +270,16 @@ pub(super) fn places(estimate: &Estimate<'_>, index: usize) -> usize {
     let mean = sizes().map(|(step, size)| estimate.rate(step) * size.mean()).sum::<f64>()
         / estimate.node_rate(node);
     let is_even = sizes().all(|(_, size)| matches!(size, Distribution::Constant(own) if (own - mean).abs() <= 1e-9 * mean));
-    ((region.limit / mean * (1.0 + 1e-9) - if is_even { 0.0 } else { 0.01 }) as usize).max(1)
+    let mut limits: Vec<_> = sizes().map(|(step, _)| network.steps[step].class).collect();
+    limits.sort_unstable();
+    limits.dedup();
+    // Limits on several classes are met one by one.
+    let limit = if let [only] = limits[..] {
+        region.limit.min(region.class_limits[only])
+    } else {
+        region.limit
+    };
+    ((limit / mean * (1.0 + 1e-9) - if is_even { 0.0 } else { 0.01 }) as usize).max(1)
 }
 
 /// The region's stations by themselves, where a new job takes the place of each one that leaves.
@@ -199,6 +304,7 @@ fn closed_model(
         if let StationKind::Queue(queue) = &mut station.kind {
             (queue.capacity, queue.patience) = (None, vec![None; queue.patience.len()]);
         }
+        station.side_routes.clear();
         for slot in &mut station.routes {
             *slot = slot.take().filter(|_| stations.contains(&index)).map(|route| {
                 if route.possible_targets().all(is_inside) {
@@ -258,15 +364,19 @@ fn times_alone(estimate: &Estimate<'_>, node: usize, stations: &[usize]) -> Vec<
     estimate.network.nodes[node].steps.iter().map(time).map(Dispersion::of_times).collect()
 }
 
-/// Moves the waiting that the limit keeps outside from the stations to the admission queue.
-pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>) {
+/// Moves the waiting that the limit keeps outside from the stations to the admission queue: of the
+/// regions that drop, where it comes to nothing, or else of the others.
+pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>, drops: bool) {
     let network = estimate.network;
     for (index, region) in network.model.regions.iter().enumerate() {
         let node = network.model.stations.len() + index;
+        if dropping(network, node).is_some() != drops {
+            continue;
+        }
         let (displaced, mut jobs) =
             (estimate.congestion[node].displaced, vec![0.0; network.homes.len()]);
         for &step in region.stations.iter().flat_map(|&station| &network.nodes[station].steps) {
-            if !network.is(step, &StationKind::Join { needs: None }) {
+            if !network.is_join(step) {
                 let visit = &mut estimate.visits[step];
                 jobs[network.steps[step].chain] +=
                     estimate.counts[step] * visit.admitted() * visit.queued * displaced;
@@ -281,7 +391,7 @@ pub(super) fn move_waits_outside(estimate: &mut Estimate<'_>) {
                 .iter()
                 .filter(move |&&step| network.steps[step].chain == chain)
         };
-        for (chain, jobs) in jobs.into_iter().enumerate().filter(|chain| chain.1 > 0.0) {
+        for (chain, jobs) in jobs.into_iter().enumerate().filter(|chain| chain.1 > 0.0 && !drops) {
             let time = jobs / of_chain(chain).map(|&step| estimate.counts[step]).sum::<f64>();
             for &step in of_chain(chain) {
                 let visit = &mut estimate.visits[step];

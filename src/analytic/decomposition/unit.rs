@@ -2,15 +2,18 @@
 //! of a job of each class that follows from the levels' probabilities.
 
 use super::{
+    atoms,
     balancing::{self, Balancing},
     blocking::{self, Refusal},
     demand::Demand,
     discipline::{self, Share},
-    estimate::{Estimate, Visit},
+    estimate::Estimate,
     levels::{self, Level},
     patience::{Impatience, Prospect, Waiter},
+    visit::Visit,
 };
 use crate::{
+    analytic::ranks,
     error::Result,
     model::{Distribution, Queue, Speed},
 };
@@ -18,7 +21,28 @@ use crate::{
 /// The speed at this length stands for that of an endless queue.
 const LONG_QUEUE: usize = 1 << 30;
 
+/// Servers that do not simply work whenever they have a job: those of a pool, whose calls slow each
+/// other, and those that come and go.
+#[derive(Default)]
+pub(super) struct Working {
+    /// The pace of a unit with 0, 1 and so on jobs, in servers. The last repeats.
+    pub by_jobs: Vec<f64>,
+    /// Those of a unit that count as all.
+    pub servers: usize,
+    /// The share of the variability of the times that the pace already shows.
+    pub shown: f64,
+    /// What outages add to the variability factor, and how long they last in departures.
+    pub factor: f64,
+    pub outage: f64,
+    /// A further wait, and the share of the jobs that have it.
+    pub wait: f64,
+    pub delayed: f64,
+    /// The mean number on duty at all the copies, if they come and go.
+    pub on_duty: Option<f64>,
+}
+
 pub(super) struct Unit<'a> {
+    working: Option<&'a Working>,
     estimate: &'a Estimate<'a>,
     queue: &'a Queue,
     pub steps: &'a [usize],
@@ -46,20 +70,31 @@ impl<'a> Unit<'a> {
         estimate: &'a Estimate<'a>,
         node: usize,
         queue: &'a Queue,
+        working: Option<&'a Working>,
         work: f64,
     ) -> Result<Self> {
         let (steps, rate) = (&estimate.network.nodes[node].steps, estimate.node_rate(node));
         let balancing = balancing::of(estimate, node).0;
-        let copies = if let Balancing::Shortest { copies, .. } = balancing { copies } else { 1 };
-        let units = estimate.network.model.stations[node].copies as f64 / copies as f64;
-        let servers = copies * queue.servers;
-        let interval = work / queue.speed.at(queue.servers)? / servers as f64;
+        let (copies, units) = balancing::units(estimate, node);
+        let servers = working.map_or(copies * queue.servers, |working| working.servers);
+        let pace =
+            working.map_or(servers as f64, |working| working.by_jobs[working.by_jobs.len() - 1]);
+        let speed = queue.speed.at(queue.servers)?;
+        // Even an attempt that does not wait may be withdrawn before its service ends.
+        let (mut done, mut whole) = (0.0, 0.0);
+        for &step in steps.iter().filter(|_| is_cut(estimate, steps)) {
+            done += estimate.rate(step) * waiter(estimate, step, queue, speed).work_after(0.0);
+            whole += estimate.rate(step) * estimate.service(step).mean / speed;
+        }
+        let work = if whole > 0.0 { work * (done / whole).max(1e-6) } else { work };
+        let interval = work / speed / pace;
         let refusal = |&step: &usize| {
             let refusal =
                 queue.capacity.map(|room| blocking::refusal(estimate, step, room, copies > 1));
             refusal.unwrap_or_default()
         };
         Ok(Unit {
+            working,
             estimate,
             queue,
             steps,
@@ -86,23 +121,48 @@ impl<'a> Unit<'a> {
         let closed = |index: usize| f64::from(self.kind(index) == 1);
         let scale = self.mean(closed) / self.mean(|index| closed(index) * demand.others[index]);
         for (index, &step) in self.steps.iter().enumerate() {
-            if self.estimate.network.is_closed(step) && scale.is_finite() {
+            if self.estimate.network.is_limited(step) && scale.is_finite() {
                 self.shares[index].wait *= demand.others[index] * scale;
             }
         }
+        let speed = self.queue.speed.at(self.queue.servers).unwrap_or(1.0);
         let waiter = |index: usize| Waiter {
-            patience: self.patience(index),
             share: self.arrivals[index],
             stretch: self.shares[index].wait.max(1e-9),
+            ..waiter(self.estimate, self.steps[index], self.queue, speed)
         };
         let waiters: Vec<_> = (0..self.steps.len()).map(waiter).collect();
-        let gives_up = waiters.iter().any(|waiter| waiter.patience.is_some());
+        let gives_up = waiters.iter().any(|own| own.patience.is_some() || !own.deadline.is_empty());
         self.impatience = gives_up
             .then(|| Impatience::new(&waiters, 1.0 / self.interval, self.offered / self.interval));
     }
 
     fn patience(&self, index: usize) -> Option<&'a Distribution> {
         self.queue.patience[self.estimate.network.steps[self.steps[index]].class].as_ref()
+    }
+
+    fn deadline(&self, index: usize) -> &[(f64, f64)] {
+        &self.estimate.steps[self.steps[index]].deadlines[0].on_arrival
+    }
+
+    /// Where attempts are withdrawn: for each step, the waits other than 0 that they would have otherwise.
+    pub fn uncut_waits(&self, levels: &[Level]) -> Vec<Option<Distribution>> {
+        let of_step = |index: usize| {
+            let impatience =
+                self.impatience.as_ref().filter(|_| is_cut(self.estimate, self.steps))?;
+            let (kind, busy) =
+                (self.kind(index), levels.iter().filter(|at| at.jobs >= self.servers as f64));
+            let all: f64 = busy.clone().map(|at| at.sent[kind] * at.joining[kind]).sum();
+            let lines = busy.map(|at| {
+                (at.jobs as usize - self.servers, ratio(at.sent[kind] * at.joining[kind], all))
+            });
+            let (waits, stretch) = (impatience.waits(lines, index), self.shares[index].wait);
+            let total = Some(atoms::total(&waits)).filter(|&total| total > 0.0)?;
+            Some(Distribution::Discrete(
+                waits.iter().map(|at| (at.0 * stretch, at.1 / total)).collect(),
+            ))
+        };
+        (0..self.steps.len()).map(of_step).collect()
     }
 
     /// Over the arrivals, of something that depends on their step's place among the unit's.
@@ -117,8 +177,11 @@ impl<'a> Unit<'a> {
 
     /// How fast impatience and a capacity pull a long queue back.
     pub fn restoring(&self) -> f64 {
-        let giving_up =
-            self.mean(|index| self.patience(index).map_or(0.0, |time| 1.0 / time.mean()));
+        let giving_up = self.mean(|index| {
+            let deadline = atoms::moments(self.deadline(index));
+            self.patience(index).map_or(0.0, |time| 1.0 / time.mean())
+                + ratio(deadline.probability, deadline.mean())
+        });
         let places = self.room.map_or(1.0, |room| (room - self.servers + 1) as f64);
         (giving_up.min(1.0 / self.interval))
             + 2.0 * self.turned_away() / (self.interval * places * places)
@@ -129,13 +192,15 @@ impl<'a> Unit<'a> {
         let open = |index: usize| f64::from(self.kind(index) == 0);
         let stays = |index: usize| {
             let joins = self.room.map_or(1.0, |_| self.refusals[index].held);
-            open(index) * f64::from(self.patience(index).is_none()) * joins
+            let lasts = (1.0 - 1e-6 - atoms::total(self.deadline(index))).max(0.0) / (1.0 - 1e-6);
+            open(index) * f64::from(self.patience(index).is_none()) * joins * lasts
         };
         let most = self.service_rate(LONG_QUEUE).unwrap_or(f64::INFINITY);
         // Closed jobs give way to a growing line of open ones, unless they go first.
         let network = self.estimate.network;
-        let rank =
-            |index: usize| network.model.classes[network.steps[self.steps[index]].class].priority;
+        let rank = |index: usize| {
+            ranks::priority(network.model, self.queue, network.steps[self.steps[index]].class)
+        };
         let open_ranks = (0..self.steps.len()).filter(|&index| self.kind(index) == 0).map(rank);
         let lowest = open_ranks.fold(f64::INFINITY, f64::min);
         let goes_first = |index: usize| f64::from(self.kind(index) == 1 && rank(index) > lowest);
@@ -145,9 +210,9 @@ impl<'a> Unit<'a> {
         (most - taken).max(1e-3 * most) / ratio(self.mean(stays), self.mean(open))
     }
 
-    /// 0 for a step of an open chain, and 1 for a closed one.
+    /// 0 for a step of an open chain, and 1 for one that is closed or inside a pool.
     fn kind(&self, index: usize) -> usize {
-        usize::from(self.estimate.network.is_closed(self.steps[index]))
+        usize::from(self.estimate.network.is_limited(self.steps[index]))
     }
 
     /// The shares of the open and of the closed jobs that wait for room when there is none.
@@ -164,7 +229,15 @@ impl<'a> Unit<'a> {
     fn service_rate(&self, jobs: usize) -> Result<f64> {
         let present = jobs.min(self.room.unwrap_or(usize::MAX));
         let speed = self.queue.speed.at(present.div_ceil(self.copies).max(1))?;
-        Ok(jobs.min(self.servers) as f64 * speed / self.work)
+        Ok(self.pace(jobs) * speed / self.work)
+    }
+
+    /// The mean servers at work.
+    pub fn pace(&self, jobs: usize) -> f64 {
+        match self.working {
+            Some(Working { by_jobs, .. }) => by_jobs[jobs.min(by_jobs.len() - 1)],
+            None => jobs.min(self.servers) as f64,
+        }
     }
 
     pub fn departure_rate(&self, jobs: usize) -> Result<f64> {
@@ -182,7 +255,11 @@ impl<'a> Unit<'a> {
     pub fn settled(&self) -> usize {
         match &self.queue.speed {
             Speed::Listed(speeds) if self.impatience.is_none() => {
-                (speeds.len() * self.copies).max(self.servers).max(self.room.unwrap_or(0))
+                let paces = self.working.map_or(0, |working| working.by_jobs.len());
+                (speeds.len() * self.copies)
+                    .max(self.servers)
+                    .max(self.room.unwrap_or(0))
+                    .max(paces)
             }
             _ => usize::MAX,
         }
@@ -220,17 +297,21 @@ impl<'a> Unit<'a> {
         };
         let (per_wait, per_abandon) =
             (ratio(waiting, total(|own| own.queued)), ratio(abandoning, total(|own| own.abandons)));
+        // Withdrawals shorten the line too, and are no part of a visit's own figures.
+        let is_cut = is_cut(self.estimate, self.steps);
         let visit = |index: usize| {
             let (kind, refusal, own) = (self.kind(index), self.refusals[index], prospects[index]);
             Visit {
                 lost: full[kind] * (1.0 - refusal.held - refusal.rerouted).max(0.0),
                 rerouted: full[kind] * refusal.rerouted,
                 full: full[kind] * refusal.held,
-                abandons: (per_abandon * own.abandons).min(1.0),
+                abandons: (own.abandons * if is_cut { 1.0 } else { per_abandon }).min(1.0),
                 waits: waits[kind],
                 queued: per_wait * own.queued,
-                wait: per_wait * ratio(own.served_wait, 1.0 - own.abandons),
-                service: slowness * self.estimate.network.steps[self.steps[index]].service.mean,
+                wait: ratio(own.served_wait, 1.0 - own.abandons)
+                    * if is_cut { 1.0 } else { per_wait },
+                service: slowness * self.estimate.service(self.steps[index]).mean,
+                ending: self.estimate.visits[self.steps[index]].ending,
                 upstream: if refusal.held > 0.0 { ratio(outside, waiting) } else { 0.0 },
                 ..Visit::default()
             }
@@ -260,6 +341,21 @@ impl<'a> Unit<'a> {
             mean
         };
         (0..self.steps.len()).map(prospect).collect()
+    }
+}
+
+/// Whether any of these steps' jobs may be withdrawn.
+fn is_cut(estimate: &Estimate<'_>, steps: &[usize]) -> bool {
+    steps.iter().any(|&step| !estimate.steps[step].deadlines[0].on_arrival.is_empty())
+}
+
+fn waiter<'a>(estimate: &'a Estimate<'_>, step: usize, queue: &'a Queue, speed: f64) -> Waiter<'a> {
+    Waiter {
+        patience: queue.patience[estimate.network.steps[step].class].as_ref(),
+        deadline: &estimate.steps[step].deadlines[0].on_arrival,
+        service: (estimate.service(step).time(), speed),
+        share: 1.0,
+        stretch: 1.0,
     }
 }
 

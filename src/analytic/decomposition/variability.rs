@@ -8,11 +8,8 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 
 use statrs::function::erf::erfc;
 
-use super::{
-    discipline::is_insensitive,
-    estimate::{Congestion, Estimate},
-    mixture::Mixture,
-};
+use super::{discipline::is_insensitive, estimate::Estimate, mixture::Mixture, visit::Congestion};
+use crate::model::{Side, StationKind};
 
 /// Burstiness is traced back through this many nodes, the nearest first.
 const MOST_UPSTREAM: usize = 16;
@@ -58,7 +55,7 @@ impl Traffic<'_> {
     pub fn factors(&self, estimate: &Estimate<'_>, congestion: &Congestion) -> Factors {
         let (weights, decays) = time_scales(congestion, self.restoring);
         let service_time = congestion.interval * self.servers;
-        let (mut excess, returns) = self.arrivals(estimate, decays);
+        let (mut excess, returns) = arrivals(estimate, self.node, self.units, decays);
         if let Some(copies) = self.in_turn {
             let gap = congestion.interval / self.load;
             for (excess, decay) in excess.iter_mut().zip(decays) {
@@ -94,66 +91,118 @@ impl Traffic<'_> {
             .exp();
         Factors { service, with_arrivals, peak }
     }
+}
 
-    /// The dispersion of the arrivals that are not the queue's own departures, and the share of those
-    /// that come back within each time scale.
-    fn arrivals(&self, estimate: &Estimate<'_>, decays: ByScale) -> (ByScale, ByScale) {
-        let network = estimate.network;
-        let (nodes, links) = upstream(estimate, self.node);
-        let responses: Vec<_> =
-            nodes.iter().map(|&node| response(estimate, node, decays)).collect();
-        // How much of a burst of arrivals at each node, and of departures from it, comes through.
-        let mut entering = vec![[0.0; SCALES]; nodes.len()];
-        let mut leaving = entering.clone();
-        entering[0] = [1.0; SCALES];
-        for _ in 0..100 {
-            let mut change: f64 = 0.0;
-            for (index, links) in links.iter().enumerate() {
-                let through =
-                    |scale| links.iter().map(|&(to, share)| share * entering[to][scale]).sum();
-                let through: ByScale = std::array::from_fn(through);
+/// The dispersion of the arrivals at one of so many `units` of a node.
+pub(super) fn of_arrivals(estimate: &Estimate<'_>, node: usize, units: f64, decay: f64) -> f64 {
+    arrivals(estimate, node, units, [decay; SCALES]).0[0]
+}
+
+/// The dispersion of the arrivals that are not the queue's own departures, and the share of those
+/// that come back within each time scale.
+fn arrivals(
+    estimate: &Estimate<'_>,
+    node: usize,
+    units: f64,
+    decays: ByScale,
+) -> (ByScale, ByScale) {
+    let network = estimate.network;
+    let (nodes, links) = upstream(estimate, node);
+    let responses: Vec<_> = nodes.iter().map(|&node| response(estimate, node, decays)).collect();
+    // How much of a burst of arrivals at each node, and of departures from it, comes through.
+    let mut entering = vec![[0.0; SCALES]; nodes.len()];
+    let mut leaving = entering.clone();
+    entering[0] = [1.0; SCALES];
+    let through = |links: &[Link],
+                   entering: &[ByScale],
+                   which: &dyn Fn(Option<Side>) -> bool|
+     -> ByScale {
+        let own = || links.iter().filter(|link| which(link.side));
+        std::array::from_fn(|scale| own().map(|link| link.share * entering[link.to][scale]).sum())
+    };
+    for _ in 0..100 {
+        let mut change: f64 = 0.0;
+        for (index, links) in links.iter().enumerate() {
+            // Attempts and dropped jobs set out as their node's arrivals come.
+            let is_early = |side| matches!(side, Some(Side::To | Side::OnDrop));
+            let (late, early) = (
+                through(links, &entering, &|side| !is_early(side)),
+                through(links, &entering, &is_early),
+            );
+            leaving[index] = late;
+            if index > 0 {
+                let Response { passed, started, .. } = responses[index];
+                let next =
+                    std::array::from_fn(|at| passed[at] * late[at] + started[at] * early[at]);
                 change =
-                    (0..SCALES).map(|at| through[at] - leaving[index][at]).fold(change, f64::max);
-                leaving[index] = through;
-                if index > 0 {
-                    entering[index] =
-                        std::array::from_fn(|at| responses[index].passed[at] * through[at]);
-                }
-            }
-            if change < 1e-11 {
-                break;
+                    (0..SCALES).map(|at| next[at] - entering[index][at]).fold(change, f64::max);
+                entering[index] = next;
             }
         }
-        let mut sums = [0.0; SCALES];
-        let mut from_sources: Vec<(usize, ByScale)> = Vec::new();
-        for (index, &node) in nodes.iter().enumerate() {
-            let rate = if index > 0 { estimate.node_rate(node) } else { 0.0 };
-            for scale in 0..SCALES {
-                sums[scale] += rate * responses[index].own[scale] * leaving[index][scale].powi(2);
-            }
-            let entries = network.nodes[node].entries.iter();
-            from_sources
-                .extend(entries.map(|entry| (entry.0, entering[index].map(|part| entry.2 * part))));
+        if change < 1e-11 {
+            break;
         }
-        from_sources.sort_by_key(|entry| entry.0);
-        for paths in from_sources.chunk_by(|one, other| one.0 == other.0) {
-            let gaps = &network.sources[paths[0].0].gaps;
-            for scale in 0..SCALES {
-                let through: f64 = paths.iter().map(|path| path.1[scale]).sum();
-                sums[scale] += gaps.at(decays[scale]) * through * through / gaps.mean;
-            }
-        }
-        let returns = leaving[0].map(|share| (share / self.units.max(1.0)).min(0.99));
-        // Tasks of one job come in a batch.
-        let batch = (network.nodes[self.node].siblings - 1) as f64;
-        let rate = estimate.node_rate(self.node);
-        let excess = |scale: usize| {
-            ((sums[scale] / (rate * (1.0 - leaving[0][scale].min(0.99))) + batch)
-                / self.units.max(1.0))
-            .max(-1.0)
-        };
-        (std::array::from_fn(excess), returns)
     }
+    leaving[0] = through(&links[0], &entering, &|side| side != Some(Side::OnDrop));
+    let mut sums = [0.0; SCALES];
+    for (&from, links) in nodes.iter().zip(&links).skip(1) {
+        let dropped = through(links, &entering, &|side| side == Some(Side::OnDrop));
+        for scale in (0..SCALES).filter(|&scale| dropped[scale] > 0.0) {
+            sums[scale] += estimate.node_rate(from)
+                * overflow(estimate, from, decays[scale])
+                * dropped[scale].powi(2);
+        }
+    }
+    let mut from_sources: Vec<(usize, ByScale)> = Vec::new();
+    for (index, &node) in nodes.iter().enumerate() {
+        let rate = if index > 0 { estimate.node_rate(node) } else { 0.0 };
+        for scale in 0..SCALES {
+            sums[scale] += rate * responses[index].own[scale] * leaving[index][scale].powi(2);
+        }
+        let entries = network.nodes[node].entries.iter();
+        from_sources
+            .extend(entries.map(|entry| (entry.0, entering[index].map(|part| entry.2 * part))));
+    }
+    from_sources.sort_by_key(|entry| entry.0);
+    for paths in from_sources.chunk_by(|one, other| one.0 == other.0) {
+        let gaps = &network.sources[paths[0].0].gaps;
+        for scale in 0..SCALES {
+            let through: f64 = paths.iter().map(|path| path.1[scale]).sum();
+            sums[scale] += gaps.at(decays[scale]) * through * through / gaps.mean;
+        }
+    }
+    let returns = leaving[0].map(|share| (share / units.max(1.0)).min(0.99));
+    // Tasks of one job come in a batch.
+    let batch = (network.nodes[node].siblings - 1) as f64;
+    let rate = estimate.node_rate(node);
+    let excess = |scale: usize| {
+        ((sums[scale] / (rate * (1.0 - leaving[0][scale].min(0.99))) + batch) / units.max(1.0))
+            .max(-1.0)
+    };
+    (std::array::from_fn(excess), returns)
+}
+
+/// The dispersion of the jobs that a full node drops, over their share. After one is, the node stays full
+/// for a while. This is exact for one place, and near Riordan's peakedness for more.
+fn overflow(estimate: &Estimate<'_>, node: usize, decay: f64) -> f64 {
+    let (network, congestion) = (estimate.network, &estimate.congestion[node]);
+    let Some((station, room)) = network.station(node).and_then(|at| Some((at, at.capacity()?)))
+    else {
+        return 0.0;
+    };
+    let lost = network.nodes[node]
+        .steps
+        .iter()
+        .map(|&step| estimate.rate(step) * estimate.visits[step].lost);
+    let (rate, lost) = (
+        estimate.node_rate(node) / station.copies as f64,
+        lost.sum::<f64>() / estimate.node_rate(node),
+    );
+    let carried = rate * (1.0 - lost);
+    let recovery = (1.0 / congestion.interval - carried).max(0.0)
+        + rate * lost
+        + 2.0 * carried / (2.0 * room.jobs as f64 - 1.0).powf(0.7);
+    2.0 * carried / (decay + recovery) / lost.max(1e-300)
 }
 
 /// The time to empty M/M/1 from a random moment is a mixture of exponential times. These are its
@@ -171,7 +220,7 @@ fn time_scales(congestion: &Congestion, restoring: f64) -> (ByScale, ByScale) {
 /// A node and the nearest of those that feed it, and for each the share of its departures that go
 /// to each other. Nothing is traced through the reference of a closed chain, since the finite
 /// population already stands for what goes all the way round.
-fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<(usize, f64)>>) {
+fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<Link>>) {
     let network = estimate.network;
     let (mut nodes, mut links, mut visited) = (vec![node], vec![Vec::new()], 0);
     while let Some(&to) = nodes.get(visited) {
@@ -179,21 +228,21 @@ fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<(usize
             let closed = network.model.chains[network.steps[step].chain].closed;
             closed.is_some_and(|closed| closed.reference == to)
         };
-        let mut feeds: Vec<(usize, f64)> = (network.nodes[to].feeds.iter())
-            .filter(|feed| !is_cut(feed.1))
-            .map(|feed| (network.steps[feed.0].node, estimate.flow(feed)))
+        let mut feeds: Vec<_> = (network.nodes[to].feeds.iter())
+            .filter(|feed| !is_cut(feed.to))
+            .map(|feed| ((network.steps[feed.from].node, feed.side), estimate.flow(feed)))
             .collect();
         feeds.sort_by_key(|feed| feed.0);
         for feeds in feeds.chunk_by(|one, other| one.0 == other.0) {
-            let from = feeds[0].0;
+            let (from, side) = feeds[0].0;
             if !nodes.contains(&from) && nodes.len() < MOST_UPSTREAM {
                 nodes.push(from);
                 links.push(Vec::new());
             }
             if let Some(index) = nodes.iter().position(|&known| known == from) {
                 let flow: f64 = feeds.iter().map(|feed| feed.1).sum();
-                links[index]
-                    .push((visited, flow / estimate.node_rate(from).max(f64::MIN_POSITIVE)));
+                let share = flow / estimate.node_rate(from).max(f64::MIN_POSITIVE);
+                links[index].push(Link { to: visited, side, share });
             }
         }
         visited += 1;
@@ -201,8 +250,16 @@ fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<(usize
     (nodes, links)
 }
 
+struct Link {
+    to: usize,
+    side: Option<Side>,
+    share: f64,
+}
+
 /// What a node does to the stream through it.
 struct Response {
+    /// The share of a burst of arrivals that shows in the starts of service.
+    started: ByScale,
     /// The share of a burst of arrivals that shows in the departures.
     passed: ByScale,
     /// The dispersion of the departures if the arrivals were Poisson.
@@ -217,17 +274,26 @@ fn response(estimate: &Estimate<'_>, node: usize, decays: ByScale) -> Response {
     let spread = mean * (2.0 * service.factor(0.0) - 1.0).clamp(0.0, 1.0).sqrt();
     let emptying = congestion.wait_if_any() / (1.0 - congestion.pressure) * EMPTYING;
     // While its servers are all busy, they set the pace of the departures.
+    let kind = estimate.network.kind(node);
     let paced = decays.map(|decay| {
+        if matches!(kind, Some(StationKind::Limiter(limiter)) if !limiter.waits) {
+            return congestion.all_busy;
+        }
         congestion.all_busy * (1.0 - 2.0 / (1.0 + (1.0 + 4.0 * decay * emptying).sqrt()))
     });
     // Kelly's symmetric queues turn Poisson arrivals into Poisson departures.
     let has_own = queue.is_some_and(|queue| !is_insensitive(queue.discipline));
     let own = |scale: usize| match has_own && paced[scale] > 0.0 {
         true => PACING * paced[scale] * 2.0 * (service.factor(decays[scale] * mean) - 1.0),
-        false => 0.0,
+        // Over times that hold many batches, the departures are as the arrivals.
+        false if matches!(kind, Some(StationKind::Batch(_))) => {
+            congestion.dispersion * (1.0 - 1.0 / (1.0 + decays[scale] * congestion.interval))
+        }
+        false => congestion.dispersion * paced[scale],
     };
     let passed = |scale: usize| ((1.0 - paced[scale]) / (1.0 + decays[scale] * spread)).sqrt();
-    Response { passed: std::array::from_fn(passed), own: std::array::from_fn(own) }
+    let started = paced.map(|paced| (1.0 - paced).sqrt());
+    Response { started, passed: std::array::from_fn(passed), own: std::array::from_fn(own) }
 }
 
 /// Of Erlang gaps, at a decay in units of their mean.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::analytic::time_grid::Transform;
+use super::time_grid::Transform;
 
-/// What a path through the network carries: a probability, or the transform of a time.
+/// What a path through the network carries: a probability, or the moments or the transform of a time.
 pub(super) trait Weight: Clone {
     /// Of either path.
     fn plus(self, other: &Self) -> Self;
@@ -12,6 +12,68 @@ pub(super) trait Weight: Clone {
     fn times(self, other: &Self) -> Self;
     /// Of this path, after any number of turns round a loop.
     fn after_loops(self, turn: &Self) -> Self;
+    /// Of this path, taken with a probability.
+    fn scaled(self, factor: f64) -> Self;
+}
+
+/// The probability of a path, and the parts of the mean time and of its mean square that are due to it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moments {
+    pub probability: f64,
+    pub first: f64,
+    pub second: f64,
+}
+
+impl Moments {
+    pub fn of(mean: f64, variance: f64) -> Self {
+        Moments { probability: 1.0, first: mean, second: variance + mean * mean }
+    }
+
+    pub fn instant(probability: f64) -> Self {
+        Moments { probability, first: 0.0, second: 0.0 }
+    }
+
+    /// Given that the path is taken; 0 if it never is.
+    pub fn mean(&self) -> f64 {
+        if self.probability > 0.0 { (self.first / self.probability).max(0.0) } else { 0.0 }
+    }
+
+    pub fn scv(&self) -> f64 {
+        let scv = self.second * self.probability / (self.first * self.first) - 1.0;
+        if scv.is_finite() { scv.max(0.0) } else { 0.0 }
+    }
+}
+
+impl Weight for Moments {
+    fn plus(self, other: &Self) -> Self {
+        Moments {
+            probability: self.probability + other.probability,
+            first: self.first + other.first,
+            second: self.second + other.second,
+        }
+    }
+
+    fn times(self, other: &Self) -> Self {
+        let Moments { probability, first, second } = self;
+        Moments {
+            probability: probability * other.probability,
+            first: first * other.probability + probability * other.first,
+            second: second * other.probability
+                + 2.0 * first * other.first
+                + probability * other.second,
+        }
+    }
+
+    fn after_loops(self, turn: &Self) -> Self {
+        let passes = 1.0 / (1.0 - turn.probability);
+        let (first, second) = (passes * turn.first, passes * turn.second);
+        self.times(&Moments { probability: 1.0, first, second: second + 2.0 * first * first })
+            .scaled(passes)
+    }
+
+    fn scaled(self, factor: f64) -> Self {
+        self.times(&Moments::instant(factor))
+    }
 }
 
 impl Weight for f64 {
@@ -26,9 +88,17 @@ impl Weight for f64 {
     fn after_loops(self, turn: &f64) -> f64 {
         self / (1.0 - turn)
     }
+
+    fn scaled(self, factor: f64) -> f64 {
+        self * factor
+    }
 }
 
 impl Weight for Transform {
+    fn scaled(mut self, factor: f64) -> Self {
+        self.0.iter_mut().for_each(|value| *value *= factor);
+        self
+    }
     fn plus(self, other: &Self) -> Self {
         self.combined(other, |own, other| own + other)
     }
@@ -43,6 +113,7 @@ impl Weight for Transform {
 }
 
 /// `x[i] = constant + Σ weight × x[j]`.
+#[derive(Clone)]
 pub(super) struct Equation<W> {
     pub constant: W,
     pub terms: Vec<(usize, W)>,

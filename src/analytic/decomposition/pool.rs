@@ -1,0 +1,373 @@
+//! The pool of a call and the nodes inside it, as a closed network of its places (Baynat and Dallery).
+//!
+//! Each node inside acts as a server whose rate depends on its jobs. Their convolution gives the pool's
+//! throughput with each number of places held. The pool's own queue then says how fast a free place is
+//! taken, and so how the arrivals at each node fall off as the pool's jobs gather there.
+//!
+//! The weights of numbers of places are kept as logarithms.
+
+use std::{collections::BTreeMap, rc::Rc};
+
+use super::{
+    balancing,
+    discipline::is_insensitive,
+    estimate::Estimate,
+    levels::{self, Level, between},
+    mixture::Mixture,
+    records::{Part, PoolRecord},
+    unit::Working,
+};
+use crate::{
+    analytic::assumptions::{Check, require},
+    model::{Model, StationKind},
+    numeric::bisect,
+};
+
+/// A larger pool is followed in steps of several places.
+const MOST_STEPS: usize = 256;
+/// Stands for the logarithm of 0.
+const NEVER: f64 = -1e200;
+
+/// Pools that can wait for each other can deadlock, which only the exact chain would show.
+pub(super) fn check(model: &Model) -> Check {
+    let is_pool =
+        |station: usize| model.stations[station].call().is_some_and(|call| call.pool.is_some());
+    // For each pool, those that can be held while one waits for it.
+    let (mut outer, mut around) = (BTreeMap::<usize, Vec<usize>>::new(), BTreeMap::new());
+    for caller in model.callers() {
+        let mut held: Vec<usize> = around.get(&caller.step).cloned().unwrap_or_default();
+        if is_pool(caller.step.0) {
+            outer.entry(caller.step.0).or_default().extend(&held);
+            held = vec![caller.step.0];
+        }
+        for step in caller.inside {
+            let own: &mut Vec<usize> = around.entry(step).or_default();
+            own.extend(&held);
+            own.sort_unstable();
+            own.dedup();
+        }
+    }
+    while let Some(free) = outer
+        .keys()
+        .copied()
+        .find(|pool| outer[pool].iter().all(|other| !outer.contains_key(other)))
+    {
+        outer.remove(&free);
+    }
+    let stuck = outer.keys().next().map(|&pool| &model.stations[pool].name);
+    require(stuck.is_none(), || {
+        format!("pools wait for each other, and may deadlock at {}", stuck.map_or("", |name| name))
+    })
+}
+
+pub(super) struct Inside {
+    record: PoolRecord,
+    /// For each part, the weights of all the places that are held elsewhere than at one unit of it.
+    complements: Vec<Vec<f64>>,
+    /// By the steps of places held.
+    throughputs: Vec<f64>,
+    /// The mean time for which a place is held, and the share of the waiting in it that is under sharing.
+    hold: f64,
+    shared: f64,
+    servers: usize,
+}
+
+/// A part, as the pool's jobs meet one unit of it.
+struct Member {
+    units: usize,
+    /// For each job of the pool: the time spent there, and that in service.
+    time: f64,
+    service: f64,
+}
+
+impl Inside {
+    /// `None` for a pool that no job holds for any time.
+    pub fn of(estimate: &Estimate<'_>, node: usize) -> Option<Self> {
+        let network = estimate.network;
+        let begun = |step: usize| estimate.rate(step) * estimate.visits[step].kept();
+        let own = &network.nodes[node].steps;
+        let rate = own.iter().map(|&step| begun(step)).sum::<f64>();
+        let held = |step: usize| estimate.visits[step].worked() * estimate.service(step).mean;
+        let hold = own.iter().map(|&step| estimate.rate(step) * held(step)).sum::<f64>() / rate;
+        if hold.is_nan() || hold <= 0.0 {
+            return None;
+        }
+        let (mut parts, members) = parts(estimate, node, rate, hold);
+        let (copies, units) = balancing::units(estimate, node);
+        let servers = copies * network.queue(node)?.servers;
+        let waiting: f64 =
+            members.iter().map(|own| own.units as f64 * (own.time - own.service)).sum();
+        let last = estimate.nodes[node].pool.as_deref();
+        let usual = (rate / units * (3.0 * hold + 25.0 * waiting.clamp(0.0, hold)) + 32.0).min(1e9)
+            as usize;
+        let places = (usual.next_power_of_two().min(most_jobs(estimate, node)))
+            .max(last.map_or(0, |last| last.places))
+            .min(servers);
+        let steps = places.min(MOST_STEPS);
+        let grain = places as f64 / steps as f64;
+        let weights = |time: &dyn Fn(f64) -> f64| -> Vec<f64> {
+            let middles = (0..steps).map(|step| (step as f64 + 0.5) * grain + 0.5);
+            running_sums(middles.map(|held| grain * (time(held) / held).max(1e-300).ln()))
+        };
+        // The times at the parts overlap where there are tasks or hedges. The longest then come first.
+        let (mut left, mut shared, mut factors) = (hold, 0.0, Vec::new());
+        for (part, member) in parts.iter_mut().zip(&members) {
+            let time = member.time * part.places_per_job;
+            let fitting = ((left / time).round() as usize).min(member.units);
+            let Some(queue) = network.queue(part.node).filter(|_| fitting > 0) else {
+                factors.push(None);
+                continue;
+            };
+            let time = time.min(left / fitting as f64);
+            left -= time * fitting as f64;
+            shared += f64::from(is_insensitive(queue.discipline))
+                * member.units as f64
+                * (member.time - member.service);
+            let mut own = weights(&time_with(estimate, part, member, rate / units));
+            let before = last
+                .filter(|last| last.places == places)
+                .and_then(|last| last.parts.iter().find(|at| at.node == part.node));
+            if let Some(before) = before {
+                calibrate(&mut own, &before.rest, grain, time);
+            }
+            let others = power(&own, fitting - 1);
+            factors.push(Some((convolve(&own, &others), others)));
+        }
+        // For each part: the weights of the time at delays and at the parts before it, and of those after it.
+        let mut before = vec![weights(&|_| left.max(1e-9 * hold))];
+        for factor in &factors {
+            let last = &before[before.len() - 1];
+            before.push(factor.as_ref().map_or(last.clone(), |own| convolve(last, &own.0)));
+        }
+        let all = before.pop()?;
+        let (mut after, mut complements) = (power(&all, 0), Vec::new());
+        for (factor, before) in factors.iter().zip(before).rev() {
+            complements.push(match factor {
+                Some((_, others)) => convolve(&convolve(&before, others), &after),
+                None => all.clone(),
+            });
+            after = factor.as_ref().map_or(after.clone(), |own| convolve(&after, &own.0));
+        }
+        complements.reverse();
+        let throughputs = all.windows(2).map(|pair| ((pair[0] - pair[1]) / grain).exp()).collect();
+        let record = PoolRecord { places, grain, units, parts };
+        Some(Inside {
+            record,
+            complements,
+            throughputs,
+            hold,
+            shared: (shared / waiting.max(1e-300)).clamp(0.0, 1.0),
+            servers,
+        })
+    }
+
+    /// With so many places held.
+    pub fn throughput(&self, held: usize) -> f64 {
+        let position = (held.min(self.record.places) as f64 - 0.5) / self.record.grain - 0.5;
+        match position < 0.0 {
+            true => self.throughputs[0] * held as f64 / (0.5 * self.record.grain + 0.5),
+            false => between(&self.throughputs, position),
+        }
+    }
+
+    pub fn rates(&self) -> Vec<f64> {
+        (0..=self.record.places).map(|held| self.throughput(held)).collect()
+    }
+
+    pub fn is_coarse(&self) -> bool {
+        self.record.grain > 1.0
+    }
+
+    /// What the waiting inside adds to the variance of the pool's jobs, beyond their mean.
+    pub fn crowding(&self, levels: &[Level]) -> f64 {
+        let waiting = |jobs: f64| {
+            jobs.min(self.servers as f64) - self.throughput(jobs as usize) / self.throughput(1)
+        };
+        self.record.units * levels::mean(levels, waiting).powi(2)
+    }
+
+    pub fn working(&self) -> Working {
+        let places = self.record.places;
+        // 1 if the places work apart, and 0 if the last adds nothing.
+        let gain = places as f64 * (1.0 - self.throughput(places - 1) / self.throughput(places));
+        Working {
+            by_jobs: self.rates().iter().map(|rate| rate * self.hold).collect(),
+            servers: self.servers,
+            shown: (1.0 - gain.clamp(0.0, 1.0)) * (1.0 - self.shared),
+            ..Working::default()
+        }
+    }
+
+    /// From the levels of the pool's own queue.
+    pub fn record(self, levels: &[Level]) -> PoolRecord {
+        let PoolRecord { places, grain, .. } = self.record;
+        let (steps, most) = (self.throughputs.len(), self.throughput(places));
+        let taking = |held: f64| {
+            let nearest = (held as usize).max(levels[0].jobs as usize);
+            let level = levels::at(levels, nearest).filter(|level| level.probability > 0.0);
+            let level = level.unwrap_or(&levels[levels.len() - 1]);
+            (level.births() / level.probability).max(1e-12 * most).ln()
+        };
+        let mut free =
+            running_sums((0..steps).map(|step| grain * taking((step as f64 + 0.5) * grain)));
+        // With a line of jobs, the last place is taken again as soon as it is free.
+        let full = most * levels::mean(levels, |jobs| f64::from(jobs >= places as f64));
+        let nearly_full = levels::at(levels, places - 1).map_or(0.0, |level| level.births());
+        free[steps] += (full / nearly_full.max(1e-300)).clamp(1.0, 1e5).ln();
+        let mut record = self.record;
+        for (part, others) in record.parts.iter_mut().zip(&self.complements) {
+            part.rest = (0..=steps)
+                .map(|here| sum((here..=steps).map(|held| free[held] + others[held - here])))
+                .collect();
+            let rates = part.rest.windows(2).map(|pair| ((pair[1] - pair[0]) / grain).exp());
+            part.rates = rates.chain([0.0]).collect();
+        }
+        record
+    }
+}
+
+/// The most jobs that a closed population can bring to a node.
+fn most_jobs(estimate: &Estimate<'_>, node: usize) -> usize {
+    let (network, own) = (estimate.network, &estimate.network.nodes[node]);
+    let is_bound = |&step: &usize| {
+        network.is_closed(step) && estimate.steps[step].deadlines[1].on_arrival.is_empty()
+    };
+    if own.steps.iter().all(is_bound) {
+        network.model.population() * own.most_tasks
+    } else {
+        usize::MAX
+    }
+}
+
+/// The nodes at which a pool's jobs may wait, those with the most time at one unit first.
+fn parts(estimate: &Estimate<'_>, node: usize, rate: f64, hold: f64) -> (Vec<Part>, Vec<Member>) {
+    let (network, mut entries) = (estimate.network, Vec::new());
+    for &step in &network.nodes[node].steps {
+        let visit = &estimate.visits[step];
+        let attempts = estimate.rate(step) * visit.kept() * visit.ending.attempts / rate;
+        entries.extend(
+            network.steps[step].entries().iter().map(|&(first, share)| (first, attempts * share)),
+        );
+    }
+    let counts = estimate.counts_from(&entries, &|call| {
+        f64::from(network.queue(network.steps[call].node).is_none())
+    });
+    let can_wait = |at: usize| {
+        network.queue(at).is_some()
+            || matches!(network.kind(at), Some(StationKind::Limiter(_) | StationKind::Batch(_)))
+    };
+    let part = |&at: &usize| {
+        let steps =
+            network.nodes[at].steps.iter().filter(|&&step| counts[step] > 0.0 && can_wait(at));
+        let passes: Vec<_> =
+            steps.map(|&step| (step, counts[step] * network.steps[step].tasks())).collect();
+        passes.first()?;
+        let units = (balancing::units(estimate, at).1.round() as usize).max(1);
+        let (mut queued, mut service) = (0.0, 0.0);
+        for &(step, passes) in &passes {
+            let visit = &estimate.visits[step];
+            let own = if network.call(step).is_some() {
+                estimate.service(step).mean
+            } else {
+                visit.service
+            };
+            queued += passes * visit.admitted() * visit.queued / units as f64;
+            service += passes * visit.worked() * own / units as f64;
+        }
+        let places_per_job = (1.05 * hold / (queued + service)).min(1.0);
+        let part =
+            Part { node: at, passes, places_per_job, rest: Vec::new(), rates: Rc::default() };
+        Some((part, Member { units, time: queued + service, service }))
+    };
+    let mut parts: Vec<_> = network.order.iter().filter_map(part).collect();
+    parts.sort_by(|one, other| other.1.time.total_cmp(&one.1.time));
+    parts.into_iter().unzip()
+}
+
+/// The time that a job of the pool spends at one unit of a part, by the places that are held there.
+fn time_with<'a>(
+    estimate: &'a Estimate<'_>,
+    part: &'a Part,
+    member: &Member,
+    rate: f64,
+) -> impl Fn(f64) -> f64 + 'a {
+    let (network, node) = (estimate.network, part.node);
+    let jobs = network.nodes[node]
+        .steps
+        .iter()
+        .map(|&step| estimate.rate(step) * estimate.visits[step].stay());
+    let (own, mean) = (rate * member.time, Mixture::at(estimate, node).mean);
+    let others = if estimate.sweeps > 0 {
+        (jobs.sum::<f64>() / member.units as f64 - own).max(0.0)
+    } else {
+        0.0
+    };
+    let work: f64 =
+        part.passes.iter().map(|&(step, passes)| passes * estimate.service(step).mean).sum();
+    let (scale, copies) = (
+        part.places_per_job * work / mean / member.units as f64,
+        balancing::units(estimate, node).0,
+    );
+    move |held| {
+        // The other jobs there are more numerous too when the pool's are.
+        let jobs = held / part.places_per_job + others * (1.0 + held) / (2.0 + own);
+        let rate = match (&estimate.nodes[node].rates[..], network.queue(node)) {
+            ([], Some(queue)) => {
+                let speed = queue.speed.at((jobs / copies as f64).ceil() as usize).unwrap_or(1.0);
+                jobs.min((copies * queue.servers) as f64) * speed / mean
+            }
+            (rates, _) => between(rates, jobs),
+        };
+        scale * jobs / rate.max(1e-300)
+    }
+}
+
+/// Scales a part's times so that their mean is `time`, when all else has the weights `rest`.
+fn calibrate(weights: &mut [f64], rest: &[f64], grain: f64, time: f64) {
+    const FARTHEST: f64 = 8.0;
+    let mean = |scale: f64| {
+        let own = |step: usize| weights[step] + step as f64 * grain * scale.ln() + rest[step];
+        let held = sum((1..rest.len()).map(|step| own(step) + (step as f64 * grain).ln()));
+        let entering =
+            sum((1..rest.len()).map(|step| own(step - 1) + (rest[step] - rest[step - 1]) / grain));
+        (held - entering).exp()
+    };
+    let scale = bisect((1.0 / FARTHEST, FARTHEST), 1e-12, |scale| mean(scale) < time).ln() * grain;
+    weights.iter_mut().enumerate().for_each(|(step, weight)| *weight += step as f64 * scale);
+}
+
+fn running_sums(terms: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sums = vec![0.0];
+    terms.for_each(|term| sums.push(sums[sums.len() - 1] + term));
+    sums
+}
+
+/// The logarithm of a sum, from those of its terms.
+fn sum(terms: impl Iterator<Item = f64> + Clone) -> f64 {
+    let largest = terms.clone().fold(NEVER, f64::max);
+    largest
+        + terms
+            .filter(|term| *term > largest - 37.0)
+            .map(|term| (term - largest).exp())
+            .sum::<f64>()
+            .max(1.0)
+            .ln()
+}
+
+fn convolve(one: &[f64], other: &[f64]) -> Vec<f64> {
+    match other.get(1) {
+        Some(&weight) if weight <= NEVER => one.to_vec(),
+        _ => (0..one.len())
+            .map(|all| sum((0..=all).map(|own| one[own] + other[all - own])))
+            .collect(),
+    }
+}
+
+fn power(weights: &[f64], count: usize) -> Vec<f64> {
+    if count == 0 {
+        return (0..weights.len()).map(|held| if held == 0 { 0.0 } else { NEVER }).collect();
+    }
+    let half = power(weights, count / 2);
+    let even = convolve(&half, &half);
+    if count % 2 == 1 { convolve(weights, &even) } else { even }
+}
