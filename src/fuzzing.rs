@@ -54,7 +54,7 @@ pub fn data(bytes: &[u8]) -> Result<Vec<f64>, String> {
 
 /// Turns a JMT file into the text of a model file.
 pub fn jmt(bytes: &[u8]) -> Result<String, String> {
-    let imported = import::convert(Path::new("fuzzed"), &text::decode(bytes.to_vec())?);
+    let imported = import::jmt::convert(Path::new("fuzzed"), &text::decode(bytes.to_vec())?, None);
     imported.map(|imported| imported.model).map_err(|error| error.to_string())
 }
 

@@ -75,9 +75,8 @@ impl<'a> Element<'a> {
         self.node.tag_name().name()
     }
 
-    /// With the line, and the station, class or region that this is a part of.
-    pub fn fault(self, cause: impl AsRef<str>) -> Error {
-        let line = self.node.document().text_pos_at(self.node.range().start).row;
+    /// The station, class or region that this is a part of, as the start of a message.
+    pub fn owner(self) -> String {
         let owner = self.node.ancestors().find_map(|node| {
             let kind = match node.tag_name().name() {
                 "userClass" | "openclass" | "closedclass" => "class",
@@ -87,8 +86,13 @@ impl<'a> Element<'a> {
             };
             Some(format!("{kind} `{}`: ", excerpt(node.attribute("name")?)))
         });
-        let (file, owner) = (self.file, owner.unwrap_or_default());
-        Error::usage(format!("{file}: line {line}: {owner}{}", cause.as_ref()))
+        owner.unwrap_or_default()
+    }
+
+    /// With the line and the owner.
+    pub fn fault(self, cause: impl AsRef<str>) -> Error {
+        let line = self.node.document().text_pos_at(self.node.range().start).row;
+        Error::usage(format!("{}: line {line}: {}{}", self.file, self.owner(), cause.as_ref()))
     }
 
     pub fn refuse(self, what: impl AsRef<str>) -> Error {
