@@ -1,126 +1,123 @@
-//! Columns of measured times in CSV files, as people and their tools save them.
+//! Measured times in the files that people and their tools save.
+//!
+//! `input` turns a file into a stream of text, and `format` turns that into a table, whatever its
+//! syntax. `samples` then takes one column of some rows, as `tool` advises for the tools that it
+//! knows. Files that hold only a distribution's outline are read by `locust` and `prometheus`.
 
+mod access_log;
 mod body;
 mod cells;
 mod columns;
 mod date;
+mod filter;
+mod format;
+mod histogram;
+mod input;
+mod json_lines;
+mod locust;
+mod meaning;
 mod number;
+mod pgbench;
+mod prometheus;
 mod row;
+mod samples;
 mod separator;
 mod series;
 mod sheet;
+pub(crate) mod spans;
+mod table;
+mod tool;
+mod values;
+mod workbook;
 
 use std::path::Path;
 
-use cells::{Cell, Cells};
 pub(crate) use columns::{NamedColumn, Numbers, read as read_columns};
 pub use date::DateOrder;
-use number::Amount;
+pub(crate) use filter::Condition;
+pub(crate) use histogram::Histogram;
+pub(crate) use input::Input;
 pub use number::Decimal;
 pub(crate) use series::read as read_series;
 
 use crate::{
     error::{Error, Result},
-    text,
     unit::TimeUnit,
 };
-
-const MOST_MEGABYTES: u64 = 256;
 
 /// An instant in 10⁻¹⁸ of a unit of time, so that the gaps between large timestamps are exact.
 type Ticks = i128;
 const TICKS_PER_UNIT: Ticks = 1_000_000_000_000_000_000;
 
-/// Which column to read, and what the file cannot say for itself.
+/// Which rows of which column to read, and what the file cannot say for itself.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Request {
     /// A name, or a position from 1.
     pub column: Option<String>,
+    pub conditions: Vec<Condition>,
+    /// The column whose values part the rows into groups.
+    pub by: Option<String>,
     /// Of bare numbers.
     pub unit: Option<TimeUnit>,
     /// Numbers are instants. Dates always are.
     pub timestamps: bool,
+    /// The time at which requests were given up, as in a cell.
+    pub timeout: Option<String>,
     pub decimal: Option<Decimal>,
     pub date_order: Option<DateOrder>,
 }
 
-/// One or more times, finite and not negative, in the order of the file.
-#[derive(Debug)]
+/// The times of one group of rows.
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Column {
     /// Its name, or else its position.
     pub name: String,
+    /// The value that its rows have in the column `by`.
+    pub group: Option<String>,
+    /// Finite and not negative, in the order of the file. Empty if there is a histogram.
     pub times: Vec<f64>,
+    /// The positions of the times that ended in a timeout, and so would have been longer.
+    pub timeouts: Vec<usize>,
+    pub histogram: Option<Histogram>,
     /// Whether the times are the gaps between timestamps.
     pub gaps: bool,
     /// `None` if nothing says.
     pub unit: Option<TimeUnit>,
+    /// The format that was recognised and what was taken from it, if it is more than a table.
+    pub reading: Option<String>,
+    /// Whether it is the column that its tool's users mean, which need not be named.
+    pub is_usual: bool,
     /// What was passed over in reading it.
     pub notes: Vec<String>,
-    /// What was wrong with it. A reader that cannot show a warning refuses the column.
+    /// Why the times may not be what a model needs. A model warns of these too.
+    pub cautions: Vec<String>,
+    /// What was wrong with it. A model refuses the column.
     pub flaws: Vec<String>,
 }
 
-pub(crate) fn read(path: &Path, request: &Request) -> Result<Column> {
-    let text = text::read(path, MOST_MEGABYTES)?;
-    let mut column = parse(&text.text, request)
-        .map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))?;
-    column.notes.extend(text.doubt(|line| !column.name.is_ascii() && line.contains(&column.name)));
-    Ok(column)
+/// A column for each group; just one without `by`.
+pub(crate) fn read(path: &Path, request: &Request) -> Result<Vec<Column>> {
+    parse(Input::open(path)?, request).map_err(|cause| fault(path, &cause))
 }
 
-pub(crate) fn parse(text: &str, request: &Request) -> Result<Column, String> {
-    let (cells, mut column) = sheet::read(text, request)?;
-    let Some(first) = cells.iter().next() else {
-        return Err("the file has no values".to_owned());
+pub(crate) fn parse(mut input: Input, request: &Request) -> Result<Vec<Column>, String> {
+    let file = input.name.clone();
+    let table = format::open(&mut input, request)?;
+    let mut columns = match table.syntax {
+        table::Syntax::Prometheus => prometheus::histograms(table, request)?,
+        _ if locust::wrote(&table) => locust::histograms(table, request)?,
+        _ => samples::read(table, request, &file)?,
     };
-    if date::is_date(first.text) {
-        column.unit = Some(TimeUnit::SECOND);
-        column.take_gaps(date::instants(&cells, request.date_order)?, &cells)?;
-        return Ok(column);
+    for column in &mut columns {
+        let matters = |line: &str| !column.name.is_ascii() && line.contains(&column.name);
+        column.notes.extend(input.head.doubt(matters).into_iter().chain(input.notes.clone()));
+        column.flaws.extend(input.flaw());
     }
-    let decimal = request.decimal.map_or_else(|| number::decimal_mark(&cells), Ok)?;
-    let amount = |cell: Cell<'_>| Amount::parse(cell.text, decimal).map_err(|why| cell.fault(&why));
-    let bare_unit = request.unit.or(column.unit);
-    column.unit = bare_unit.or_else(|| cells.iter().find_map(|cell| amount(cell).ok()?.unit));
-    let unit = column.unit;
-    let in_unit = |cell: Cell<'_>| match (amount(cell)?, unit) {
-        (Amount { unit: None, value, .. }, Some(_)) if bare_unit.is_none() && value != 0.0 => {
-            Err(cell.fault("has no unit, though other values have; give it one, or set `unit`"))
-        }
-        (amount, Some(unit)) => amount.converted(unit).ok_or_else(|| cell.fault("is too large")),
-        (amount, None) => Ok(amount),
-    };
-    if request.timestamps {
-        let instant = |cell| in_unit(cell)?.ticks().ok_or_else(|| cell.fault("is too large"));
-        column.take_gaps(cells.iter().map(instant).collect::<Result<_, _>>()?, &cells)?;
-    } else {
-        let times = cells.iter().map(|cell| in_unit(cell).map(|amount| amount.value));
-        column.times = times.collect::<Result<_, _>>()?;
-    }
-    Ok(column)
+    Ok(columns)
 }
 
-impl Column {
-    fn take_gaps(&mut self, mut instants: Vec<Ticks>, cells: &Cells) -> Result<(), String> {
-        if instants.len() < 2 {
-            return Err("one timestamp gives no time between arrivals".to_owned());
-        }
-        let mut steps = instants.windows(2).zip(cells.iter().skip(1));
-        if let Some((_, cell)) = steps.find(|(pair, _)| pair[1] < pair[0]) {
-            let flaw = cell.fault("is earlier than the timestamp before it");
-            if cell.text.contains(':') && !date::is_date(cell.text) {
-                return Err(format!("{flaw}; add the dates if midnight passed, or sort the rows"));
-            }
-            self.flaws.push(format!("{flaw}, so the rows are not in order of time"));
-            instants.sort_unstable();
-        }
-        let in_units = |gap: Ticks| {
-            (gap / TICKS_PER_UNIT) as f64 + (gap % TICKS_PER_UNIT) as f64 / TICKS_PER_UNIT as f64
-        };
-        self.times = instants.windows(2).map(|pair| in_units(pair[1] - pair[0])).collect();
-        self.gaps = true;
-        Ok(())
-    }
+fn fault(path: &Path, cause: &str) -> Error {
+    Error::usage(format!("{}: {cause}", path.display()))
 }
 
 #[cfg(test)]

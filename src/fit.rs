@@ -2,6 +2,7 @@
 //!
 //! Every candidate has the mean of the data, since a queue's load depends on nothing else. Its
 //! shape is then the most likely one, and the families are ranked by Schwarz's criterion (BIC).
+//! Timeouts hide part of the mean, so with them each family also takes its most likely mean.
 
 mod family;
 mod sample;
@@ -11,6 +12,7 @@ use rayon::prelude::*;
 pub(crate) use sample::Sample;
 
 use crate::{
+    data::Histogram,
     error::{Error, Result},
     model::Distribution,
     numeric::bisect,
@@ -22,6 +24,8 @@ const LEAST_VALUES: usize = 5;
 const FEW_VALUES: usize = 50;
 /// Below this, the times are constant to a thousandth.
 const LEAST_SCV: f64 = 1e-6;
+/// With timeouts, the mean is sought up to this multiple of the least that it can be.
+const MOST_GROWTH: f64 = 30.0;
 
 pub(crate) struct Fit {
     pub sample: Sample,
@@ -54,19 +58,22 @@ pub(crate) enum Caution {
     PoorFit,
     /// The body fits, but not the variance, on which waiting depends.
     OtherVariance,
+    Timeouts,
+    /// Many times are close to the longest, as if they were timeouts.
+    Ceiling,
+    /// With the share of the values that one interval of a histogram has.
+    Coarse(f64),
 }
 
 impl Fit {
-    /// `times` are finite, not negative, and in the order in which they were measured.
-    /// It stops between steps once `progress` is cancelled.
-    pub fn with_progress(times: &[f64], progress: &Progress) -> Result<Fit> {
-        if times.len() < LEAST_VALUES {
-            return Err(Error::usage(format!(
-                "a fit needs {LEAST_VALUES} times or more, and there are {}",
-                times.len()
-            )));
-        }
-        let sample = Sample::new(times);
+    /// `times` are finite, not negative, and in the order in which they were measured. `timeouts` are
+    /// positions among them, in rising order. It stops between steps once `progress` is cancelled.
+    pub fn of_times(times: &[f64], timeouts: &[usize], progress: &Progress) -> Result<Fit> {
+        check_count(
+            times.len() - timeouts.len(),
+            if timeouts.is_empty() { "" } else { " besides timeouts" },
+        )?;
+        let sample = Sample::new(times, timeouts);
         if sample.mean < 1e-100 {
             return Err(Error::usage("every time is 0, so there is nothing to fit"));
         }
@@ -79,6 +86,13 @@ impl Fit {
             rising: rises as f64 / (times.len() - 1) as f64,
             sample,
         })
+    }
+
+    pub fn of_histogram(histogram: &Histogram, progress: &Progress) -> Result<Fit> {
+        check_count(histogram.count() as usize, "")?;
+        let sample = Sample::of_histogram(histogram);
+        let candidates = candidates(&sample, progress)?;
+        Ok(Fit { candidates, autocorrelation: 0.0, rising: 0.0, sample })
     }
 
     pub fn best(&self) -> &Candidate {
@@ -99,13 +113,22 @@ impl Fit {
         let zeros = self.sample.share_up_to(0.0);
         // The wait at a queue with Poisson arrivals is proportional to 1 + scv.
         let wait = (1.0 + best.scv()) / (1.0 + self.sample.scv);
+        let (is_histogram, has_timeouts) = (self.sample.is_histogram, self.sample.timeouts() > 0);
+        let is_whole = !is_histogram && !has_timeouts;
+        let above = |share: f64| 1.0 - self.sample.share_up_to(share * self.sample.quantile(1.0));
+        let (at_top, below_top) = (above(0.99), above(0.9) - above(0.99));
+        let ceiling = (5.0 / count as f64..0.25).contains(&at_top) && at_top > 5.0 * below_top;
+        let fullest = self.sample.fullest_bin();
         [
+            (has_timeouts, Caution::Timeouts),
+            (is_whole && ceiling, Caution::Ceiling),
+            (is_histogram && fullest > 0.6, Caution::Coarse(fullest)),
             (count < FEW_VALUES, Caution::FewValues),
             (rising, Caution::Rising),
             (correlated && !rising, Caution::Correlated),
             (zeros > 0.01, Caution::Zeros(zeros)),
             (poor, Caution::PoorFit),
-            (!poor && !(0.8..1.25).contains(&wait), Caution::OtherVariance),
+            (is_whole && !poor && !(0.8..1.25).contains(&wait), Caution::OtherVariance),
         ]
         .into_iter()
         .filter_map(|(holds, caution)| holds.then_some(caution))
@@ -130,6 +153,26 @@ impl Candidate {
     }
 }
 
+fn check_count(count: usize, which: &str) -> Result<()> {
+    match count {
+        LEAST_VALUES.. => Ok(()),
+        _ => Err(Error::usage(format!(
+            "a fit needs {LEAST_VALUES} times or more{which}, and there are {count}"
+        ))),
+    }
+}
+
+/// The family's likeliest member.
+fn member(family: &family::Family, sample: &Sample) -> Distribution {
+    let with_growth = |logarithm: f64| (family.fit)(sample, sample.mean * logarithm.exp());
+    match sample.timeouts() {
+        0 => with_growth(0.0),
+        _ => with_growth(
+            search::maximum(0.0..MOST_GROWTH.ln(), |at| sample.log_likelihood(&with_growth(at))).0,
+        ),
+    }
+}
+
 fn candidates(sample: &Sample, progress: &Progress) -> Result<Vec<Candidate>> {
     if sample.scv < LEAST_SCV {
         let distribution = Distribution::Constant(sample.mean);
@@ -139,7 +182,7 @@ fn candidates(sample: &Sample, progress: &Progress) -> Result<Vec<Candidate>> {
         .par_iter()
         .map(|family| {
             progress.check()?;
-            let distribution = (family.fit)(sample);
+            let distribution = member(family, sample);
             progress.check()?;
             let bic = f64::from(family.parameters) * (sample.len() as f64).ln()
                 - 2.0 * sample.log_likelihood(&distribution);

@@ -60,6 +60,7 @@ pub use calibrate::{Calibrate, Calibration, FittedParameter};
 pub use cases::Cases;
 pub use check::Survey;
 pub use compare::{Compare, Differences};
+pub(crate) use fit::Group as FittedGroup;
 pub use fit::{Fit, Fitted};
 pub use import::{Import, Imported};
 pub use options::Metrics;

@@ -15,14 +15,30 @@ use crate::{
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   qsim fit timings.csv --column latency --unit ms
-  qsim fit requests.csv --column started --timestamps -o arrivals.html")]
+  qsim fit requests.csv --column started --timestamps -o arrivals.html
+  qsim fit results.jtl.gz --by label
+  qsim fit access.log --where 'path=/api/*' --where 'status<400'")]
 pub(super) struct Fit {
-    /// A CSV file with a column of durations, or of the times of arrivals
+    /// A table (CSV, xlsx, JSON lines), or what JMeter, k6, Locust, nginx, pgbench, Prometheus or a
+    /// tracer wrote; it may be gzipped
     data: PathBuf,
 
-    /// Its name, or its position from 1 [default: the only column of numbers or dates]
+    /// Its name, or its position from 1 [default: the tool's durations, or the only column of numbers
+    /// or dates]
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+
+    /// Take only the rows with COLUMN=VALUE, where * is any text; or !=, <, <=, >, >=
+    #[arg(long = "where", value_name = "CONDITION")]
+    conditions: Vec<String>,
+
+    /// Fit the rows of each value of this column on their own
+    #[arg(long, value_name = "COLUMN")]
+    by: Option<String>,
+
+    /// Times of this length or more were cut short, and would have been longer
+    #[arg(long, value_name = "TIME", conflicts_with = "timestamps")]
+    timeout: Option<String>,
 
     /// Of bare numbers: ns, us, ms, s, min or h [default: what the column's name ends with]
     #[arg(long, value_parser = TimeUnit::parse)]
@@ -49,6 +65,8 @@ impl Fit {
         let output = self.output.prepare(&[&self.data], Charts::Fit, [])?;
         let mut request = study::Fit::new(self.data);
         (request.column, request.timestamps) = (self.column, self.timestamps);
+        (request.conditions, request.by, request.timeout) =
+            (self.conditions, self.by, self.timeout);
         request.unit = self.unit.map(|unit| unit.symbol.to_owned());
         (request.decimal, request.order) = (self.decimal, self.order);
         output.write(&request.run(&Progress::default())?)

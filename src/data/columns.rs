@@ -3,16 +3,15 @@
 use std::path::Path;
 
 use super::{
-    Request,
+    Input, Request,
     cells::Cells,
     row::{is_missing, rows},
     separator::separator,
     series::quantities,
 };
 use crate::{
-    error::{Error, Result},
+    error::Result,
     metric::Dimension,
-    text,
     unit::TimeUnit,
 };
 
@@ -33,10 +32,12 @@ pub(crate) struct Numbers {
 
 /// Times and rates are converted to `unit`.
 pub(crate) fn read(path: &Path, unit: TimeUnit) -> Result<Vec<NamedColumn>> {
-    let text = text::read(path, MOST_MEGABYTES)?.text;
-    let separator = separator(&text, &Request::default());
+    let fault = |cause: String| super::fault(path, &cause);
+    let input = Input::open(path)?;
+    let is_sheet = input.is_sheet;
+    let text = input.into_text(MOST_MEGABYTES).map_err(fault)?.text;
+    let separator = if is_sheet { b'\t' } else { separator(&text, &Request::default()) };
     let rows: Vec<_> = rows(&text, separator).filter(|row| !row.is_remark()).collect();
-    let fault = |cause: String| Error::usage(format!("{}: {cause}", path.display()));
     let start = rows.iter().position(|row| row.has_values()).unwrap_or(0);
     let Some(header) = start.checked_sub(1).map(|above| &rows[above]) else {
         return Err(fault(

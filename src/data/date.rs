@@ -6,7 +6,7 @@ use jiff::{
     tz::Offset,
 };
 
-use super::{Cells, TICKS_PER_UNIT, Ticks};
+use super::{TICKS_PER_UNIT, Ticks, cells::Cells};
 
 /// How to read a date such as 01/02/2024 in a data file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,6 +17,14 @@ pub enum DateOrder {
     Dmy,
     /// Month, day, year
     Mdy,
+    /// Year, month, day
+    Ymd,
+}
+
+impl DateOrder {
+    /// With the word for each.
+    pub(crate) const ALL: &[(&str, DateOrder)] =
+        &[("dmy", DateOrder::Dmy), ("mdy", DateOrder::Mdy), ("ymd", DateOrder::Ymd)];
 }
 
 const YEAR_FIRST: &[&str] = &["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%dT"];
@@ -41,29 +49,56 @@ struct Stamp {
 }
 
 pub(super) fn is_date(cell: &str) -> bool {
-    [DateOrder::Dmy, DateOrder::Mdy].into_iter().any(|order| stamp(cell, order).is_some())
+    DateOrder::ALL.iter().any(|&(_, order)| stamp(cell, order).is_some())
 }
 
-/// In seconds. Without an `order`, the dates must show it, or have the same gaps either way,
-/// or be written with dots, which put the day first wherever they are the custom.
+/// In nanoseconds since 1970, for a date that can be read in only one way.
+pub(super) fn instant(cell: &str) -> Option<i128> {
+    let stamp = stamp(cell, DateOrder::Ymd).filter(|_| !depends_on_order(cell))?;
+    Some(stamp.instant / (TICKS_PER_UNIT / 1_000_000_000))
+}
+
+/// Whether it starts with two short numbers, as 01/02/2024 does.
+fn depends_on_order(cell: &str) -> bool {
+    let cell = cell.trim_start_matches('[').as_bytes();
+    let digits = cell.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    (1..=2).contains(&digits) && cell.get(digits + 1).is_some_and(u8::is_ascii_digit)
+}
+
+/// In seconds from the first. Without an `order`, the dates must show it, or have the same gaps either
+/// way, or be written with dots, which put the day first wherever they are the custom.
 pub(super) fn instants(cells: &Cells, order: Option<DateOrder>) -> Result<Vec<Ticks>, String> {
     let all = |order| {
-        let mut first = None;
+        let (mut first, mut last) = (None, None);
         let instants = cells.iter().enumerate().map(|(index, cell)| {
             let fault = |cause| (index, cell.fault(cause));
-            let stamp = stamp(cell.text, order).ok_or_else(|| {
+            // A log repeats each second many times.
+            let known = last.filter(|(text, _)| *text == cell.text).map(|(_, stamp)| stamp);
+            let stamp = known.or_else(|| stamp(cell.text, order)).ok_or_else(|| {
                 fault("is not a date like those above; write it as 2024-01-31 14:05:09.25")
             })?;
+            last = Some((cell.text, stamp));
             let first: Stamp = *first.get_or_insert(stamp);
             let alike = (stamp.zoned == first.zoned).then_some(stamp.instant - first.instant);
             alike.ok_or_else(|| fault("and the first timestamp do not both have a time zone"))
         });
         instants.collect::<Result<Vec<_>, _>>()
     };
-    let (one, other) = match order {
-        Some(order) => return all(order).map_err(|fault| fault.1),
-        None => rayon::join(|| all(DateOrder::Dmy), || all(DateOrder::Mdy)),
+    let has_no_order = || !cells.iter().any(|cell| depends_on_order(cell.text));
+    if let Some(order) = order.or_else(|| has_no_order().then_some(DateOrder::Dmy)) {
+        return all(order).map_err(|fault| fault.1);
+    }
+    let (one, other) = rayon::join(|| all(DateOrder::Dmy), || all(DateOrder::Mdy));
+    // Read with the year last, each new day of 24-01-15 is a leap of a year.
+    let leaps = |instants: &Vec<Ticks>| {
+        instants.windows(2).any(|pair| (pair[1] - pair[0]).abs() > 300 * 86_400 * TICKS_PER_UNIT)
     };
+    if [&one, &other].into_iter().flatten().all(leaps)
+        && let Ok(year_first) = all(DateOrder::Ymd)
+        && (!leaps(&year_first) || one.is_err() && other.is_err())
+    {
+        return Ok(year_first);
+    }
     match (one, other) {
         (Ok(one), Ok(other)) => {
             let is_dotted = |text: &str| {
@@ -103,7 +138,7 @@ fn stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
 
 fn date(cell: &str, order: DateOrder) -> Option<(Date, &str)> {
     let numeric = match (cell.bytes().take_while(u8::is_ascii_digit).count(), order) {
-        (4 | 8, _) => YEAR_FIRST,
+        (4 | 8, _) | (2, DateOrder::Ymd) => YEAR_FIRST,
         (1 | 2, DateOrder::Dmy) => DAY_FIRST,
         (1 | 2, DateOrder::Mdy) => MONTH_FIRST,
         _ => &[],

@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 
-use super::{Cells, TICKS_PER_UNIT, Ticks};
+use super::{TICKS_PER_UNIT, Ticks, cells::Cells};
 use crate::unit::TimeUnit;
 
 /// The decimal mark of the numbers in a data file.
@@ -31,24 +31,23 @@ impl Amount {
         let (digits, word) = (plain(numeral.trim_end(), decimal), &cell[numeral.len()..]);
         let amount = match digits.as_deref().and_then(|digits| digits.parse().ok()) {
             Some(value) if word.is_empty() => Amount { value, unit: None, digits },
-            Some(value) => {
+            Some(value) if !word.starts_with("day") => {
                 let unit = TimeUnit::parse(word).map_err(|cause| format!("has an {cause}"))?;
                 Amount { value, unit: Some(unit), digits }
             }
-            None if cell.matches(':').count() == 1 => {
+            _ if cell.matches(':').count() == 1 => {
                 return Err("is not a number, and may be hours or minutes; write h:mm:ss".into());
             }
-            // Such as 0:01:30.5, 1m30s and PT90S.
-            None => match cell.parse::<SignedDuration>() {
-                Ok(span) => Amount {
+            _ => match duration(cell) {
+                Some(span) => Amount {
                     value: span.as_secs_f64(),
                     unit: Some(TimeUnit::SECOND),
                     digits: Some(format!("{}.{:09}", span.as_secs(), span.subsec_nanos())),
                 },
-                Err(_) if fits(cell, decimal.other()) => {
+                None if fits(cell, decimal.other()) => {
                     return Err("has a decimal mark unlike that of the other values".into());
                 }
-                Err(_) => return Err("is not a number, a duration or a date like the rest".into()),
+                None => return Err("is not a number, a duration or a date like the rest".into()),
             },
         };
         // Beyond this, a sum of squares overflows.
@@ -82,6 +81,25 @@ impl Decimal {
     fn mark(self) -> char {
         if self == Decimal::Point { '.' } else { ',' }
     }
+}
+
+/// Such as 0:01:30.5, 1m30s and PT90S, or with days as pandas and Python write them.
+fn duration(cell: &str) -> Option<SignedDuration> {
+    let iso =
+        || cell.strip_prefix('P')?.split_once("DT").map(|(days, rest)| (days, format!("PT{rest}")));
+    let spelled = || {
+        let (days, rest) = cell.split_once(" day")?;
+        Some((days, rest.trim_start_matches(['s', ',', ' ']).to_owned()))
+    };
+    let Some((days, rest)) = iso().or_else(spelled) else { return cell.parse().ok() };
+    let days = SignedDuration::from_hours(24 * i64::from(days.parse::<i32>().ok()?));
+    days.checked_add(if rest.is_empty() { SignedDuration::ZERO } else { rest.parse().ok()? })
+}
+
+/// A number that came in binary, written so that its point cannot be taken to mark thousands.
+pub(super) fn unambiguous(number: f64) -> String {
+    let text = number.to_string();
+    if text.len() > 4 && text.as_bytes()[text.len() - 4] == b'.' { text + "0" } else { text }
 }
 
 /// The numeral with a decimal point and no marks between thousands, or `None` if one is misplaced.

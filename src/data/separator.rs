@@ -4,10 +4,8 @@ use super::{
     Request, date,
     number::Decimal,
     row::{Row, is_time, is_value, rows},
+    table::ROWS_EXAMINED,
 };
-
-/// The rows from which the layout is worked out.
-pub(super) const ROWS_EXAMINED: usize = 50;
 
 /// The comma is last, as it is also a decimal mark and common in text.
 const SEPARATORS: [u8; 4] = *b"\t;|,";
@@ -35,6 +33,7 @@ pub(super) fn separator(text: &str, request: &Request) -> u8 {
             let better = |best, next: Evidence| if next.beats(&best) { next } else { best };
             splitting.fold(first, better).separator
         }
+        None if is_spaced(text, request) => b' ',
         None if is_lone_column(text, request) => NONE,
         None => b',',
     }
@@ -91,4 +90,30 @@ fn is_lone_column(text: &str, request: &Request) -> bool {
     };
     let whole = |line: &Row| !line.record[0].contains(',') || is_time(line.cell(0).text);
     lone && lines[start..].iter().all(whole)
+}
+
+/// Whether spaces part the cells. They may instead be inside values, as in `1 250` or `3 days`.
+fn is_spaced(text: &str, request: &Request) -> bool {
+    let split: Vec<Row> = rows(text, b' ').take(ROWS_EXAMINED).collect();
+    let Some(width) = split.iter().rfind(|row| row.has_values()).map(Row::width) else {
+        return false;
+    };
+    let is_body = |row: &&Row| row.has_values() && row.cells().any(is_time);
+    let start = split.iter().position(|row| is_body(&row) && row.width() == width).unwrap_or(0);
+    let (header, body) = (split[..start].last(), || split[start..].iter().filter(is_body));
+    let has_comma = |row: &Row| row.cells().any(|cell| cell.contains(',') && !is_time(cell));
+    let is_one_value = |row: &Row| is_time(&row.cells().collect::<Vec<_>>().join(" "));
+    let has_name = header
+        .zip(request.column.as_deref())
+        .is_some_and(|(header, name)| header.width() == width && header.position(name).is_some());
+    let firsts = || body().map(|row| row.cell(0).text.parse::<u16>().ok().map(u32::from));
+    let counts = firsts()
+        .zip(firsts().skip(1))
+        .all(|(one, next)| one.is_some_and(|one| Some(one + 1) == next));
+    width > 1
+        && body().count() > 0
+        && body().all(|row| row.width() == width)
+        && !header.into_iter().chain(body()).any(has_comma)
+        && header.is_none_or(|header| header.width() > 1)
+        && (has_name || !body().all(is_one_value) || counts && body().count() > 3)
 }

@@ -5,18 +5,15 @@ use std::path::Path;
 use jiff::fmt::strtime::BrokenDownTime;
 
 use super::{
-    MOST_MEGABYTES, Request, TICKS_PER_UNIT,
+    Input, Request, TICKS_PER_UNIT, body,
     cells::{Cell, Cells},
     date,
+    filter::Filter,
+    format,
     number::{self, Amount, Decimal},
-    sheet,
+    sheet, values,
 };
-use crate::{
-    error::{Error, Result},
-    metric::Dimension,
-    text,
-    unit::TimeUnit,
-};
+use crate::{error::Result, metric::Dimension, unit::TimeUnit};
 
 /// In the unit that was asked for.
 pub(crate) struct Series {
@@ -29,15 +26,31 @@ pub(crate) struct Series {
 
 /// `request` is for the column of times, and `values` names the other.
 pub(crate) fn read(path: &Path, request: &Request, values: &str, unit: TimeUnit) -> Result<Series> {
-    let text = text::read(path, MOST_MEGABYTES)?.text;
-    parse(&text, request, values, unit)
-        .map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
+    let inputs = [Input::open(path)?, Input::open(path)?];
+    parse(inputs, request, values, unit).map_err(|cause| super::fault(path, &cause))
 }
 
-fn parse(text: &str, request: &Request, values: &str, unit: TimeUnit) -> Result<Series, String> {
-    let (times, column) = sheet::read(text, request)?;
-    let of_values = Request { column: Some(values.to_owned()), ..request.clone() };
-    let (values, _) = sheet::read(text, &of_values)?;
+/// The cells of a column, and the unit that its name gives.
+fn column(mut input: Input, request: &Request) -> Result<(Cells, Option<TimeUnit>), String> {
+    let mut table = format::open(&mut input, request)?;
+    let (index, column) = sheet::pick(&mut table, request)?;
+    let mut filter = Filter::new(&table, request, &[])?;
+    let group = body::collect(table, index, &mut filter, &mut |_| body::Outcome::Done)?.pop();
+    let cells = group.ok_or("the file has no values")?.1.cells;
+    input.flaw().map_or(Ok((cells, column.unit)), Err)
+}
+
+/// The `inputs` are the same file twice.
+fn parse(
+    inputs: [Input; 2],
+    request: &Request,
+    values: &str,
+    unit: TimeUnit,
+) -> Result<Series, String> {
+    let [first, second] = inputs;
+    let (times, named_unit) = column(first, request)?;
+    let (values, _) =
+        column(second, &Request { column: Some(values.to_owned()), ..request.clone() })?;
     let lines =
         |cells: &Cells| cells.iter().map(|cell| cell.line).chain([u32::MAX]).collect::<Vec<_>>();
     if let Some((one, other)) = lines(&times).into_iter().zip(lines(&values)).find(|(a, b)| a != b)
@@ -46,7 +59,9 @@ fn parse(text: &str, request: &Request, values: &str, unit: TimeUnit) -> Result<
         return Err(format!("line {} has no {lacking}", one.min(other)));
     }
     let (values, dimension) = quantities(&values, request.decimal, unit)?;
-    let instants = instants(&times, request, request.unit.or(column.unit).unwrap_or(unit), unit)?;
+    let bare =
+        request.unit.or(named_unit).or_else(|| values::epoch_unit(times.iter().next()?.text));
+    let instants = instants(&times, request, bare.unwrap_or(unit), unit)?;
     let mut steps = instants.windows(2).zip(times.iter().skip(1));
     match steps.find(|(pair, _)| pair[1] <= pair[0]) {
         Some((_, cell)) => Err(cell.fault("is not later than the time before it")),
@@ -54,7 +69,7 @@ fn parse(text: &str, request: &Request, values: &str, unit: TimeUnit) -> Result<
     }
 }
 
-/// Dates count from the first, and times of day from midnight.
+/// Dates and times since 1970 count from the first, and times of day from midnight.
 fn instants(
     cells: &Cells,
     request: &Request,
@@ -80,7 +95,12 @@ fn instants(
         let amount = Amount::parse(&text, decimal).map_err(|why| cell.fault(&why))?;
         Ok(amount.unit.unwrap_or(bare).convert(amount.value, to))
     };
-    cells.iter().map(instant).collect()
+    let mut instants: Vec<f64> = cells.iter().map(instant).collect::<Result<_, String>>()?;
+    if cells.iter().next().is_some_and(|first| values::epoch_unit(first.text) == Some(bare)) {
+        let first = instants[0];
+        instants.iter_mut().for_each(|instant| *instant -= first);
+    }
+    Ok(instants)
 }
 
 /// Numbers, times, rates such as `100/s`, or percentages.
@@ -128,7 +148,7 @@ mod tests {
 
     fn read(text: &str) -> Result<Series, String> {
         let request = Request { column: Some("1".to_owned()), ..Request::default() };
-        parse(text, &request, "v", TimeUnit::parse("min").unwrap())
+        parse([text, text].map(Input::of_text), &request, "v", TimeUnit::parse("min").unwrap())
     }
 
     #[test]

@@ -1,7 +1,13 @@
+mod formats;
+
 use super::*;
 
 fn asking(column: &str) -> Request {
     Request { column: (!column.is_empty()).then(|| column.to_owned()), ..Request::default() }
+}
+
+fn parse(text: &str, request: &Request) -> Result<Column, String> {
+    super::parse(Input::of_text(text), request).map(|mut columns| columns.remove(0))
 }
 
 #[track_caller]
@@ -69,7 +75,7 @@ fn a_name_may_give_the_unit() {
         ("SECONDS", Some("s")),
         ("latency_min", None),
         ("items", None),
-        ("jobs per second", None),
+        ("Time / s", Some("s")),
     ] {
         let column = parse(&format!("{name}\n1"), &asking("")).unwrap();
         assert_eq!(column.unit.map(|unit| unit.symbol), unit, "{name}");

@@ -1,4 +1,4 @@
-//! The families that are tried, each as a distribution with the sample's mean and a shape to choose.
+//! The families that are tried, each as a distribution with a given mean and a shape to choose.
 
 use std::ops::Range;
 
@@ -12,11 +12,12 @@ pub(super) struct Family {
     pub name: &'static str,
     /// Those that vary continuously, the mean included.
     pub parameters: u8,
-    pub fit: fn(&Sample) -> Distribution,
+    /// The likeliest member with this mean.
+    pub fit: fn(&Sample, f64) -> Distribution,
 }
 
 pub(super) const FAMILIES: &[Family] = &[
-    Family { name: "exp", parameters: 1, fit: |sample| Distribution::exponential(sample.mean) },
+    Family { name: "exp", parameters: 1, fit: |_, mean| Distribution::exponential(mean) },
     Family { name: "erlang", parameters: 1, fit: erlang },
     Family { name: "gamma", parameters: 2, fit: gamma },
     Family { name: "lognormal", parameters: 2, fit: lognormal },
@@ -39,64 +40,64 @@ fn likeliest(
     member(maximum(logarithms, |at| sample.log_likelihood(&member(at.exp()))).0.exp())
 }
 
-fn erlang(sample: &Sample) -> Distribution {
-    let shape = (sample.mean.powi(2) / gamma(sample).variance()).clamp(2.0, MOST_STAGES);
+fn erlang(sample: &Sample, mean: f64) -> Distribution {
+    let shape = (mean.powi(2) / gamma(sample, mean).variance()).clamp(2.0, MOST_STAGES);
     let [fewer, more] = [shape.floor(), shape.ceil()]
-        .map(|stages| Distribution::Erlang { stages: stages as usize, mean: sample.mean });
+        .map(|stages| Distribution::Erlang { stages: stages as usize, mean });
     if sample.log_likelihood(&fewer) >= sample.log_likelihood(&more) { fewer } else { more }
 }
 
-fn gamma(sample: &Sample) -> Distribution {
+fn gamma(sample: &Sample, mean: f64) -> Distribution {
     likeliest(sample, 1e-3..10.0 + 10.0 / sample.scv, |shape| Distribution::Gamma {
         shape,
-        scale: sample.mean / shape,
+        scale: mean / shape,
     })
 }
 
-fn lognormal(sample: &Sample) -> Distribution {
-    likeliest(sample, 1e-4..6.0, |sigma| lognormal_with(sample.mean, sigma))
+fn lognormal(sample: &Sample, mean: f64) -> Distribution {
+    likeliest(sample, 1e-4..6.0, |sigma| lognormal_with(mean, sigma))
 }
 
 fn lognormal_with(mean: f64, sigma: f64) -> Distribution {
     Distribution::Lognormal { mu: mean.ln() - sigma * sigma / 2.0, sigma }
 }
 
-fn weibull(sample: &Sample) -> Distribution {
+fn weibull(sample: &Sample, mean: f64) -> Distribution {
     likeliest(sample, 0.1..1000.0, |shape| {
-        let scale = sample.mean / Distribution::Weibull { shape, scale: 1.0 }.mean();
+        let scale = mean / Distribution::Weibull { shape, scale: 1.0 }.mean();
         Distribution::Weibull { shape, scale }
     })
 }
 
-fn pareto(sample: &Sample) -> Distribution {
+fn pareto(sample: &Sample, mean: f64) -> Distribution {
     likeliest(sample, 0.01..0.9999, |share| Distribution::Pareto {
         shape: 1.0 / (1.0 - share),
-        scale: share * sample.mean,
+        scale: share * mean,
     })
 }
 
-fn uniform(sample: &Sample) -> Distribution {
+fn uniform(sample: &Sample, mean: f64) -> Distribution {
     likeliest(sample, 1e-4..1.0, |reach| Distribution::Uniform {
-        min: sample.mean * (1.0 - reach).max(0.0),
-        max: sample.mean * (1.0 + reach),
+        min: mean * (1.0 - reach).max(0.0),
+        max: mean * (1.0 + reach),
     })
 }
 
 /// The other Coxians of two phases are hyperexponentials, or lie between these and them.
-fn two_stages(sample: &Sample) -> Distribution {
+fn two_stages(sample: &Sample, mean: f64) -> Distribution {
     likeliest(sample, 1e-4..0.5, |share| {
         Distribution::Coxian(vec![
-            Phase { mean: share * sample.mean, probability: 1.0 },
-            Phase { mean: (1.0 - share) * sample.mean, probability: 0.0 },
+            Phase { mean: share * mean, probability: 1.0 },
+            Phase { mean: (1.0 - share) * mean, probability: 0.0 },
         ])
     })
 }
 
-fn hyperexponential(sample: &Sample) -> Distribution {
+fn hyperexponential(sample: &Sample, mean: f64) -> Distribution {
     // By the odds of the slow phase, and how many times slower it is.
     let member = |odds: f64, slower: f64| {
         let slow = odds / (1.0 + odds);
-        let mean = sample.mean / (1.0 - slow + slow * slower);
+        let mean = mean / (1.0 - slow + slow * slower);
         Distribution::Hyperexponential(vec![
             Phase { mean, probability: 1.0 - slow },
             Phase { mean: mean * slower, probability: slow },
@@ -108,22 +109,20 @@ fn hyperexponential(sample: &Sample) -> Distribution {
 }
 
 /// A constant, and then a time with the mean that is left.
-fn shifted(sample: &Sample, rest: impl Fn(f64) -> Distribution, shift: f64) -> Distribution {
-    Distribution::Sum(vec![Distribution::Constant(shift), rest(sample.mean - shift)])
+fn shifted(mean: f64, rest: impl Fn(f64) -> Distribution, shift: f64) -> Distribution {
+    Distribution::Sum(vec![Distribution::Constant(shift), rest(mean - shift)])
 }
 
-fn shifted_exponential(sample: &Sample) -> Distribution {
-    likeliest(sample, 1e-6..0.9999, |share| {
-        shifted(sample, Distribution::exponential, share * sample.mean)
-    })
+fn shifted_exponential(sample: &Sample, mean: f64) -> Distribution {
+    likeliest(sample, 1e-6..0.9999, |share| shifted(mean, Distribution::exponential, share * mean))
 }
 
-fn shifted_lognormal(sample: &Sample) -> Distribution {
+fn shifted_lognormal(sample: &Sample, mean: f64) -> Distribution {
     // The shift stays short of the least value, where the likelihood has a spurious peak.
     likeliest(sample, 1e-3..1.0, |short| {
         let shift = (1.0 - short).max(0.0) * sample.quantile(0.0);
         likeliest(sample, 1e-4..6.0, |sigma| {
-            shifted(sample, |mean| lognormal_with(mean, sigma), shift)
+            shifted(mean, |mean| lognormal_with(mean, sigma), shift)
         })
     })
 }

@@ -5,7 +5,7 @@ use rand_pcg::Pcg64;
 use super::*;
 
 fn fit_of(times: &[f64]) -> Result<Fit> {
-    Fit::with_progress(times, &Progress::default())
+    Fit::of_times(times, &[], &Progress::default())
 }
 
 const COUNT: usize = 20_000;
@@ -90,7 +90,7 @@ fn rounding_to_zeros_and_ties_does_not_mislead() {
 #[test]
 fn the_distance_is_kolmogorovs() {
     // Against the uniform distribution on (0, 1), the gap is widest just after the third value.
-    let sample = Sample::new(&[0.1, 0.2, 0.3, 0.7, 0.9].map(|time| time + 1e-3 / 3.0));
+    let sample = Sample::new(&[0.1, 0.2, 0.3, 0.7, 0.9].map(|time| time + 1e-3 / 3.0), &[]);
     let distance = sample.distance(&Distribution::Uniform { min: 0.0, max: 1.0 });
     assert!((distance - (0.3 - 1e-3 / 3.0)).abs() < 1e-6, "{distance}");
 }
@@ -133,6 +133,6 @@ fn constant_tiny_and_extreme_samples() {
 fn a_cancelled_fit_stops() {
     let progress = Progress::default();
     progress.cancel();
-    let fit = Fit::with_progress(&[1.0, 2.0, 3.0, 5.0, 8.0], &progress);
+    let fit = Fit::of_times(&[1.0, 2.0, 3.0, 5.0, 8.0], &[], &progress);
     assert!(matches!(fit, Err(Error::Interrupted)));
 }

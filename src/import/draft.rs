@@ -1,5 +1,7 @@
 //! A model file in the making, laid out as a person would write it.
 
+use textwrap::{Options, WordSeparator, WordSplitter};
+
 use crate::text::quoted;
 
 #[derive(Default)]
@@ -116,7 +118,10 @@ impl Table {
 fn comment(remark: &str) -> String {
     let words = remark.split(|c: char| c.is_whitespace() || c.is_control());
     let remark = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
-    let lines = textwrap::wrap(&remark, 98).into_iter().filter(|line| !line.is_empty());
+    let options = Options::new(98)
+        .word_splitter(WordSplitter::NoHyphenation)
+        .word_separator(WordSeparator::AsciiSpace);
+    let lines = textwrap::wrap(&remark, options).into_iter().filter(|line| !line.is_empty());
     lines.map(|line| format!("# {line}\n")).collect()
 }
 

@@ -9,9 +9,10 @@ use crate::{
     fit::{self, Caution},
     model::TimeUnit,
     progress::Progress,
+    text::excerpt,
 };
 
-/// Asks which distribution fits a column of times in a CSV file.
+/// Asks which distribution fits a column of times in a table, a log or a load test's results.
 ///
 /// ```
 /// let mut request = qsim::study::Fit::new("configs/tutorial-timings.csv");
@@ -27,6 +28,12 @@ pub struct Fit {
     path: PathBuf,
     /// Its name, or its position from 1. By default, the only column of numbers or dates.
     pub column: Option<String>,
+    /// What a row must meet, such as `label=Login` or `status<400`.
+    pub conditions: Vec<String>,
+    /// A column whose values part the rows into groups, each with a fit of its own.
+    pub by: Option<String>,
+    /// Times of this length or more, such as `6s`, were cut short and would have been longer.
+    pub timeout: Option<String>,
     /// Of bare numbers, such as `ms`. By default, what the column's name ends with.
     pub unit: Option<String>,
     /// The numbers are times of arrival, so the gaps between them are fitted. Dates always are.
@@ -41,30 +48,95 @@ pub struct Fit {
 pub struct Fitted {
     pub(crate) file: String,
     pub(crate) request: Request,
-    pub(crate) column: Column,
-    pub(crate) fit: fit::Fit,
+    /// One or more.
+    pub(crate) groups: Vec<Group>,
+    /// Why each other group has no fit.
+    left_out: Vec<String>,
+}
+
+/// The rows that have one value in the column `by`, or else all.
+pub(crate) struct Group {
+    pub column: Column,
+    pub fit: fit::Fit,
 }
 
 impl Fit {
     /// For the file at this path.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        let (column, unit, timestamps, decimal, order) = Default::default();
-        Fit { path: path.into(), column, unit, timestamps, decimal, order }
+        let (column, conditions, by, timeout, unit, timestamps, decimal, order) =
+            Default::default();
+        let path = path.into();
+        Fit { path, column, conditions, by, timeout, unit, timestamps, decimal, order }
     }
 
     /// Reads the column, and fits every family to it.
     pub fn run(&self, progress: &Progress) -> Result<Fitted> {
-        let Fit { path, column, unit, timestamps, decimal, order } = self.clone();
+        let Fit { path, column, conditions, by, timeout, unit, timestamps, decimal, order } =
+            self.clone();
         let unit = unit.as_deref().map(TimeUnit::parse).transpose().map_err(Error::usage)?;
-        let request = Request { column, unit, timestamps, decimal, date_order: order };
-        let (file, column) = (path.display().to_string(), data::read(&path, &request)?);
-        let fit = fit::Fit::with_progress(&column.times, progress);
-        let fit = fit.map_err(|error| error.during(&format!("in {file}")))?;
-        Ok(Fitted { file, request, column, fit })
+        let conditions = conditions.iter().map(|text| text.parse().map_err(Error::usage));
+        let conditions = conditions.collect::<Result<_>>()?;
+        let request = Request {
+            column,
+            conditions,
+            by,
+            unit,
+            timestamps,
+            timeout,
+            decimal,
+            date_order: order,
+        };
+        let (file, mut groups, mut failures) = (path.display().to_string(), Vec::new(), Vec::new());
+        for column in data::read(&path, &request)? {
+            let fit = match &column.histogram {
+                Some(histogram) => fit::Fit::of_histogram(histogram, progress),
+                None => fit::Fit::of_times(&column.times, &column.timeouts, progress),
+            };
+            match fit {
+                Ok(fit) => groups.push(Group { column, fit }),
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Err(error) => failures.push((column, error)),
+            }
+        }
+        if groups.is_empty() {
+            let (column, error) = failures.swap_remove(0);
+            let notes = column.notes.iter().map(|note| format!("; {note}")).collect::<String>();
+            return Err(error.during(&format!("in {file}{notes}")));
+        }
+        let left_out = failures.iter().map(|(column, error)| {
+            format!("`{}` is left out: {error}", excerpt(column.group.as_deref().unwrap_or("")))
+        });
+        Ok(Fitted { file, request, groups, left_out: left_out.collect() })
     }
 }
 
-impl Fitted {
+impl Group {
+    fn warnings(&self) -> Vec<String> {
+        let Column { notes, cautions, flaws, unit, gaps, .. } = &self.column;
+        let unitless = "nothing gives the unit of these times, so the line is right only in a model \
+                        whose time_unit is theirs; give --unit to have it written in";
+        let unitless = unit.is_none().then(|| unitless.to_owned());
+        let of_fit =
+            self.fit.cautions().into_iter().filter(|&one| !*gaps || one != Caution::Ceiling);
+        let read = notes.iter().chain(flaws).chain(cautions).cloned();
+        read.chain(unitless)
+            .chain(self.bursts())
+            .chain(of_fit.map(|one| self.explain(one)))
+            .collect()
+    }
+
+    fn bursts(&self) -> Option<String> {
+        let sample = &self.fit.sample;
+        let idle = sample.share_of_time_above(sample.quantile(0.97).max(5.0 * sample.resolution));
+        (self.column.gaps && sample.len() >= 50 && idle > 0.5).then(|| {
+            format!(
+                "the arrivals come in bursts: {:.0}% of the time lies in the longest 3% of the gaps, \
+                 so the mean rate is not that of a burst; pick a steady spell with --where",
+                100.0 * idle
+            )
+        })
+    }
+
     fn explain(&self, caution: Caution) -> String {
         let (sample, best) = (&self.fit.sample, self.fit.best());
         match caution {
@@ -72,6 +144,22 @@ impl Fitted {
                 "{} times say little about a shape; even their mean has a standard error of {:.0}%",
                 sample.len(),
                 100.0 * (sample.scv / sample.len() as f64).sqrt()
+            ),
+            Caution::Timeouts => format!(
+                "the timeouts ({}, or {:.2}% of the times) were taken as censored: known only to be longer. \
+                 The data's mean and upper percentiles are lower bounds, and beyond the timeout the \
+                 fit is an extrapolation",
+                sample.timeouts(),
+                100.0 * sample.timeouts() as f64 / sample.len() as f64
+            ),
+            Caution::Ceiling => format!(
+                "many times are just at the longest, {}; if they are timeouts, give --timeout",
+                sample.quantile(1.0)
+            ),
+            Caution::Coarse(share) => format!(
+                "{:.1}% of the times are in one interval, so they say little about the shape; the \
+                 data's percentiles and scv are estimates",
+                100.0 * share
             ),
             Caution::Rising => {
                 "the values keep rising; if they are times of arrival, give --timestamps".to_owned()
@@ -106,11 +194,16 @@ impl Outcome for Fitted {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let Column { notes, flaws, unit, .. } = &self.column;
-        let unitless = "nothing gives the unit of these times, so the line is right only in a model \
-                        whose time_unit is theirs; give --unit to have it written in";
-        let cautions = self.fit.cautions().into_iter().map(|caution| self.explain(caution));
-        let unitless = unit.is_none().then(|| unitless.to_owned());
-        notes.iter().chain(flaws).cloned().chain(unitless).chain(cautions).collect()
+        let of_groups: Vec<Vec<String>> = self.groups.iter().map(Group::warnings).collect();
+        let is_common = |warning: &String| of_groups.iter().all(|own| own.contains(warning));
+        let common = of_groups[0].iter().filter(|warning| is_common(warning)).cloned();
+        let own = self.groups.iter().zip(&of_groups).flat_map(|(group, warnings)| {
+            let name = excerpt(group.column.group.as_deref().unwrap_or(""));
+            warnings
+                .iter()
+                .filter(|warning| !is_common(warning))
+                .map(move |own| format!("`{name}`: {own}"))
+        });
+        common.chain(own).chain(self.left_out.iter().cloned()).collect()
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::outcome::{Outcome, Status};
 use crate::{error::Result, import, progress::Progress};
 
-/// Asks for a file of Java Modelling Tools, `.jmva` or `.jsimg`, as a model file.
+/// Asks for a file of Java Modelling Tools, or for distributed traces, as a model file.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -26,6 +26,8 @@ use crate::{error::Result, import, progress::Progress};
 #[non_exhaustive]
 pub struct Import {
     path: PathBuf,
+    /// Files of traces of the same system at other loads.
+    pub more: Vec<PathBuf>,
 }
 
 /// A model that was imported.
@@ -40,13 +42,14 @@ pub struct Imported {
 impl Import {
     /// For the file at this path.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Import { path: path.into() }
+        Import { path: path.into(), more: Vec::new() }
     }
 
     /// Reads the file. What has no equivalent in a model is refused by name.
     pub fn run(&self, progress: &Progress) -> Result<Imported> {
         progress.check()?;
-        let import::Imported { model, warnings } = import::import(&self.path)?;
+        let import::Imported { model, warnings, .. } =
+            import::import(&self.path, &self.more, progress)?;
         progress.check().map(|()| Imported { model, warnings })
     }
 }

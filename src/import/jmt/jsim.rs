@@ -6,7 +6,9 @@
 mod analysis;
 mod chains;
 mod distribution;
+mod findings;
 mod fork;
+mod graph;
 mod load;
 mod network;
 mod parameter;

@@ -108,9 +108,9 @@ fn from_file(context: Context<'_>, fields: &Fields<'_>) -> Result<Points> {
     let request = Request {
         column: Some(column_name(fields.require(&AT)?)?),
         unit: fields.optional(context, &UNIT)?,
-        timestamps: false,
         decimal: fields.optional(context, &DECIMAL)?,
         date_order: fields.optional(context, &ORDER)?,
+        ..Request::default()
     };
     let values = column_name(fields.require(&VALUES)?)?;
     let path = context.scope.data_file(&fields.value(context, &FILE)?);

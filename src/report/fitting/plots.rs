@@ -6,13 +6,13 @@ use crate::{
         Chart,
         chart::{Axis, Ink, Mark, Series},
     },
-    study::Fitted,
+    study::FittedGroup,
 };
 
 const SHOWN: usize = 3;
 const STEPS: u32 = 200;
 
-impl Fitted {
+impl FittedGroup {
     pub(super) fn distribution_plot(&self) -> Chart {
         let sample = &self.fit.sample;
         let (start, end) = (sample.quantile(0.0), sample.quantile(0.99));
@@ -31,7 +31,8 @@ impl Fitted {
         let least = 0.5 / sample.len() as f64;
         let data = self.observed().map(|(time, share)| (time, (1.0 - share).max(least)));
         let data: Vec<_> = data.filter(|&(time, share)| time > 0.0 && share < 0.9).collect();
-        let (start, end) = (data[0].0, sample.quantile(1.0));
+        let end = sample.quantile(1.0);
+        let start = data.first().map_or(sample.mean, |first| first.0).min(end);
         let curves = self.curves(|candidate, along| {
             let time = start * (end / start).powf(along);
             let share = candidate.share_above(time);

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::{
+    graph::{Goal, Graph, Stage},
     network::{Kind, Network},
-    walk::{Goal, Graph, Stage},
 };
 use crate::{
     error::Result,

@@ -1,10 +1,10 @@
 //! The classes, nodes and connections of a JSIM file.
 
-use std::{cell::RefCell, path::Path};
+use std::path::Path;
 
-use super::parameter::Parameter;
+use super::{findings::Findings, parameter::Parameter};
 use crate::{
-    error::{Error, Result, all_or_faults},
+    error::{Result, all_or_faults},
     import::{
         jmt::{
             PETRI_NET,
@@ -17,7 +17,6 @@ use crate::{
 };
 
 const MOST_CONNECTIONS: usize = 50_000;
-const MOST_FINDINGS: usize = 100;
 
 pub(super) struct Network<'a> {
     pub classes: Vec<Class<'a>>,
@@ -68,43 +67,6 @@ pub(super) enum Kind {
     Join,
     /// A join, and then a fork.
     Scaler,
-}
-
-/// What is to be told at the end, so that one run lists every obstacle.
-#[derive(Default)]
-pub(super) struct Findings {
-    faults: RefCell<Vec<Error>>,
-    warnings: RefCell<Vec<String>>,
-}
-
-impl Findings {
-    /// The value, or else `None` with the fault noted.
-    pub fn check<T>(&self, result: Result<T>) -> Option<T> {
-        result.map_err(|fault| self.faults.borrow_mut().push(fault)).ok()
-    }
-
-    pub fn warn(&self, warning: String) {
-        let mut warnings = self.warnings.borrow_mut();
-        if warnings.len() < MOST_FINDINGS && !warnings.contains(&warning) {
-            warnings.push(warning);
-        }
-    }
-
-    pub fn has_faults(&self) -> bool {
-        !self.faults.borrow().is_empty()
-    }
-
-    /// Whether there is no use in looking for more.
-    pub fn is_full(&self) -> bool {
-        self.faults.borrow().len() >= MOST_FINDINGS
-    }
-
-    /// The warnings, or else the faults.
-    pub fn finish(&self) -> Result<Vec<String>> {
-        let mut seen = std::collections::BTreeSet::new();
-        let faults = self.faults.take().into_iter().filter(|fault| seen.insert(fault.to_string()));
-        all_or_faults(faults.map(Err::<(), _>)).map(|_| self.warnings.take())
-    }
 }
 
 impl<'a> Network<'a> {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
     chains::{self, Home, Links, steps_of},
+    graph::{Goal, Graph, Job, Route, Site, Stage},
     network::{Kind, Network},
-    walk::{Goal, Graph, Job, Route, Site, Stage},
 };
 use crate::{
     import::{

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::{
+    graph::{Site, Stage},
     network::Kind,
     plan::Plan,
     room::{self, WhenFull},
     servers,
-    walk::{Site, Stage},
 };
 use crate::{
     error::Result,

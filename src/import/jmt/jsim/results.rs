@@ -1,10 +1,10 @@
 //! The estimates that JSIM stored.
 
 use super::{
+    graph::Stage,
     network::Kind,
     plan::Plan,
     room::{self, WhenFull},
-    walk::Stage,
 };
 use crate::import::jmt::{
     published::{Measure, Results, Stored},

@@ -1,12 +1,12 @@
 //! The table of each station.
 
 use super::{
+    graph::{Route, Site, Stage},
     network::Kind,
     plan::{Plan, Station, common_tasks},
     region::Regions,
     room::{self, WhenFull},
     servers,
-    walk::{Route, Site, Stage},
 };
 use crate::{
     error::Result,

@@ -1,0 +1,336 @@
+//! Spans in the JSON of Jaeger, Zipkin (version 2) and OTLP, as one document or one on each line.
+//!
+//! The three nest their spans differently but never give one key two meanings, so one reader has all.
+
+use std::{borrow::Cow, collections::BTreeMap, fmt, io::BufRead};
+
+use serde::{
+    Deserialize,
+    de::{Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor},
+};
+use serde_json::Value;
+
+use super::{
+    span::{Kind, Span, Spans, identifier},
+    tokens::{Stop, Tokens},
+};
+
+const MOST_DEPTH: usize = 16;
+const UNKNOWN: &str = "unknown service";
+
+/// The keys that lead on towards spans.
+const LISTS: [&str; 11] = [
+    "data",
+    "result",
+    "traces",
+    "trace",
+    "batches",
+    "resourceSpans",
+    "resource_spans",
+    "scopeSpans",
+    "scope_spans",
+    "instrumentationLibrarySpans",
+    "instrumentation_library_spans",
+];
+
+pub(super) fn read(text: &mut dyn BufRead, spans: &mut Spans) -> Result<(), String> {
+    let mut reader =
+        Reader { tokens: Tokens::new(text), spans, nameless: Vec::new(), buffer: Vec::new() };
+    let read = (|| {
+        while reader.tokens.peek()?.is_some() {
+            reader.walk(0)?;
+        }
+        Ok(())
+    })();
+    match read {
+        Err(Stop::Fault(cause)) => return Err(cause),
+        // The services of the last trace come after its spans, and are lost.
+        Err(Stop::CutOff) => {
+            let whole = reader.nameless.first().map_or(usize::MAX, |first| first.0);
+            reader.spans.all.truncate(whole);
+            reader.spans.is_cut_off = true;
+        }
+        Ok(()) => reader.name_services(0, &|_| Some(UNKNOWN))?,
+    }
+    Ok(())
+}
+
+struct Reader<'a> {
+    tokens: Tokens<'a>,
+    spans: &'a mut Spans,
+    /// The spans whose service is named further out, each with the hash of Jaeger's key for it.
+    nameless: Vec<(usize, u64)>,
+    buffer: Vec<u8>,
+}
+
+impl Reader<'_> {
+    fn walk(&mut self, depth: usize) -> Result<(), Stop> {
+        match self.tokens.peek()?.ok_or(Stop::CutOff)? {
+            _ if depth > MOST_DEPTH => {
+                Err(self.tokens.fault("this is nested too deeply to be traces"))
+            }
+            b'[' => self.each(&mut |reader| reader.walk(depth + 1)),
+            b'{' => self.object(depth),
+            b'n' if depth > 0 => self.tokens.value(&mut Vec::new()),
+            _ => Err(self.tokens.fault("this is not JSON with traces")),
+        }
+    }
+
+    fn each(&mut self, item: &mut dyn FnMut(&mut Self) -> Result<(), Stop>) -> Result<(), Stop> {
+        self.tokens.skip(1);
+        while self.tokens.has_more()? {
+            item(self)?;
+        }
+        Ok(())
+    }
+
+    /// It holds spans, or else is one.
+    fn object(&mut self, depth: usize) -> Result<(), Stop> {
+        let (first, mut rest, mut holds_spans) = (self.nameless.len(), vec![b'{'], false);
+        self.each(&mut |reader| {
+            let before = rest.len();
+            rest.extend((before > 1).then_some(b','));
+            let start = rest.len();
+            reader.tokens.value(&mut rest)?;
+            let key = rest[start..].strip_prefix(b"\"").and_then(|key| key.strip_suffix(b"\""));
+            let key = key.ok_or_else(|| reader.tokens.fault("this is not valid JSON"))?;
+            let is_spans = key == b"spans" && reader.tokens.peek()? == Some(b'[');
+            if !is_spans && !LISTS.iter().any(|list| list.as_bytes() == key) {
+                rest.push(b':');
+                return reader.tokens.value(&mut rest);
+            }
+            rest.truncate(before);
+            holds_spans = true;
+            if is_spans { reader.each(&mut Reader::listed_span) } else { reader.walk(depth + 1) }
+        })?;
+        rest.push(b'}');
+        if !holds_spans {
+            return self.span(&rest);
+        }
+        let holder: Holder = self.parse(&rest)?;
+        let services: BTreeMap<u64, &str> = holder
+            .processes
+            .iter()
+            .flatten()
+            .map(|(key, own)| (identifier(key), &own.name[..]))
+            .collect();
+        let of_resource = holder
+            .resource
+            .as_ref()
+            .map(|one| one.attributes.service.as_deref().unwrap_or(UNKNOWN));
+        if of_resource.is_some() || !services.is_empty() {
+            self.name_services(first, &|key| of_resource.or(services.get(&key).copied()))?;
+        }
+        Ok(())
+    }
+
+    fn name_services<'n>(
+        &mut self,
+        first: usize,
+        name: &dyn Fn(u64) -> Option<&'n str>,
+    ) -> Result<(), String> {
+        for (index, key) in self.nameless.drain(first..) {
+            self.spans.all[index].service = self.spans.name(name(key).unwrap_or(UNKNOWN))?;
+        }
+        Ok(())
+    }
+
+    fn parse<'t, T: Deserialize<'t>>(&self, text: &'t [u8]) -> Result<T, Stop> {
+        serde_json::from_slice(text).map_err(|error| {
+            let cause = error.to_string();
+            let cause = cause.split(" at line ").next().unwrap_or("");
+            self.tokens
+                .fault(&format!("this is not a span or a trace: {}", crate::text::excerpt(cause)))
+        })
+    }
+
+    fn listed_span(&mut self) -> Result<(), Stop> {
+        let mut text = std::mem::take(&mut self.buffer);
+        text.clear();
+        self.tokens.value(&mut text)?;
+        self.span(&text).map(|()| self.buffer = text)
+    }
+
+    fn span(&mut self, text: &[u8]) -> Result<(), Stop> {
+        let raw: Raw<'_> = self.parse(text)?;
+        if raw.binary_annotations.is_some() {
+            return Err(self
+                .tokens
+                .fault("these are spans of Zipkin's version 1; export version 2"));
+        }
+        let id = |text: &Option<Text<'_>>| text.as_ref().map_or(0, |text| identifier(&text.0));
+        let references = || raw.references.iter().flatten();
+        let reference = references().find(|one| !one.follows()).or(references().next());
+        let service = raw.endpoint.as_ref().filter(|own| !own.name.is_empty());
+        let span = Span {
+            trace: id(&raw.trace),
+            id: id(&raw.id),
+            parent: Some(id(&raw.parent))
+                .filter(|&own| own != 0)
+                .or(reference.map(|one| id(&one.id)))
+                .unwrap_or(0),
+            service: service.map_or(Ok(0), |own| self.spans.name(&own.name))?,
+            operation: self.spans.name(raw.operation.as_ref().map_or("", |name| &name.0))?,
+            kind: raw.kind.as_ref().map_or(raw.tags.kind, |kind| Kind::parse(&scalar(kind))),
+            follows: reference.is_some_and(Reference::follows),
+            ..Span::default()
+        };
+        let start = nanoseconds(&raw.start_nanos, 1).or(nanoseconds(&raw.start_micros, 1000));
+        let until_end = || Some(nanoseconds(&raw.end_nanos, 1)? - start?);
+        let duration = nanoseconds(&raw.micros, 1000).or_else(until_end);
+        self.spans.sampling =
+            self.spans.sampling.or(raw.tags.sampling.filter(|_| raw.tags.is_probabilistic));
+        if self.spans.add(span, start, duration)? && service.is_none() {
+            self.nameless.push((self.spans.all.len() - 1, id(&raw.process)));
+        }
+        Ok(())
+    }
+}
+
+/// A number, which may be in quotes, times the nanoseconds in its unit.
+fn nanoseconds(value: &Option<Value>, unit: i64) -> Option<i128> {
+    let number = match value.as_ref()? {
+        Value::String(text) => text.parse().ok()?,
+        other => other.as_number()?.clone(),
+    };
+    let whole = number.as_i64().map(|whole| i128::from(whole) * i128::from(unit));
+    whole.or_else(|| Some((number.as_f64()? * unit as f64).clamp(-1e30, 1e30) as i128))
+}
+
+/// The text of a value, which OTLP wraps in an object.
+fn scalar(value: &Value) -> Cow<'_, str> {
+    match value {
+        Value::String(text) => text.into(),
+        Value::Object(wrapped) => wrapped.values().next().map_or("".into(), scalar),
+        other => other.to_string().into(),
+    }
+}
+
+/// Borrowed unless it has escapes.
+#[derive(Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+#[derive(Deserialize)]
+struct Raw<'a> {
+    #[serde(borrow, rename = "traceID", alias = "traceId", alias = "trace_id")]
+    trace: Option<Text<'a>>,
+    #[serde(borrow, alias = "spanID", alias = "spanId", alias = "span_id")]
+    id: Option<Text<'a>>,
+    #[serde(
+        borrow,
+        rename = "parentId",
+        alias = "parentSpanId",
+        alias = "parentSpanID",
+        alias = "parent_span_id"
+    )]
+    parent: Option<Text<'a>>,
+    #[serde(borrow)]
+    references: Option<Vec<Reference<'a>>>,
+    #[serde(borrow, rename = "name", alias = "operationName")]
+    operation: Option<Text<'a>>,
+    kind: Option<Value>,
+    #[serde(rename = "startTime", alias = "timestamp")]
+    start_micros: Option<Value>,
+    #[serde(rename = "duration")]
+    micros: Option<Value>,
+    #[serde(rename = "startTimeUnixNano", alias = "start_time_unix_nano")]
+    start_nanos: Option<Value>,
+    #[serde(rename = "endTimeUnixNano", alias = "end_time_unix_nano")]
+    end_nanos: Option<Value>,
+    #[serde(rename = "localEndpoint", alias = "process")]
+    endpoint: Option<Service>,
+    #[serde(borrow, rename = "processID")]
+    process: Option<Text<'a>>,
+    #[serde(default)]
+    tags: Tags,
+    #[serde(rename = "binaryAnnotations")]
+    binary_annotations: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Reference<'a> {
+    #[serde(borrow, rename = "refType")]
+    kind: Option<Text<'a>>,
+    #[serde(borrow, rename = "spanID", alias = "spanId")]
+    id: Option<Text<'a>>,
+}
+
+impl Reference<'_> {
+    fn follows(&self) -> bool {
+        self.kind.as_ref().is_some_and(|kind| kind.0 == "FOLLOWS_FROM")
+    }
+}
+
+#[derive(Deserialize)]
+struct Service {
+    #[serde(default, rename = "serviceName")]
+    name: String,
+}
+
+/// What stands beside a list of spans.
+#[derive(Deserialize)]
+struct Holder {
+    processes: Option<BTreeMap<String, Service>>,
+    resource: Option<Resource>,
+}
+
+#[derive(Deserialize)]
+struct Resource {
+    #[serde(default)]
+    attributes: Tags,
+}
+
+/// The few that matter, from a list of keys and values. Zipkin's are an object, and have none.
+#[derive(Default)]
+struct Tags {
+    kind: Kind,
+    service: Option<String>,
+    is_probabilistic: bool,
+    sampling: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Tag<'a> {
+    #[serde(borrow)]
+    key: Text<'a>,
+    #[serde(default)]
+    value: Value,
+}
+
+impl<'de> Deserialize<'de> for Tags {
+    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
+        json.deserialize_any(Tags::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Tags {
+    type Value = Tags;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("tags")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut tags: A) -> Result<Tags, A::Error> {
+        while let Some(Tag { key, value }) = tags.next_element()? {
+            match &*key.0 {
+                "span.kind" => self.kind = Kind::parse(&scalar(&value)),
+                "service.name" => self.service = Some(scalar(&value).into_owned()),
+                "sampler.type" => self.is_probabilistic = scalar(&value) == "probabilistic",
+                "sampler.param" => {
+                    self.sampling =
+                        scalar(&value).parse().ok().filter(|one| (1e-9..=1.0).contains(one));
+                }
+                _ => {}
+            }
+        }
+        Ok(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, tags: A) -> Result<Tags, A::Error> {
+        IgnoredAny.visit_map(tags).map(|_| self)
+    }
+
+    fn visit_unit<E>(self) -> Result<Tags, E> {
+        Ok(self)
+    }
+}
