@@ -17,8 +17,9 @@ pub(crate) struct Imported {
     /// The text of a model file, every case of which loads.
     pub model: String,
     pub warnings: Vec<String>,
-    /// Parameters, now 1, that may be fitted to the figures that the cases have as `measured`.
-    pub factors: &'static [&'static str],
+    /// The parameters that multiply every mean and every scv, if the cases have enough `measured` to fit
+    /// them to.
+    pub factors: Option<[&'static str; 2]>,
 }
 
 /// `more` are traces at other loads.

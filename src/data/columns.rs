@@ -9,11 +9,7 @@ use super::{
     separator::separator,
     series::quantities,
 };
-use crate::{
-    error::Result,
-    metric::Dimension,
-    unit::TimeUnit,
-};
+use crate::{error::Result, metric::Dimension, unit::TimeUnit};
 
 const MOST_MEGABYTES: u64 = 16;
 

@@ -58,7 +58,7 @@ pub(crate) fn convert(path: &Path, text: &Text, folder: Option<&Path>) -> Result
     keep_sound_cases(&mut draft, flaws).map_err(invalid)?;
     let model = draft.text();
     let warnings = draft.warnings.into_iter().chain(text.doubt(|_| true)).collect();
-    Ok(Imported { model, warnings, factors: &[] })
+    Ok(Imported { model, warnings, factors: None })
 }
 
 /// Why a case has no answer.

@@ -54,11 +54,7 @@ pub(crate) fn convert(
     let loaded = ModelFile::parse(&model)
         .and_then(|file| file.case_names().try_for_each(|case| file.model(case).map(drop)));
     loaded.map_err(|error| Error::usage(format!("the traces make no valid model:\n{error}")))?;
-    let has_requests = |least| loads.iter().any(|load| load.requests.len() >= least);
-    let factors: &[&str] = match () {
-        _ if has_requests(load::ENOUGH_FOR_TAIL) => &[write::SCALE, write::SPREAD],
-        _ if has_requests(load::ENOUGH_FOR_RATE) => &[write::SCALE],
-        _ => &[],
-    };
+    let has_requests = loads.iter().any(|load| load.requests.len() >= load::ENOUGH_FOR_RATE);
+    let factors = has_requests.then_some([write::SCALE, write::SPREAD]);
     Ok(Imported { model, warnings: draft.warnings, factors })
 }

@@ -1,5 +1,7 @@
 //! A model from another tool's file.
 
+mod factors;
+
 use std::path::PathBuf;
 
 use super::outcome::{Outcome, Status};
@@ -45,11 +47,17 @@ impl Import {
         Import { path: path.into(), more: Vec::new() }
     }
 
-    /// Reads the file. What has no equivalent in a model is refused by name.
+    /// Reads the file. What has no equivalent in a model is refused by name. A model of traces is
+    /// simulated a few times, to fit it to their latencies.
     pub fn run(&self, progress: &Progress) -> Result<Imported> {
         progress.check()?;
-        let import::Imported { model, warnings, .. } =
+        let import::Imported { mut model, mut warnings, factors } =
             import::import(&self.path, &self.more, progress)?;
+        if let Some(names) = factors {
+            let (fitted, misses) = factors::fit(model, names, progress)?;
+            model = fitted;
+            warnings.extend(misses);
+        }
         progress.check().map(|()| Imported { model, warnings })
     }
 }

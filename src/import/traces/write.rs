@@ -57,7 +57,7 @@ pub(super) fn write(
     let mut writer = Writer::new(shapes, kinds, behaviours, capacities);
     let requests: usize = loads.iter().map(|load| load.requests.len()).sum();
     draft.remarks.push(format!(
-        "Imported from {requests} traced requests in {}.",
+        "Imported from the traces in {}. Requests: {requests}.",
         some_of(&loads.iter().map(|load| &load.name).collect::<Vec<_>>())
     ));
     draft.remarks.push(

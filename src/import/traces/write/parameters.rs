@@ -48,7 +48,7 @@ pub(super) fn table(
     for Service { prefix, pool, capacity, .. } in services.values() {
         let peak = capacity.peak;
         table.remark(&match capacity.evidence {
-            Evidence::None => format!("Assumed: enough that nothing waits. Up to {peak} visits were seen at once."),
+            Evidence::None => format!("Assumed: enough that nothing waits. The most visits seen at once: {peak}."),
             Evidence::Limit => format!("Seen: calls waited whenever {peak} visits were under way."),
             Evidence::Growth(low, high) => format!(
                 "Fitted: waiting for so many explains why its own time grows from {} to {} with the load.",
