@@ -115,6 +115,8 @@ impl Fit {
         let wait = (1.0 + best.scv()) / (1.0 + self.sample.scv);
         let (is_histogram, has_timeouts) = (self.sample.is_histogram, self.sample.timeouts() > 0);
         let is_whole = !is_histogram && !has_timeouts;
+        // A histogram's own scv is only an estimate.
+        let alike = if is_histogram { 0.5..2.0 } else { 0.8..1.25 };
         let above = |share: f64| 1.0 - self.sample.share_up_to(share * self.sample.quantile(1.0));
         let (at_top, below_top) = (above(0.99), above(0.9) - above(0.99));
         let ceiling = (5.0 / count as f64..0.25).contains(&at_top) && at_top > 5.0 * below_top;
@@ -128,7 +130,7 @@ impl Fit {
             (correlated && !rising, Caution::Correlated),
             (zeros > 0.01, Caution::Zeros(zeros)),
             (poor, Caution::PoorFit),
-            (is_whole && !poor && !(0.8..1.25).contains(&wait), Caution::OtherVariance),
+            (!has_timeouts && !poor && !alike.contains(&wait), Caution::OtherVariance),
         ]
         .into_iter()
         .filter_map(|(holds, caution)| holds.then_some(caution))

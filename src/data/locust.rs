@@ -105,7 +105,7 @@ fn outline(table: &Table<'_>, row: &Row) -> Result<Column, String> {
     };
     if let failures @ 1.0.. = figure(["Failure Count", "# failures"])? {
         column.cautions.push(format!(
-            "{failures} of the {count} requests failed ({:.0}%), and Locust pools their times with \
+            "{failures} of the {count} requests failed ({:.1}%), and Locust pools their times with \
              the rest",
             100.0 * failures / count
         ));

@@ -117,13 +117,16 @@ fn converted(
                 of_station(model, at, class, Measure::ResponseTime, value * jobs / each)
             }
             Some(at) => of_station(model, at, class, measure, value),
-            // A region's rows here are those of its admission queue.
+            // A region's other rows here are those of its admission queue.
             None if model.regions.iter().all(|region| region.name != *place) => None,
-            None if measure == Measure::QueueTime => Some(("response_time", value)),
             None => (measure == Measure::Throughput).then_some(("throughput", value)),
         },
     };
-    found.filter(|found| (0.0..1e50).contains(&found.1))
+    // JSIM's estimates are good to about 3%, so a small difference between two is noise.
+    let is_noise = |rest: f64| {
+        stored.source.starts_with("JMT") && measure == Measure::ResponseTime && rest < 0.1 * value
+    };
+    found.filter(|found| (0.0..1e50).contains(&found.1) && !is_noise(found.1))
 }
 
 /// The chain that a figure for this class, or for all, is of.

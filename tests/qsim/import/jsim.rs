@@ -47,6 +47,8 @@ fn a_size_or_a_region_that_drops_is_a_capacity() {
     let rules = "<globalConstraint maxJobs='2'/><dropRules jobClass='a' dropThisClass='true'/>";
     let xml = single(room(), exponential(2.0), &region("q", rules));
     assert_solves(&xml, &loss);
+    let of_class = "classConstraint jobClass='a' maxJobsPerClass";
+    assert_solves(&xml.replace("globalConstraint maxJobs", of_class), &loss);
     let model = import(&xml.replace("'true'", "'false'")).exits(0).stdout;
     assert!(model.contains("[region.r]\nstations = [\"q\"]\nlimit = 2"), "{model}");
     assert_solves(&half_loaded(2, "waiting queue", ""), &[("station=q metric=jobs", 1.0)]);

@@ -221,10 +221,16 @@ fn of_region(plan: &Plan<'_, '_>, index: usize) -> Result<Option<Limit>> {
     };
     let class_jobs = per_class("classConstraint", "maxJobsPerClass", f64::INFINITY)?;
     let class_memory = per_class("classMemoryConstraint", "maxMemoryPerClass", f64::INFINITY)?;
+    let jobs_of = |class: usize| {
+        (class_jobs[class] / weights[class]).min(class_memory[class] / sizes[class]).floor()
+    };
+    let limit = match classes[..] {
+        [only] => limit.min(jobs_of(only) * counted[only]),
+        _ => limit,
+    };
     let terms = (0..weights.len()).map(|class| {
         let is_own = |rule: &Element<'_>| rule.get("jobClass") == Some(network.class_names[class]);
-        let jobs =
-            (class_jobs[class] / weights[class]).min(class_memory[class] / sizes[class]).floor();
+        let jobs = jobs_of(class);
         Terms {
             size: counted[class],
             jobs: if jobs * counted[class] < limit { jobs } else { f64::INFINITY },
