@@ -80,7 +80,7 @@ pub(crate) use self::{
     estimates::Span,
     explore::{Choices, Exploration, Explored, Slider},
     limit::{Limit, Standing},
-    measured::{Curve, measured_rows, relative_error},
+    measured::{Curve, given_rows, relative_error},
     occupancy::MOST_CASES_DRAWN,
     recovery::{Peak, Recovery},
     trace::{Trace, trace},

@@ -165,20 +165,31 @@ def fit(
     data: File | Iterable[float],
     *,
     column: str | int | None = None,
+    where: Names | None = None,
+    by: str | None = None,
+    timeout: Value | None = None,
     unit: str | None = None,
     timestamps: bool = False,
     decimal: str | None = None,
     order: str | None = None,
 ) -> Result:
     """Which distributions fit the times in a file, or in an array."""
-    own = {"unit": unit, "timestamps": timestamps, "decimal": decimal, "order": order}
+    own: dict[str, Any] = {
+        "unit": unit,
+        "timestamps": timestamps,
+        "decimal": decimal,
+        "order": order,
+    }
+    own |= {"where": where, "by": by, "timeout": timeout}
     with as_file(data if isinstance(data, (str, PathLike)) else {"times": data}) as path:
         return Result(run("fit", {"path": path, "column": column and str(column), **own}))
 
 
-def import_model(path: File) -> Model:
-    """A model from a file of Java Modelling Tools. Its `text` is the model file."""
-    return loads(run("import", {"path": path}).render("table", False, False, None))
+def import_model(path: File, *more: File) -> Model:
+    """A model from a file of Java Modelling Tools, or of traces. Its `text` is the model file."""
+    return loads(
+        run("import", {"path": path, "more": list(more)}).render("table", False, False, None)
+    )
 
 
 def plain(value: Any) -> Any:

@@ -10,8 +10,8 @@ from typing import Any
 
 from . import _native
 
-LISTS = {"case", "chance", "assertions", "goal", "methods", "free"}
-TIMES = {"within", "until", "every"}
+LISTS = {"case", "chance", "assertions", "goal", "methods", "free", "where"}
+TIMES = {"within", "until", "every", "timeout"}
 COUNTS = {"events", "warmup", "max_events", "replications"}
 USUAL_PERCENTILES = [50, 90, 95, 99]
 

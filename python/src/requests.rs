@@ -238,6 +238,8 @@ impl<'py> Options<'py> {
             "fit" => {
                 let mut request = study::Fit::new(self.or_default::<PathBuf>("path")?);
                 (request.column, request.unit) = (self.take("column")?, self.take("unit")?);
+                (request.conditions, request.by) = (self.or_default("where")?, self.take("by")?);
+                request.timeout = self.take("timeout")?;
                 request.timestamps = self.or_default("timestamps")?;
                 let decimal = |word: String| {
                     keyword(
@@ -249,12 +251,21 @@ impl<'py> Options<'py> {
                 };
                 request.decimal = self.take("decimal")?.map(decimal).transpose()?;
                 let order = |word: String| {
-                    keyword("order", &word, ["dmy", "mdy"], [DateOrder::Dmy, DateOrder::Mdy])
+                    keyword(
+                        "order",
+                        &word,
+                        ["dmy", "mdy", "ymd"],
+                        [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd],
+                    )
                 };
                 request.order = self.take("order")?.map(order).transpose()?;
                 work!(request)
             }
-            "import" => work!(study::Import::new(self.or_default::<PathBuf>("path")?)),
+            "import" => {
+                let mut request = study::Import::new(self.or_default::<PathBuf>("path")?);
+                request.more = self.or_default("more")?;
+                work!(request)
+            }
             _ => return Err(InputError::new_err(format!("unknown request `{request}`"))),
         })
     }

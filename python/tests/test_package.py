@@ -98,7 +98,7 @@ def test_columns_are_calibrated_to_and_arrays_fitted(model):
     assert fitted.params == {"work": pytest.approx(0.2)}
     solved = fitted.model.solve(params={"rate": 2.5})
     assert solved.get("system", "response_time").value == pytest.approx(0.4)
-    quantiles = -numpy.log((numpy.arange(200) * 77 % 200 + 0.5) / 200)
+    quantiles = numpy.random.default_rng(0).permutation(-numpy.log((numpy.arange(200) + 0.5) / 200))
     assert '{ dist = "exp"' in repr(qsim.fit(quantiles, unit="s"))
 
 

@@ -15,7 +15,7 @@ use crate::{
     metric::Metric,
     model::Case,
     study::{
-        Answer, Answers, Assertion, Basis, CaseAnswer, Peak, Recovery, Row, measured_rows,
+        Answer, Answers, Assertion, Basis, CaseAnswer, Peak, Recovery, Row, given_rows,
         relative_error,
     },
 };
@@ -36,7 +36,7 @@ impl Answers {
 impl Report for Answers {
     fn table(&self, verbose: bool) -> String {
         let mut text = layout::heading(self.file.name(), self.file.title());
-        for CaseAnswer { case, answer, assertions, .. } in &self.cases {
+        for one @ CaseAnswer { case, answer, .. } in &self.cases {
             text += &format!(
                 "\n{}\n",
                 layout::paragraph("", &format!("Case {}: {}", case.name, basis(answer)))
@@ -50,11 +50,11 @@ impl Report for Answers {
                 let tables = tables.map(|(title, table)| format!("  {title}\n{}", table.text()));
                 tables.chain(timeline.sparklines().map(|table| table.text()))
             });
-            let measured = measured(case, answer).map(|table| table.text());
+            let measured = beside_given(case, answer).into_iter().map(|(_, table)| table.text());
             let tables = means(answer).map(|table| table.text()).into_iter();
             let tables = tables.chain(timeline).chain(others).chain(measured);
             text += &tables.collect::<Vec<_>>().join("\n");
-            let remarks = remarks(answer, assertions, unit);
+            let remarks = remarks(one);
             if !remarks.is_empty() {
                 text += "\n";
                 text.extend(remarks.iter().map(|remark| layout::paragraph("  ", remark)));
@@ -73,9 +73,19 @@ impl Report for Answers {
     }
 
     fn circumstances(&self) -> serde_json::Value {
-        let cases = self.cases.iter().map(|CaseAnswer { case, answer, assertions, .. }| {
+        let cases = self.cases.iter().map(|CaseAnswer { case, answer, assertions, collapse, .. }| {
             let mut summary = summary(&case.name, answer);
-            let measured = measured_rows(case, answer).into_iter().map(|(row, measured)| {
+            if let Some(collapse) = collapse {
+                summary["collapse"] = json!({
+                    "call": case.model.stations[collapse.call].name,
+                    "station": case.model.stations[collapse.station].name,
+                    "load": collapse.load,
+                    "recovers_below": collapse.recovers_below,
+                    "fails_above": collapse.fails_above,
+                    "description": collapse.sentence,
+                });
+            }
+            let measured = given_rows(&case.measured, answer).into_iter().map(|(row, measured)| {
                 let Row { station, class, metric, value, .. } = row;
                 let error = relative_error(*value, measured);
                 json!({ "station": station, "class": class, "metric": metric, "value": value, "measured": measured, "rel_error": error })
@@ -106,12 +116,19 @@ impl Report for Answers {
             let note = answer.note.as_ref().map(|note| format!(" {note}")).unwrap_or_default();
             Some(format!("note: case {case}: solved by {}.{note}", basis_of_theory(answer)?))
         });
-        inexact.chain(self.simulation.map(|(seed, _)| format!("seed {seed}"))).collect()
+        let collapses = self.cases.iter().filter_map(|one| {
+            Some(format!("note: case {}: {}", one.case.name, one.collapse.as_ref()?.sentence))
+        });
+        inexact
+            .chain(collapses)
+            .chain(self.simulation.map(|(seed, _)| format!("seed {seed}")))
+            .collect()
     }
 }
 
 /// How far the answer can be trusted, and what became of each assertion.
-fn remarks(answer: &Answer, assertions: &[Assertion], unit: &str) -> Vec<String> {
+fn remarks(CaseAnswer { case, answer, assertions, collapse, .. }: &CaseAnswer) -> Vec<String> {
+    let unit = case.model.time_unit.symbol;
     let doubt = (!answer.doubts.is_empty())
         .then(|| "Some of these numbers cannot be vouched for; see the warnings.".to_owned());
     let approximate = matches!(answer.basis, Basis::Theory(Accuracy::Approximate));
@@ -131,6 +148,7 @@ fn remarks(answer: &Answer, assertions: &[Assertion], unit: &str) -> Vec<String>
     });
     timeline::recovery(answer, unit)
         .into_iter()
+        .chain(collapse.as_ref().map(|collapse| collapse.sentence.clone()))
         .chain(answer.note.clone())
         .chain(doubt)
         .chain(assertions)
@@ -234,21 +252,38 @@ fn means(answer: &Answer) -> Option<Table> {
     (!rows.is_empty()).then(|| Table::new(&columns, &layout::without_repeats(lines.collect(), 1)))
 }
 
-/// The results that were measured too.
-fn measured(case: &Case, answer: &Answer) -> Option<Table> {
-    let rows = measured_rows(case, answer).into_iter().map(|(row, measured)| {
-        vec![
-            layout::name(&row.station, &row.class, &row.metric),
-            layout::given(units::spoken(measured, &row.unit)),
-            units::of_row(row),
-            units::label(&row.unit).to_owned(),
-            relative_error(row.value, measured).map(layout::signed_percent).unwrap_or_default(),
-        ]
-    });
-    let rows: Vec<_> = rows.collect();
-    let columns =
-        [words("result"), figures("measured"), figures("model"), words("unit"), figures("error")];
-    (!rows.is_empty()).then(|| Table::new(&columns, &rows))
+/// The results that were measured too, and those that each source has published, with their titles.
+fn beside_given(case: &Case, answer: &Answer) -> Vec<(String, Table)> {
+    let published = case
+        .published
+        .iter()
+        .map(|one| (one.source.as_deref().unwrap_or("published"), &one.values));
+    let tables = [("measured", &case.measured)].into_iter().chain(published).filter_map(
+        |(source, values)| {
+            let rows = given_rows(values, answer).into_iter().map(|(row, given)| {
+                vec![
+                    layout::name(&row.station, &row.class, &row.metric),
+                    layout::given(units::spoken(given, &row.unit)),
+                    units::of_row(row),
+                    units::label(&row.unit).to_owned(),
+                    relative_error(row.value, given)
+                        .map(layout::signed_percent)
+                        .unwrap_or_default(),
+                ]
+            });
+            let rows: Vec<_> = rows.collect();
+            let columns = [
+                words("result"),
+                figures(textwrap::fill(source, 20)),
+                figures("model"),
+                words("unit"),
+                figures("error"),
+            ];
+            (!rows.is_empty())
+                .then(|| (format!("Against the figures: {source}"), Table::new(&columns, &rows)))
+        },
+    );
+    tables.collect()
 }
 
 /// The table, and what to say of the rows that it leaves out.

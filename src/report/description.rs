@@ -21,7 +21,11 @@ type Line = (String, String);
 
 /// Each case's name, its classes, stations and regions, and its methods.
 fn descriptions(survey: &Survey) -> impl Iterator<Item = (&str, [Vec<Line>; 2])> {
-    survey.cases.cases.iter().zip(&survey.methods).map(|(case, methods)| {
+    survey.cases.cases.iter().zip(&survey.methods).enumerate().map(|(index, (case, methods))| {
+        let mut parts = parts(&case.model);
+        parts.extend(
+            survey.collapses.get(index).map(|sentence| ("system".to_owned(), sentence.clone())),
+        );
         let methods = methods.iter().map(|one| {
             let text = match (&one.accuracy, &one.by_name) {
                 (Err(reason), _) => format!("no: {reason}"),
@@ -32,7 +36,7 @@ fn descriptions(survey: &Survey) -> impl Iterator<Item = (&str, [Vec<Line>; 2])>
             };
             (one.method.to_owned(), text)
         });
-        (case.name.as_str(), [parts(&case.model), methods.collect()])
+        (case.name.as_str(), [parts, methods.collect()])
     })
 }
 

@@ -15,6 +15,12 @@ use crate::{
 };
 
 impl Differences {
+    /// A line for each case, if any can collapse.
+    fn collapse_lines(&self) -> Vec<String> {
+        let lines = self.cases.cases.iter().zip(&self.collapses);
+        lines.map(|(case, sentence)| format!("{}: {sentence}", case.name)).collect()
+    }
+
     fn closing(&self) -> String {
         format!(
             "Each interval has {} confidence, from {} pairs of replications with common random numbers. Seed {}.",
@@ -32,6 +38,9 @@ impl Report for Differences {
             text += &format!("\n{variant} against {}\n\n", self.baseline());
             text += &table(differences, verbose).text();
         }
+        text.extend(
+            self.collapse_lines().iter().map(|line| "\n".to_owned() + &layout::paragraph("", line)),
+        );
         text + "\n" + &layout::paragraph("", &self.closing())
     }
 

@@ -61,7 +61,8 @@ fn quoted(word: &str) -> String {
 }
 
 /// In the unit that suits the file's own value.
-fn slider(explored: &Explored, Slider { name, start, range, is_whole }: &Slider) -> Value {
+fn slider(explored: &Explored, slider: &Slider) -> Value {
+    let (Slider { name, start, is_whole, .. }, range) = (slider, slider.range_in(&explored.case));
     let (factor, unit) = match start.dimension {
         Some(Dimension::Fraction) => (100.0, "%".to_owned()),
         Some(dimension) => units::handy(start.value, &explored.case.model.time_unit.of(dimension)),

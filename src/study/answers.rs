@@ -10,6 +10,7 @@ use super::{
     outcome::{Outcome, Status},
 };
 use crate::{
+    analytic::{self, Collapse},
     error::Result,
     metric::Extras,
     model::{Case, ModelFile},
@@ -34,6 +35,8 @@ pub(crate) struct CaseAnswer {
     pub case: Case,
     pub answer: Answer,
     pub assertions: Vec<Assertion>,
+    /// How the model can collapse, by theory.
+    pub collapse: Option<Collapse>,
     /// Empty unless they were asked for.
     pub replications: Vec<Replication>,
     /// For pictures, if the answer itself has none.
@@ -79,9 +82,14 @@ impl CaseAnswer {
             case: case.clone(),
             assertions: limits.iter().map(|limit| Assertion::new(limit, &answer)).collect(),
             answer,
+            collapse: None,
             replications: Vec::new(),
             distributions: Vec::new(),
         }
+    }
+
+    pub(super) fn with_collapse(self, progress: &Progress) -> Self {
+        CaseAnswer { collapse: analytic::collapse(&self.case.model, progress), ..self }
     }
 }
 

@@ -3,6 +3,8 @@
 //! Each station and region has a most that it can pass. The bottleneck is the one whose throughput is
 //! nearest to that. For most stations that share is the utilization.
 
+use std::collections::BTreeSet;
+
 use crate::{
     metric::{Key, Metric, Scope},
     model::{Batch, Model, Queue, StationKind},
@@ -40,6 +42,10 @@ fn station_load(model: &Model, index: usize, result: &impl Fn(Key) -> Option<f64
                 .zip(crowded_rate(model, queue))
                 .map(|(work, rate)| work / rate)
         }
+        StationKind::Call(_) => {
+            let share = share_in_service(model, &stations_behind(model, index), result);
+            return Some(utilization * share.unwrap_or(1.0));
+        }
         _ => None,
     };
     Some(at_best.map_or(utilization, |load| utilization.min(load / station.copies as f64)))
@@ -50,17 +56,45 @@ fn crowded_rate(model: &Model, queue: &Queue) -> Option<f64> {
     queue.work_rate(queue.capacity.map_or(jobs, |capacity| capacity.jobs.min(jobs))).ok()
 }
 
-/// A region fills up behind a slow station too. Only the places of jobs in service count against it:
-/// it passes at most its places over the sum of the demands inside.
+/// A region or a pool fills up behind a slow station too. Only the places of jobs in service count
+/// against it: it passes at most its places over the sum of the demands inside.
 fn region_load(model: &Model, index: usize, result: &impl Fn(Key) -> Option<f64>) -> Option<f64> {
+    let in_use = Key { scope: Scope::Region(index), class: None, metric: Metric::Utilization };
+    Some(result(in_use)? * share_in_service(model, &model.regions[index].stations, result)?)
+}
+
+/// Those that the attempts of a call come to, at any depth.
+fn stations_behind(model: &Model, call: usize) -> Vec<usize> {
+    let mut steps = BTreeSet::new();
+    for caller in model.callers() {
+        if caller.step.0 == call || steps.contains(&caller.step) {
+            steps.extend(caller.inside);
+        }
+    }
+    Vec::from_iter(steps.into_iter().map(|step| step.0).collect::<BTreeSet<_>>())
+}
+
+/// Of the jobs at some stations.
+fn share_in_service(
+    model: &Model,
+    stations: &[usize],
+    result: &impl Fn(Key) -> Option<f64>,
+) -> Option<f64> {
     let (mut inside, mut in_service) = (0.0, 0.0);
-    for &index in &model.regions[index].stations {
+    for &index in stations {
         let (station, get) = (&model.stations[index], |metric| result(Key::station(index, metric)));
         if matches!(station.kind, StationKind::Fork | StationKind::Join { .. }) {
             continue;
         }
         let jobs = get(Metric::Jobs)?;
         let waiting = get(Metric::Throughput).zip(get(Metric::WaitTime));
+        // A job whose call is under way is counted where its attempt is, if that is among these.
+        if station.call().is_some()
+            && stations_behind(model, index).iter().all(|at| stations.contains(at))
+        {
+            inside += waiting.map_or(0.0, |(throughput, wait)| throughput * wait);
+            continue;
+        }
         inside += jobs;
         in_service += match (waiting, station.total_servers()) {
             (Some((throughput, wait)), _) => jobs - throughput * wait,
@@ -68,6 +102,5 @@ fn region_load(model: &Model, index: usize, result: &impl Fn(Key) -> Option<f64>
             (None, None) => jobs,
         };
     }
-    let in_use = Key { scope: Scope::Region(index), class: None, metric: Metric::Utilization };
-    result(in_use).filter(|_| inside > 0.0).map(|in_use| in_use * in_service / inside)
+    (inside > 0.0).then(|| in_service / inside)
 }

@@ -6,8 +6,10 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use crate::{
+    analytic,
     error::Result,
     model::{Case, ModelFile},
+    progress::Progress,
 };
 
 /// Some cases of a model file. All are built and checked before any is run, so that a fault in the
@@ -40,6 +42,19 @@ impl Cases {
     /// What the file says that is probably not what was meant.
     pub fn warnings(&self) -> Vec<String> {
         reading_warnings(&self.file, &self.cases)
+    }
+
+    /// For each case, a sentence on when it collapses. Empty if none of them can.
+    pub(super) fn collapses(&self, progress: &Progress) -> Vec<String> {
+        let found: Vec<_> =
+            self.cases.iter().map(|case| analytic::collapse(&case.model, progress)).collect();
+        let any = found.iter().any(Option::is_some);
+        let safe = || "Theory finds no load at which it can collapse.".to_owned();
+        found
+            .into_iter()
+            .filter(|_| any)
+            .map(|one| one.map_or_else(safe, |collapse| collapse.sentence))
+            .collect()
     }
 
     /// The model file and its data files.

@@ -7,6 +7,7 @@ use super::{
 use crate::{
     analytic::{self, Applicability},
     error::Result,
+    progress::Progress,
 };
 
 /// What some cases are, which methods apply to each, and why the others do not.
@@ -14,6 +15,8 @@ pub struct Survey {
     pub(crate) cases: Cases,
     /// For each case: those that apply, the default first, and then the others.
     pub(crate) methods: Vec<Vec<Applicability>>,
+    /// For each case, how it can collapse; empty if none can.
+    pub(crate) collapses: Vec<String>,
 }
 
 impl Survey {
@@ -26,7 +29,11 @@ impl Survey {
             stable.map_err(|error| cases.file.in_case(&case.name, error))?;
             Ok(analytic::survey(&case.model))
         });
-        Ok(Survey { methods: methods.collect::<Result<_>>()?, cases })
+        Ok(Survey {
+            methods: methods.collect::<Result<_>>()?,
+            collapses: cases.collapses(&Progress::default()),
+            cases,
+        })
     }
 }
 

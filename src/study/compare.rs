@@ -59,6 +59,8 @@ pub struct Differences {
     pub(crate) cases: Cases,
     /// For each case.
     pub(crate) answers: Vec<Answer>,
+    /// For each case, how it can collapse; empty if none can.
+    pub(crate) collapses: Vec<String>,
     /// For each variant.
     differences: Vec<Vec<Difference>>,
     pub(crate) effort: Effort,
@@ -97,6 +99,7 @@ impl Compare {
         let answers = all.cases.iter().zip(estimates);
         Ok(Differences {
             answers: answers.map(|(case, one)| Answer::of_estimates(&case.model, one)).collect(),
+            collapses: all.collapses(progress),
             differences,
             effort,
             seed: settings.seed,

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     metric::{Dimension, Extras, Key, Metric},
-    model::{Case, ModelFile, Quantity},
+    model::{Case, ModelFile, ParameterValue, Quantity},
     progress::Progress,
 };
 
@@ -23,6 +23,8 @@ const PRECISIONS: [f64; 4] = [0.15, 0.05, 0.02, 0.01];
 /// Nobody waits at a page for more.
 const MOST_EVENTS: u64 = 300_000_000;
 const MOST_SLIDERS: usize = 40;
+/// The values in so many cases set the ranges of the sliders.
+const MOST_CASES: usize = 20;
 const SOLVED_POINTS: f64 = 40.0;
 const SIMULATED_POINTS: f64 = 8.0;
 const INTERVALS: f64 = 50.0;
@@ -50,7 +52,7 @@ pub(crate) struct Slider {
     pub name: String,
     /// The file's own.
     pub start: Quantity,
-    pub range: (f64, f64),
+    range: (f64, f64),
     pub is_whole: bool,
 }
 
@@ -85,8 +87,17 @@ impl Exploration {
         let name = file.case_names().find(|name| *name == case).or(file.case_names().next());
         let case = file.case(name.expect("there is always a case"))?;
         let plain = case.parameters.iter().filter(|own| own.is_plain).take(MOST_SLIDERS);
-        let sliders =
-            plain.map(|own| Slider::new(&own.name, own.value, file.is_count(&case, &own.name)));
+        let others: Vec<Case> =
+            file.case_names().take(MOST_CASES).filter_map(|name| file.case(name).ok()).collect();
+        let sliders = plain.map(|ParameterValue { name, value, .. }| {
+            let values = others.iter().filter_map(|other| Some(other.parameter(name)?.value));
+            Slider::new(
+                name,
+                *value,
+                values.fold(value.value, f64::max),
+                file.is_count(&case, name),
+            )
+        });
         Ok(Exploration { sliders: sliders.collect(), file, case })
     }
 
@@ -197,7 +208,7 @@ impl Exploration {
             (Sweep::solving(file.clone()), SOLVED_POINTS),
             (Sweep::simulating(file), SIMULATED_POINTS),
         ] {
-            let mut sweep = sweep.vary(&slider.name, &slider.values(count, &self.case));
+            let mut sweep = sweep.vary(&slider.name, &slider.values(count, &explored.case));
             (sweep.cases, sweep.metrics) = (vec![self.case.name.clone()], metrics.clone());
             (sweep.simulation.precision, sweep.simulation.max_events) = (0.1, MOST_EVENTS / 100);
             let points = unless_cancelled(sweep.run(progress))?.ok();
@@ -282,21 +293,31 @@ fn unless_cancelled<T>(result: Result<T>) -> Result<Result<T, String>> {
 }
 
 impl Slider {
-    fn new(name: &str, start: Quantity, is_whole: bool) -> Self {
+    fn new(name: &str, start: Quantity, greatest: f64, is_whole: bool) -> Self {
         let is_share = start.dimension == Some(Dimension::Fraction)
-            || (start.dimension.is_none() && !is_whole && (0.0..1.0).contains(&start.value));
-        let range = match start.value {
+            || (start.dimension.is_none() && !is_whole && (0.0..1.0).contains(&greatest));
+        let range = match greatest {
             value if is_share && value <= 1.0 => (0.0, (4.0 * value).clamp(0.1, 1.0)),
-            value if is_whole => (value.min(1.0), (3.0 * value).max(8.0)),
+            value if is_whole => (start.value.min(1.0), (3.0 * value).max(8.0)),
             0.0 => (0.0, 1.0),
             value => ((3.0 * value).min(0.0), (3.0 * value).max(0.0)),
         };
         Slider { name: name.to_owned(), start, range, is_whole }
     }
 
+    /// Its range, stretched to a value that was typed beyond it.
+    pub fn range_in(&self, case: &Case) -> (f64, f64) {
+        match case.parameter(&self.name).unwrap_or(self.start).value {
+            value if value > self.range.1 * (1.0 + 1e-9) => {
+                (self.range.0, self.range.1 * (value / self.range.1).log2().ceil().exp2().min(1e9))
+            }
+            _ => self.range,
+        }
+    }
+
     /// About so many, as a sweep takes them.
     fn values(&self, count: f64, case: &Case) -> String {
-        let (least, most) = self.range;
+        let (least, most) = self.range_in(case);
         let values = (0..=count as usize).map(|step| least + (most - least) * step as f64 / count);
         let mut values: Vec<f64> =
             values.map(|value| if self.is_whole { value.round() } else { value }).collect();

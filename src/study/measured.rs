@@ -2,7 +2,7 @@
 
 use super::answer::{Answer, Row};
 use crate::{
-    metric::{Extras, Metric},
+    metric::{Extras, Metric, Values},
     model::{Case, ModelFile, Quantity},
     progress::Progress,
 };
@@ -35,10 +35,10 @@ pub(super) fn ask_for_figures<'a>(cases: impl IntoIterator<Item = &'a Case>, ext
     }
 }
 
-/// The rows that were measured too, each with that figure.
-pub(crate) fn measured_rows<'a>(case: &Case, answer: &'a Answer) -> Vec<(&'a Row, f64)> {
+/// The rows that were measured or published too, each with that figure.
+pub(crate) fn given_rows<'a>(figures: &Values, answer: &'a Answer) -> Vec<(&'a Row, f64)> {
     let steady = answer.rows.iter().filter(|row| row.span.is_none());
-    steady.filter_map(|row| Some((row, *case.measured.get(&row.key?)?))).collect()
+    steady.filter_map(|row| Some((row, *figures.get(&row.key?)?))).collect()
 }
 
 /// Of a result, relative to the measured figure.

@@ -63,7 +63,9 @@ impl Simulate {
         let (limits, extras) = read_assertions(&self.cases, &self.assertions, &self.metrics)?;
         let settings = self.simulation.settings(extras, progress)?;
         let answers = cases.par_iter().zip(&limits).map(|(case, limits)| {
-            self.answer(case, limits, &settings).map_err(|error| file.in_case(&case.name, error))
+            let answer =
+                self.answer(case, limits, &settings).map(|one| one.with_collapse(progress));
+            answer.map_err(|error| file.in_case(&case.name, error))
         });
         let answers = error::finished(answers.collect::<Vec<_>>())?;
         let simulation = Some((settings.seed, settings.confidence));

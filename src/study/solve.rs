@@ -68,7 +68,7 @@ impl Solve {
                 None => Answer::by_theory(&case.model, self.method.as_deref(), &extras, progress),
             };
             let answer = answer.map_err(|error| file.in_case(&case.name, error))?;
-            Ok(CaseAnswer::new(case, answer, limits))
+            Ok(CaseAnswer::new(case, answer, limits).with_collapse(progress))
         });
         Ok(Answers::new(file.clone(), error::finished(answers)?, None, progress.is_cancelled()))
     }

@@ -18,7 +18,10 @@ pub(crate) struct NewCase {
 /// Gives a key such as `api.servers`, `api:batch.service` or `api.service.mean` a value. Whether the
 /// station, class or region has such a key is for its reader to say.
 pub(in crate::model) fn set_key(root: &mut Node, path: &str, value: &str) -> Result<()> {
-    let setting = Node::setting(path, value);
+    let mut setting = Node::setting(path, value);
+    if let Ok(truth) = value.trim().to_lowercase().parse::<bool>() {
+        setting.value = Value::Number(f64::from(truth));
+    }
     let keys = keys_to(root, path).map_err(|cause| Error::usage(format!("{path}: {cause}")))?;
     let mut node = root;
     for (depth, key) in keys.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! The page of `solve` and `simulate`.
 
-use super::{basis, means, measured, others, remarks};
+use super::{basis, beside_given, means, others, remarks};
 use crate::{
     report::{
         Page,
@@ -56,13 +56,13 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
         pictures::note_portraits(&mut page, cases.len());
     }
     for (index, (one, (case, results))) in answers.cases.iter().zip(&cases).enumerate() {
-        let CaseAnswer { answer, assertions, .. } = one;
+        let answer = &one.answer;
         let unit = case.model.time_unit.symbol;
         if several {
             page.heading(format!("Case {}", case.name));
         }
         page.text(format!("From {}.", basis(answer)));
-        remarks(answer, assertions, unit)
+        remarks(one)
             .into_iter()
             .filter(|remark| *remark != sentence)
             .for_each(|remark| page.text(remark));
@@ -74,9 +74,7 @@ pub(super) fn of(answers: &Answers, verbose: bool, chart: Option<&str>) -> Page 
             pictures::overview(&mut page, &cases, None, chart);
         }
         means(answer).into_iter().for_each(|table| page.table("Means", table));
-        measured(case, answer)
-            .into_iter()
-            .for_each(|table| page.table("Against measurement", table));
+        beside_given(case, answer).into_iter().for_each(|(title, table)| page.table(title, table));
         for (title, table) in Timeline::of(answer, unit).iter().flat_map(|one| one.tables(verbose))
         {
             page.table(title, table);

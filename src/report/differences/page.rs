@@ -21,6 +21,7 @@ pub(super) fn of(differences: &Differences, verbose: bool, chart: Option<&str>) 
         runs.map(|(case, answer)| (case.name.clone(), Results::of(answer))).collect();
     let (sentence, numbers) = headline::range(model, &runs).unwrap_or_default();
     page.headline(verdict(differences).unwrap_or(sentence), numbers);
+    differences.collapse_lines().into_iter().for_each(|line| page.text(line));
     page.text(differences.closing());
     differences.warnings().into_iter().for_each(|warning| page.warning(warning));
     if runs[0].1.is_over_time() {

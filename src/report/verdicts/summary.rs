@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::{
     metric::{Key, Metric},
     report::layout::{self, distinct, signed_percent},
-    study::validate::{Check, Comparison, Validation, Verdict},
+    study::validate::{Check, Comparison, Judged, Validation, Verdict},
 };
 
 pub(super) fn of(validation: &Validation) -> String {
@@ -27,7 +27,14 @@ pub(super) fn lines(validation: &Validation) -> Vec<String> {
         validation.seed,
         layout::count(events)
     );
-    counts.chain(outside(validation)).chain([run, conclusion(validation)]).collect()
+    let collapses = validation.cases.iter().filter_map(|Judged { subject, .. }| {
+        Some(format!("Case {}: {}", subject.case.name, subject.collapse.as_ref()?))
+    });
+    counts
+        .chain(outside(validation))
+        .chain(collapses)
+        .chain([run, conclusion(validation)])
+        .collect()
 }
 
 fn counts(validation: &Validation, check: Check) -> Option<String> {

@@ -108,7 +108,7 @@ impl Trial {
         let (settings, mut misses) = (options.settings(extras, progress)?, Vec::new());
         for case in &cases {
             let answer = Answer::by_simulation(&case.model, &settings)?;
-            let rows = measured::measured_rows(case, &answer).into_iter();
+            let rows = measured::given_rows(&case.measured, &answer).into_iter();
             misses.extend(rows.filter_map(|(row, figure)| {
                 let size = Some((row.value / figure).ln()).filter(|size| size.is_finite())?;
                 Some(Miss { case: case.name.clone(), metric: row.key?.metric, size })

@@ -24,6 +24,8 @@ pub(crate) struct Subject {
     extras: Extras,
     /// The best method first.
     pub claims: Vec<Solved>,
+    /// A sentence on how it can collapse, if it can.
+    pub collapse: Option<String>,
     pub warnings: Vec<String>,
 }
 
@@ -93,7 +95,8 @@ impl Subject {
         });
         let mut warnings: Vec<_> = of_claims.collect();
         warnings.extend(failures.iter().map(|failure| format!("not checked: {failure}")));
-        Ok(Subject { file: file.clone(), case, extras, claims, warnings })
+        let collapse = analytic::collapse(&case.model, progress).map(|collapse| collapse.sentence);
+        Ok(Subject { file: file.clone(), case, extras, claims, collapse, warnings })
     }
 
     /// The models to simulate, the real one first, and the checks to make against them.
