@@ -41,3 +41,9 @@ pub(crate) use settings::{Effort, Settings};
 
 /// The time of an event that is not scheduled.
 const NEVER: f64 = f64::INFINITY;
+
+/// Of two times. It is one instruction, where `f64::min` takes several to allow for NaN.
+#[inline(always)]
+fn earlier(one: f64, other: f64) -> f64 {
+    if one < other { one } else { other }
+}

@@ -4,6 +4,7 @@ use super::{
     design::Design,
     measures::Symptom,
     plan::{Plan, Purpose},
+    rare_draws::Shortfall,
     sample::{Estimates, Sample},
     settings::Settings,
 };
@@ -29,7 +30,16 @@ pub(super) fn find(
 ) -> (Vec<Doubt>, Vec<String>) {
     let (model, estimates) = (plan.model, sample.estimates(settings.confidence));
     let mut reasons = regimes(plan, design, &estimates, crowded);
-    reasons.extend(long_tails(plan, design, &estimates, precise));
+    let (shortfalls, noise) =
+        (if precise { &[][..] } else { &sample.shortfalls }, estimates.noise(RESPONSE));
+    let mut tails = long_tails(plan, shortfalls, noise.unwrap_or(f64::INFINITY));
+    if let Some(purpose) = design.out_of_reach.filter(|_| !precise && tails.is_empty()) {
+        tails.push(format!(
+            "{} has rare long values that govern the results, and no run within the budget would draw enough of them",
+            describe(plan, purpose),
+        ));
+    }
+    reasons.extend(tails);
     if !design.settled {
         reasons.push(format!(
             "the model had not settled after a pilot run of {} events, so the results may be biased by its start",
@@ -142,7 +152,7 @@ fn regimes(
     reason.into_iter().collect()
 }
 
-pub(super) fn infinite_variances(plan: &Plan<'_>) -> Vec<String> {
+fn infinite_variances(plan: &Plan<'_>) -> Vec<String> {
     let wild = plan.random_times.iter().filter(|time| time.has_infinite_variance());
     let mut reasons: Vec<String> = wild
         .map(|time| {
@@ -154,18 +164,13 @@ pub(super) fn infinite_variances(plan: &Plan<'_>) -> Vec<String> {
     reasons
 }
 
-fn long_tails(
-    plan: &Plan<'_>,
-    design: &Design,
-    estimates: &Estimates<'_>,
-    precise: bool,
-) -> Vec<String> {
+/// `noise` is the relative half-width of the response time, without what the draws lack.
+pub(super) fn long_tails(plan: &Plan<'_>, shortfalls: &[Shortfall], noise: f64) -> Vec<String> {
     let mut reasons = infinite_variances(plan);
-    if precise || !reasons.is_empty() {
+    if !reasons.is_empty() {
         return reasons;
     }
-    let least = (2.0 * estimates.noise(RESPONSE).unwrap_or(f64::INFINITY)).max(0.01);
-    let short = estimates.sample.shortfalls.iter().filter(|one| one.on_system() > least);
+    let short = shortfalls.iter().filter(|one| one.on_system() > (2.0 * noise).max(0.01));
     reasons.extend(short.map(|one| {
         format!(
             "{} has rare long values that this run drew too seldom, so the results may be off by {} or more",
@@ -173,12 +178,6 @@ fn long_tails(
             percent(one.on_system()),
         )
     }));
-    if let Some(purpose) = design.out_of_reach.filter(|_| reasons.is_empty()) {
-        reasons.push(format!(
-            "{} has rare long values that govern the results, and no run within the budget would draw enough of them",
-            describe(plan, purpose),
-        ));
-    }
     reasons
 }
 

@@ -48,6 +48,8 @@ use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
+/// Batches of this many arrivals could fill the memory before then.
+const LARGE_BATCH: f64 = 16.0;
 
 pub(super) struct Engine<'p> {
     network: Network<'p>,
@@ -117,6 +119,7 @@ impl<'p> Engine<'p> {
     /// From now on, also measures what is asked for beyond the means.
     pub fn observe(&mut self, extras: &Extras) {
         self.network.observer = observer::Observer::new(self.network.plan, extras, self.now());
+        self.network.is_followed |= self.network.observer.counts_levels();
     }
 
     /// From now on, a retry storm ends the run only at the limit on the jobs present.
@@ -344,7 +347,9 @@ impl<'p> Engine<'p> {
             let destination = traffic.chooser.choose(Origin::Source(index), job, network)?;
             self.let_in::<ANY_SIZE, true>(job, index, chain, destination)?;
         }
-        // Large batches could fill the memory before the next check.
+        if size < LARGE_BATCH {
+            return Ok(());
+        }
         self.watchdog.check_jobs(&mut self.network, &mut self.traffic.calls)
     }
 

@@ -72,7 +72,8 @@ impl<'a> Experiment<'a> {
         } else {
             ControlPlan::default()
         };
-        let (rare_draws, seed) = (RareDraws::new(&plan), Seed::new(settings.seed).named(stream));
+        let (rare_draws, seed) =
+            (RareDraws::new(&plan, None), Seed::new(settings.seed).named(stream));
         Ok(Experiment { plan, controls, rare_draws, seed, settings })
     }
 
@@ -266,6 +267,9 @@ impl<'a> Experiment<'a> {
                 results.into_iter().filter(|result| !matches!(result, Err(Error::Interrupted)))
             {
                 sample.add(measures?, &settings.extras.percentiles);
+                if !settings.keeps_replications {
+                    sample.bound_memory();
+                }
                 sample.shortfalls = self.rare_draws.shortfalls(plan, &sample.totals);
                 let done = sample.replications();
                 round = if done < least {

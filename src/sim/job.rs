@@ -138,17 +138,17 @@ impl Jobs {
         self.unused = job;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn details(&mut self, job: JobId) -> &mut Details {
         entry_of(job, &mut self.details)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn attempt(&mut self, job: JobId) -> &mut Attempt {
         entry_of(job, &mut self.attempts)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn stage(&mut self, job: JobId) -> &mut Stage {
         entry_of(job, &mut self.stages)
     }
@@ -178,13 +178,11 @@ impl Jobs {
 #[inline(always)]
 pub(super) fn entry_of<T: Clone + Default>(job: JobId, list: &mut Vec<T>) -> &mut T {
     #[cold]
-    fn lengthen<T: Clone + Default>(job: JobId, list: &mut Vec<T>) {
+    fn lengthen<T: Clone + Default>(job: JobId, list: &mut Vec<T>) -> &mut T {
         list.resize(job as usize + 1, T::default());
+        &mut list[job as usize]
     }
-    if list.len() <= job as usize {
-        lengthen(job, list);
-    }
-    &mut list[job as usize]
+    if (job as usize) < list.len() { &mut list[job as usize] } else { lengthen(job, list) }
 }
 
 impl Index<JobId> for Jobs {

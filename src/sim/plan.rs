@@ -87,6 +87,8 @@ pub(super) struct SidePlan<'m> {
     pub side: Side,
     route: &'m Route,
     pub table: Table,
+    /// Where it leads, if it has no choice.
+    pub only: Option<Location>,
 }
 
 /// Whose route a job takes.
@@ -205,7 +207,8 @@ impl<'m> Plan<'m> {
                 let (station_class, table) = (station_class as usize, self.compile(route));
                 self.station_classes[station_class].sides[side as usize] =
                     Some(self.sides.len() as u32);
-                self.sides.push(SidePlan { station_class, side, route, table });
+                let only = self.router.only_destination(table).filter(|only| !only.is_undecided());
+                self.sides.push(SidePlan { station_class, side, route, table, only });
             }
         }
     }
@@ -219,9 +222,13 @@ impl<'m> Plan<'m> {
                     _ => &Distribution::ZERO,
                 };
                 let gaps = self.sampler(Purpose::Gap { class }, gap, Nesting::OUTSIDE).sampler;
-                let batch_size = of_class.batch_size.as_ref().map(|sizes| {
-                    let sizes = sizes.iter().map(|&(size, share)| (size as f64, share));
-                    Sampler::new(&Distribution::Discrete(sizes.collect()))
+                let batch_size = of_class.batch_size.as_deref().map(|sizes| {
+                    Sampler::new(&match sizes {
+                        &[(size, _)] => Distribution::Constant(size as f64),
+                        _ => Distribution::Discrete(
+                            sizes.iter().map(|size| (size.0 as f64, size.1)).collect(),
+                        ),
+                    })
                 });
                 let (chain, route) = (model.chain_of(class), self.compile(enter));
                 let source = SourcePlan { class, chain, arrivals, gaps, batch_size, enter, route };
@@ -307,6 +314,7 @@ impl<'m> Plan<'m> {
     }
 
     /// A route, and where it is among [`routes`](Self::routes).
+    #[inline]
     pub fn route(&self, origin: Origin) -> (&'m Route, usize) {
         let (classes, sources) = (self.station_classes.len(), self.sources.len());
         match origin {

@@ -118,9 +118,15 @@ impl PriorityQueue {
     }
 
     /// The job must be here, with this handle.
+    #[inline]
     pub fn remove(&mut self, job: JobId, handle: Handle) {
         if handle == IN_LIST {
-            self.list.remove(self.index_in_list(job).expect("the job is in the queue"));
+            // The entries after it move up as it is looked for.
+            let mut carried = self.list.pop().expect("the job is in the queue");
+            let mut earlier = self.list.iter_mut().rev();
+            while name_in(carried) != job {
+                std::mem::swap(&mut carried, earlier.next().expect("the job is in the queue"));
+            }
         } else {
             self.remove_from_tree(handle);
         }
@@ -158,6 +164,7 @@ impl PriorityQueue {
         f64::from_bits(self.least().0.key)
     }
 
+    #[inline]
     pub fn first(&self) -> Option<JobId> {
         let (entry, tree) = self.least();
         let name = name_in(entry);

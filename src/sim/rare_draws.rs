@@ -4,22 +4,23 @@
 //! that jobs would have spent in the missing draws, and behind them, is estimated. That widens the
 //! intervals, and so lengthens the run. It never moves an estimate.
 
+mod missing;
 mod tails;
 
 use std::collections::BTreeMap;
 
+use missing::{missing_time, missing_wait};
 use tails::{mean_error, norm};
 
 use super::{
     engine::Window,
     plan::{Plan, Purpose},
     state::{Role, Tally},
-    station::interrupts,
 };
 use crate::{
-    metric::{Key, Metric, Scope},
-    model::{Discipline, Distribution, Side, Station, Target},
-    stats::Moments,
+    metric::{Dimension, Key, Metric, Scope},
+    model::{Distribution, Side, Target},
+    stats::{Interval, Moments},
 };
 
 /// A moment is checked if its square is less than the moment of twice its order by these factors.
@@ -50,8 +51,12 @@ pub(super) struct Shortfall {
     at_station: f64,
 }
 
-/// The first two moments of each of the plan's random times, and whether each has to be checked.
-pub(super) struct RareDraws(Vec<[(f64, bool); 2]>);
+pub(super) struct RareDraws {
+    /// The first two moments of each of the plan's random times, and whether each has to be checked.
+    known: Vec<[(f64, bool); 2]>,
+    /// The end of a run over time. No job that comes later is held up.
+    until: Option<f64>,
+}
 
 impl Totals {
     pub fn of(Window { elapsed, station_classes, arrivals, used, .. }: Window) -> Self {
@@ -67,6 +72,12 @@ impl Totals {
         add(&mut self.station_classes, other.station_classes);
         add(&mut self.arrivals, other.arrivals);
         add(&mut self.used, other.used);
+    }
+
+    fn at(&self, plan: &Plan<'_>, place: usize) -> Tally {
+        self.station_classes[plan.classes_at(place)]
+            .iter()
+            .fold(Tally::default(), |sum, &one| sum + one)
     }
 
     /// The draws of each random time. For a station class that is seldom visited, it is the number
@@ -110,7 +121,7 @@ impl Totals {
 }
 
 impl RareDraws {
-    pub fn new(plan: &Plan<'_>) -> Self {
+    pub fn new(plan: &Plan<'_>, until: Option<f64>) -> Self {
         let known = plan.random_times.iter().map(|time| {
             let (mean, variance) = (time.distribution.mean(), time.distribution.variance());
             let second = variance + mean * mean;
@@ -122,11 +133,11 @@ impl RareDraws {
             ]
             .map(|(moment, is_long)| (moment, is_long && !time.is_cut_short))
         });
-        RareDraws(known.collect())
+        RareDraws { known: known.collect(), until }
     }
 
     pub fn has_long_tail(&self) -> bool {
-        self.0.iter().flatten().any(|moment| moment.1)
+        self.known.iter().flatten().any(|moment| moment.1)
     }
 
     /// What the draws so far lack.
@@ -134,7 +145,7 @@ impl RareDraws {
         let expected = totals.expected_draws(plan);
         self.effects(plan, totals, |index| {
             let (used, draws) = (totals.used[index], expected[index]);
-            let [first, second] = self.0[index];
+            let [first, second] = self.known[index];
             let squares = if second.0.is_finite() { second.0 * draws } else { used.squares };
             let lack = [first.0 * draws - used.sum, squares - used.squares];
             // A caller that gives up slow attempts feels less of their noise than their own station does.
@@ -148,7 +159,7 @@ impl RareDraws {
     /// What a run that is `longer` times as long as this one could still lack.
     pub fn forecast(&self, plan: &Plan<'_>, totals: &Totals, longer: f64) -> Vec<Shortfall> {
         self.effects(plan, totals, |index| {
-            let (draws, [first, second]) = (totals.used[index].count, self.0[index]);
+            let (draws, [first, second]) = (totals.used[index].count, self.known[index]);
             let error =
                 |order| mean_error(plan.random_times[index].distribution, order, draws * longer);
             ((first.1 || second.1) && draws > 0.0).then(|| [draws * error(1.0), draws * error(2.0)])
@@ -193,10 +204,11 @@ impl RareDraws {
                 // A size is never above its region's limit, and the pilot spans many failures.
                 Purpose::Size | Purpose::Servers { .. } => return None,
             };
-            let tallies = &totals.station_classes[plan.classes_at(station)];
-            let tally = tallies.iter().fold(Tally::default(), |total, &one| total + one);
+            let tally = totals.at(plan, station);
             let time = match purpose {
-                Purpose::Service { .. } => missing_time(plan, totals, station, tally, sum, squares),
+                Purpose::Service { .. } => {
+                    missing_time(plan, totals, self.until, station, [sum, squares])
+                }
                 _ => missing_wait(&plan.model.stations[station], tally, sum),
             };
             let is_closed = !plan.model.has_open_chain();
@@ -221,13 +233,13 @@ impl Shortfall {
     }
 
     /// What is to be added to a result to make up for it.
-    pub fn correction(&self, key: Key, value: f64) -> f64 {
+    fn correction(&self, key: Key, value: f64) -> f64 {
         let is_own = matches!(self.purpose, Purpose::Service { station } | Purpose::Patience { station }
             if key.scope == Scope::Station(station));
         match key.metric {
             Metric::ResponseTime | Metric::WaitTime if is_own => self.per_visit,
-            Metric::Jobs if is_own => value * self.at_station,
-            Metric::ResponseTime | Metric::Jobs
+            Metric::Jobs | Metric::JobsAtEnd if is_own => value * self.at_station,
+            Metric::ResponseTime | Metric::Jobs | Metric::JobsAtEnd
                 if key.scope == Scope::System && self.response > 0.0 =>
             {
                 value * self.response
@@ -238,51 +250,21 @@ impl Shortfall {
     }
 }
 
-/// The time that jobs would have spent at a station in service times that lack `sum` and `squares`.
-fn missing_time(
-    plan: &Plan<'_>,
-    totals: &Totals,
-    index: usize,
-    tally: Tally,
-    sum: f64,
-    squares: f64,
-) -> f64 {
-    let (model, station) = (plan.model, &plan.model.stations[index]);
-    let Some(servers) = station.total_servers() else { return sum };
-    let queue = station.queue_or_pool();
-    let speed = queue.and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
-    let rate = tally.served as f64 / totals.elapsed / station.copies as f64;
-    // The jobs that one long service can hold up.
-    let population = (!plan.has_unbounded_jobs()).then(|| model.population() as f64);
-    let room = station.capacity().map(|capacity| capacity.jobs as f64);
-    let patient = queue.filter(|_| station.has_patience()).map(|queue| {
-        let means = queue.patience.iter().flatten().map(Distribution::mean);
-        rate * means.fold(0.0, f64::max)
-    });
-    let held_up = [population, room, patient].into_iter().flatten().reduce(f64::min);
-    let passes_long_jobs = queue.is_some_and(|queue| {
-        queue.discipline != Discipline::PreemptivePriority
-            && (interrupts(queue.discipline) || queue.discipline.shares())
-    });
-    let behind = if passes_long_jobs {
-        // The mean response time is S / (1 - load), whose slope in S is the square of the slowdown.
-        sum / speed * ((tally.stay / tally.busy).powi(2) - 1.0).max(0.0)
-    } else {
-        // The mean wait is in proportion to the second moment. With one server, a service of length S
-        // also holds up rate × S jobs for S / 2 each, however seldom others wait.
-        let times = plan.random_times.iter().zip(&totals.used);
-        let own = times.filter(|(time, _)| time.purpose == Purpose::Service { station: index });
-        let drawn: f64 = own.map(|(_, used)| used.squares).sum();
-        let alone = if servers == station.copies { rate / (2.0 * speed * speed) } else { 0.0 };
-        squares * alone.max(tally.wait / drawn)
-    };
-    sum / speed + held_up.map_or(behind, |jobs| behind.min(jobs * sum / speed))
-}
-
-/// The wait that very patient jobs would have added. In FCFS order they are soon served.
-fn missing_wait(station: &Station, tally: Tally, patience: f64) -> f64 {
-    let in_order =
-        station.queue_or_pool().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
-    let abandoning = tally.abandoned as f64 / (tally.served + tally.abandoned).max(1) as f64;
-    if in_order { 0.0 } else { patience * abandoning }
+/// Adds what the draws lack to the side of an interval on which it lies, unless it is mere noise.
+pub(super) fn widen(
+    mut interval: Interval,
+    key: Key,
+    value: f64,
+    shortfalls: &[Shortfall],
+) -> Interval {
+    let ceiling = if key.metric.dimension() == Dimension::Fraction { 1.0 } else { f64::INFINITY };
+    let ordinary = interval.half_width() / 2.0;
+    for shortfall in shortfalls {
+        match shortfall.correction(key, value) {
+            more if more > ordinary => interval.high = (interval.high + more).min(ceiling),
+            less if -less > ordinary => interval.low = (interval.low + less).max(0.0),
+            _ => {}
+        }
+    }
+    interval
 }

@@ -5,10 +5,13 @@
 //! If all do, what they saw on the way shows whether rare, long episodes matter. None of their
 //! measurements go into the results.
 
+mod influence;
 mod occupancy;
 
 use std::ops::Range;
 
+use influence::MOST_STATIONS;
+pub(super) use influence::influential_stations;
 pub(super) use occupancy::Excursion;
 use occupancy::Occupancy;
 
@@ -22,11 +25,10 @@ use super::{
 use crate::{
     error::{Error, Result},
     metric::Extras,
-    model::{Batch, Station, StationKind, WhenFull},
+    model::StationKind,
     progress::Progress,
 };
 
-const MOST_STATIONS: usize = 8;
 /// From the usual start.
 const USUAL_RUNS: u64 = 5;
 /// From a crowd at each station, while they take fewer events than one run may.
@@ -41,11 +43,20 @@ pub(super) struct Regimes {
     pub second: Option<SecondRegime>,
     /// What went wrong in a run that started crowded.
     pub fault: Option<String>,
+    /// Where that was a storm.
+    storm: Option<Collapse>,
     /// For each station that was followed, its usual number of jobs and its excursions from that.
     pub excursions: Vec<(usize, f64, Vec<Excursion>)>,
     /// The events that the usual start takes to reach the regime that lasts.
     pub warmup: u64,
     pub events: u64,
+}
+
+/// The system seldom or never recovers from so many jobs at a station.
+#[derive(Clone, Copy)]
+pub(super) struct Collapse {
+    pub station: usize,
+    pub jobs: u32,
 }
 
 pub(super) struct SecondRegime {
@@ -148,27 +159,25 @@ pub(super) fn find(
     Ok(found)
 }
 
-/// The stations whose number of jobs sets a speed, a route, the efficiency of a batch or the
-/// attempts that a call sends.
-pub(super) fn influential_stations(plan: &Plan<'_>) -> Vec<usize> {
-    let depends_on_its_jobs = |station: &Station| match &station.kind {
-        StationKind::Queue(queue) => {
-            queue.speed.depends_on_jobs()
-                || queue.capacity.is_some_and(|room| room.when_full == WhenFull::Reroute)
+/// For a run over time, whose model need have no steady state: a crowd that it would not recover from.
+pub(super) fn find_collapse(
+    plan: &Plan<'_>,
+    seed: Seed,
+    progress: &Progress,
+) -> Result<Option<Collapse>> {
+    match find(plan, seed, 0.01, progress) {
+        Err(Error::Interrupted) => Err(Error::Interrupted),
+        // The arrivals may stop, or be too many in the end, long after the time that was asked about.
+        Err(_) => Ok(None),
+        Ok(Regimes { second, storm, .. }) => {
+            let crowded = second.filter(|second| !second.usually_above);
+            Ok(
+                storm
+                    .or(crowded
+                        .map(|second| Collapse { station: second.station, jobs: second.border })),
+            )
         }
-        StationKind::Batch(Batch { service, .. }) => (1..service.len()).any(|size| {
-            service[size].mean() * size as f64 > service[size - 1].mean() * (size + 1) as f64
-        }),
-        _ => false,
-    };
-    let (stations, watched) = (&plan.model.stations, plan.model.watched_stations());
-    let delays_attempts = |index: usize| {
-        stations[index].total_servers().is_some() && plan.nesting_at(index).repeated_by.is_some()
-    };
-    let influential = (0..stations.len()).filter(|&index| {
-        depends_on_its_jobs(&stations[index]) || watched.contains(&index) || delays_attempts(index)
-    });
-    influential.take(MOST_STATIONS).collect()
+    }
 }
 
 fn never_recovers(plan: &Plan<'_>, crowd: &Crowd, storm: &str) -> String {
@@ -343,6 +352,7 @@ impl<'a> Search<'a> {
         if let Some(storm) = plan.storm_at(fullest) {
             if engine.present(fullest) > 2 * crowd.jobs + OPEN_CROWDS.1 / 4 {
                 self.found.fault = Some(never_recovers(plan, &crowd, &storm));
+                self.found.storm = Some(Collapse { station: crowd.place, jobs: crowd.jobs });
                 return Ok(());
             }
         } else if plan.may_grow_for_ever(fullest)

@@ -1,7 +1,7 @@
 //! Lists of jobs with links of their own, so that a job can be in one of these while it is in the line of
 //! a station. Any job is removed in constant time.
 
-use super::job::{JobId, NO_JOB};
+use super::job::{JobId, NO_JOB, entry_of};
 
 /// The first job of a list that is linked in a circle.
 #[derive(Clone, Copy, Default)]
@@ -12,32 +12,30 @@ pub(super) struct Ring(JobId);
 pub(super) struct Rings(Vec<[JobId; 2]>);
 
 impl Ring {
-    #[inline]
+    #[inline(always)]
     pub fn first(self) -> Option<JobId> {
         (self.0 != NO_JOB).then_some(self.0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.0 == NO_JOB
     }
 }
 
 impl Rings {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, ring: &mut Ring, job: JobId) {
-        if self.0.len() <= job as usize {
-            self.0.resize(job as usize + 1, [NO_JOB; 2]);
-        }
+        let links = entry_of(job, &mut self.0);
         let Some(first) = ring.first() else {
-            (ring.0, self.0[job as usize]) = (job, [job; 2]);
+            (ring.0, *links) = (job, [job; 2]);
             return;
         };
         let last = std::mem::replace(&mut self.0[first as usize][0], job);
         (self.0[last as usize][1], self.0[job as usize]) = (job, [last, first]);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, ring: &mut Ring, job: JobId) {
         let [before, after] = self.0[job as usize];
         if after == job {

@@ -1,10 +1,14 @@
 //! The replications so far, and the estimates that they give.
 
+mod row;
+
 use std::collections::BTreeMap;
+
+use row::Row;
 
 use super::{
     measures::{Measures, Subject, Symptom},
-    rare_draws::{Shortfall, Totals},
+    rare_draws::{self, Shortfall, Totals},
 };
 use crate::{
     metric::{Dimension, Key, Metric, Percentile, Scope},
@@ -16,12 +20,13 @@ use crate::{
 const EDGE_VISITS: f64 = 4.0;
 /// Rare events, such as losses at a nearly always free station, are allowed to come this many at a time.
 pub(super) const CLUSTER: f64 = 10.0;
+/// With more figures than this in all, those of the stations are kept only as sums.
+const MOST_KEPT: usize = 1 << 17;
 
 #[derive(Default)]
 pub(crate) struct Sample {
     elapsed: Vec<f64>,
-    /// One for each replication.
-    ratios: BTreeMap<Key, Vec<Ratio>>,
+    ratios: BTreeMap<Key, Row>,
     counts: BTreeMap<Subject, u64>,
     cut: BTreeMap<Subject, f64>,
     /// By the key of the mean of the same times.
@@ -97,7 +102,7 @@ impl Sample {
         };
         for key in measures.ratios.keys() {
             self.ratios.entry(*key).or_insert_with(|| {
-                self.elapsed.iter().map(|&elapsed| absent(key, elapsed)).collect()
+                Row::Each(self.elapsed.iter().map(|&elapsed| absent(key, elapsed)).collect())
             });
         }
         for (key, ratios) in &mut self.ratios {
@@ -109,6 +114,18 @@ impl Sample {
         self.symptoms = measures.symptoms;
         self.controls.push(measures.controls);
         self.elapsed.push(measures.elapsed);
+    }
+
+    /// For a sample whose replications are not wanted one by one.
+    pub(super) fn bound_memory(&mut self) {
+        if self.ratios.len() * self.replications() > MOST_KEPT {
+            let rows = self.ratios.iter_mut().filter(|(key, _)| key.scope != Scope::System);
+            rows.for_each(|(_, row)| row.sum_up());
+        }
+    }
+
+    pub(super) fn has(&self, key: Key) -> bool {
+        self.ratios.contains_key(&key)
     }
 
     pub fn replications(&self) -> usize {
@@ -130,15 +147,18 @@ impl Sample {
         self.ratios.keys().copied()
     }
 
-    /// What each replication measured, in order.
+    /// What each replication measured, in order, if the settings keep the replications.
     pub fn ratios(&self, key: Key) -> &[Ratio] {
-        self.ratios.get(&key).map_or(&[], Vec::as_slice)
+        match self.ratios.get(&key) {
+            Some(Row::Each(ratios)) => ratios,
+            _ => &[],
+        }
     }
 
     /// The visits or cycles that an estimate rests on, in all replications.
     pub fn observations(&self, key: Key) -> u64 {
         if counts_failures_too(key.metric) {
-            return self.ratios(key).iter().map(|ratio| ratio.denominator).sum::<f64>() as u64;
+            return self.ratios.get(&key).map_or(0, |row| row.total().denominator as u64);
         }
         self.counts.get(&(key.scope, key.class)).copied().unwrap_or(0)
     }
@@ -176,21 +196,9 @@ impl Estimates<'_> {
         }
         let estimate = self.estimate(key)?;
         let interval = self.confidence.map(|confidence| estimate.interval(confidence));
-        let ceiling =
-            if key.metric.dimension() == Dimension::Fraction { 1.0 } else { f64::INFINITY };
-        let widened = interval.map(|mut interval| {
-            let ordinary = interval.half_width() / 2.0;
-            // What the draws lack is added to the side on which it lies, unless it is mere noise.
-            for shortfall in &self.sample.shortfalls {
-                match shortfall.correction(key, estimate.value) {
-                    more if more > ordinary => interval.high = (interval.high + more).min(ceiling),
-                    less if -less > ordinary => interval.low = (interval.low + less).max(0.0),
-                    _ => {}
-                }
-            }
-            interval
-        });
-        Some((estimate.value, widened))
+        let widen =
+            |interval| rare_draws::widen(interval, key, estimate.value, &self.sample.shortfalls);
+        Some((estimate.value, interval.map(widen)))
     }
 
     /// The relative half-width of a mean, without what the draws lack.
@@ -219,15 +227,12 @@ impl Estimates<'_> {
 
     fn estimate(&self, key: Key) -> Option<Estimate> {
         let sample = self.sample;
-        let (ratios, is_fraction) =
-            (sample.ratios(key), key.metric.dimension() == Dimension::Fraction);
+        let (row, is_fraction) =
+            (sample.ratios.get(&key)?, key.metric.dimension() == Dimension::Fraction);
         let observations = sample.observations(key).max(1) as f64;
         let edge = EDGE_VISITS * sample.replications() as f64 / observations;
-        let mut estimate = Estimate::of_ratios(
-            ratios,
-            &self.controls,
-            if is_fraction { 1.0 } else { f64::INFINITY },
-        )?;
+        let mut estimate =
+            row.estimate(&self.controls, if is_fraction { 1.0 } else { f64::INFINITY })?;
         let per_visit = match key.metric {
             Metric::WaitTime => self.estimate(Key { metric: Metric::ResponseTime, ..key })?.value,
             _ => f64::from(is_fraction),
@@ -287,7 +292,7 @@ mod tests {
     fn a_loss_or_a_wait_that_was_never_seen_may_come_in_clusters_of_ten() {
         let mut sample = Sample::of_ten(&[(RESPONSE, 0.0)], 1000);
         for (metric, per_visit) in [(Metric::LossProbability, 1.0), (Metric::WaitTime, 0.5)] {
-            sample.ratios.insert(Key::system(metric), vec![Ratio::new(0.0, 1000.0); 10]);
+            sample.ratios.insert(Key::system(metric), Row::Each(vec![Ratio::new(0.0, 1000.0); 10]));
             let expected = per_visit * 20_f64.ln() * 10.0 / 10_000.0;
             assert_relative_eq!(reach(&sample, Key::system(metric)), expected, epsilon = 1e-12);
         }

@@ -33,17 +33,20 @@ impl Sampler {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn sample(&self, stream: &mut Stream) -> f64 {
         match self {
             Sampler::Direct(Distribution::Constant(value)) => *value,
             Sampler::Direct(Distribution::Exponential { mean }) => mean * exponential(stream),
-            _ => {
-                let mut one = [0.0];
-                self.fill(&mut one, stream);
-                one[0]
-            }
+            _ => self.fill_one(stream),
         }
+    }
+
+    #[inline(never)]
+    fn fill_one(&self, stream: &mut Stream) -> f64 {
+        let mut one = [0.0];
+        self.fill(&mut one, stream);
+        one[0]
     }
 
     pub fn fill(&self, times: &mut [f64], stream: &mut Stream) {
@@ -60,7 +63,7 @@ impl Sampler {
 
 #[inline(always)]
 pub(super) fn exponential(stream: &mut Stream) -> f64 {
-    Exp1.sample(&mut UsuallyOnce::new(stream))
+    Exp1.sample(stream)
 }
 
 #[inline(never)]
@@ -68,7 +71,9 @@ fn fill_exponential(mean: f64, times: &mut [f64], stream: &mut Stream) {
     // A local copy of the stream stays in registers.
     let mut local = stream.clone();
     for time in times {
-        *time = mean * exponential(&mut local);
+        // Nothing else samples from this type, so the sampler is always inlined here.
+        let unit: f64 = Exp1.sample(&mut UsuallyOnce::new(&mut local));
+        *time = mean * unit;
     }
     *stream = local;
 }

@@ -21,6 +21,8 @@ pub(crate) struct Settings {
     /// The budget, in service completions, where `replications` is not given.
     pub most_events: u64,
     pub control_variates: bool,
+    /// Whether every figure of each replication is wanted. Otherwise memory hardly grows with them.
+    pub keeps_replications: bool,
     pub extras: Extras,
     /// If there are any, the run is only to decide them, and may stop as soon as it has.
     pub limits: Vec<Threshold>,
@@ -42,6 +44,7 @@ impl Default for Settings {
             warmup: None,
             most_events: 10_000_000_000,
             control_variates: true,
+            keeps_replications: true,
             extras: Extras::default(),
             limits: Vec::new(),
             asserted: Vec::new(),

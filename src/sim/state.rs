@@ -106,9 +106,10 @@ pub(super) struct RecordedSampler {
 }
 
 impl RecordedSampler {
+    #[inline]
     pub fn draw(&self, stream: &mut Stream, moments: &mut [Moments]) -> f64 {
         let time = self.sampler.sample(stream);
-        moments[self.index] += Moments::of(&[time]);
+        moments[self.index] += Moments { count: 1.0, sum: time, squares: time * time };
         time
     }
 }

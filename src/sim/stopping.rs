@@ -74,7 +74,7 @@ impl<'a> StoppingRule<'a> {
         }
         self.looks += 1;
         self.next_look += self.next_look / 2;
-        let measured = |limit: &&Threshold| !sample.ratios(limit.key).is_empty();
+        let measured = |limit: &&Threshold| sample.has(limit.key);
         let limits: Vec<&Threshold> = self.settings.limits.iter().filter(measured).collect();
         (!limits.is_empty()).then(|| {
             let estimates =
@@ -90,9 +90,10 @@ impl<'a> StoppingRule<'a> {
         let to_reach =
             |longer: f64| if longer > 1.0 { (done * longer).max(done + 1.0) as usize } else { 0 };
         let needed = precision.map_or(0, |goal| {
-            let open = limits.iter().chain(asserted).filter(|limit| {
-                !sample.ratios(limit.key).is_empty() && is_met(&estimates, limit).is_none()
-            });
+            let open = limits
+                .iter()
+                .chain(asserted)
+                .filter(|limit| sample.has(limit.key) && is_met(&estimates, limit).is_none());
             let each =
                 open.filter_map(|limit| lengthening(&estimates, limit.key, goal, limit.bound));
             to_reach(each.fold(headline(&estimates, goal), f64::max))

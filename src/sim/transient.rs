@@ -3,6 +3,7 @@
 //! The replications go in stages, whose lengths depend only on the results before them. So the number
 //! of threads never shows in the result.
 
+mod rare_runs;
 mod run;
 mod sample;
 mod table;
@@ -14,7 +15,7 @@ use sample::Sample;
 use table::Differences;
 pub(crate) use table::Estimated;
 
-use super::{design::token_budget, engine, plan::Plan, random::Seed, settings::Settings};
+use super::{design::token_budget, engine, plan::Plan, random::Seed, regimes, settings::Settings};
 use crate::{
     error::{Error, Result},
     metric::{Doubt, Horizon, Key},
@@ -59,16 +60,22 @@ pub(crate) fn run_alike(
     settings: &Settings,
 ) -> Result<(Vec<Transient>, Vec<Transient>)> {
     let horizon = settings.extras.horizon.expect("a run over time has a horizon");
+    let seed = Seed::new(settings.seed).named(stream);
     let samples = models.iter().map(|model| {
         let plan = Plan::new(model);
-        engine::check_memory(&plan, rayon::current_num_threads())
-            .map(|()| Sample::new(plan, settings))
+        engine::check_memory(&plan, rayon::current_num_threads())?;
+        // A single replication gives no interval, and so claims nothing.
+        let collapse = match settings.replications {
+            Some(1) => None,
+            _ => regimes::find_collapse(&plan, seed, &settings.progress)?,
+        };
+        Ok(Sample::new(plan, collapse, settings))
     });
     let each_interval = || (0..horizon.intervals()).map(|_| Differences::default()).collect();
     let mut runs = Runs {
         samples: samples.collect::<Result<_>>()?,
         differences: models.iter().skip(1).map(|_| each_interval()).collect(),
-        seed: Seed::new(settings.seed).named(stream),
+        seed,
         horizon,
         settings,
     };
@@ -79,6 +86,7 @@ pub(crate) fn run_alike(
             Err(Error::Interrupted) if runs.done() > 0 => break,
             other => other?,
         }
+        runs.samples.iter_mut().for_each(Sample::end_stage);
         if end >= LEAST_FOR_LIMITS && settings.replications.is_none() {
             looks += 1;
             decided = runs.samples.iter().all(|sample| sample.is_decided(looks));
@@ -86,8 +94,8 @@ pub(crate) fn run_alike(
         end = runs.next_end();
     }
     let conclude = |sample: &Sample<'_>, intervals| {
-        let (doubts, warnings) = sample.doubts();
         let precise = decided || sample.for_precision() <= 1.0;
+        let (doubts, warnings) = sample.doubts(precise && settings.precision.is_some());
         let (replications, events) = (sample.replications, sample.completions);
         Transient { intervals, replications, events, precise, warnings, doubts }
     };

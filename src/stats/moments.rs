@@ -31,6 +31,7 @@ impl Moments {
 impl Add for Moments {
     type Output = Moments;
 
+    #[inline(always)]
     fn add(self, other: Moments) -> Moments {
         Moments {
             count: self.count + other.count,
@@ -41,6 +42,7 @@ impl Add for Moments {
 }
 
 impl AddAssign for Moments {
+    #[inline(always)]
     fn add_assign(&mut self, other: Moments) {
         *self = *self + other;
     }

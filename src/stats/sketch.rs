@@ -36,18 +36,32 @@ impl Sketch {
         self.count += 1;
         self.least = if value < self.least { value } else { self.least };
         self.most = if value > self.most { value } else { self.most };
-        // Whether a wait is zero cannot be predicted, so a zero adds nothing to the first bin.
-        let (bin, positive) = (value.to_bits() >> self.shift, value.to_bits() != 0);
-        let index = select_unpredictable(positive, bin.wrapping_sub(self.first), 0);
-        match self.counts.get_mut(index as usize) {
-            Some(count) => *count += u64::from(positive),
-            None if positive => self.add_outside(bin),
-            None => {}
+        if !count_within(&mut self.counts, self.first, self.shift, value) {
+            self.add_outside(value);
         }
     }
 
+    pub fn add_all(&mut self, values: &[f64]) {
+        self.count += values.len() as u64;
+        let (mut least, mut most) = (self.least, self.most);
+        let (mut counts, mut first, shift) = (&mut self.counts[..], self.first, self.shift);
+        for &value in values {
+            least = if value < least { value } else { least };
+            most = if value > most { value } else { most };
+            if !count_within(counts, first, shift, value) {
+                self.add_outside(value);
+                (counts, first) = (&mut self.counts[..], self.first);
+            }
+        }
+        (self.least, self.most) = (least, most);
+    }
+
     #[cold]
-    fn add_outside(&mut self, bin: u64) {
+    fn add_outside(&mut self, value: f64) {
+        if value == 0.0 {
+            return;
+        }
+        let bin = value.to_bits() >> self.shift;
         let step = OCTAVES_AT_A_TIME * self.bins_per_octave();
         self.cover(bin / step * step, (bin / step + 1) * step);
         self.counts[bin.saturating_sub(self.first) as usize] += 1;
@@ -135,13 +149,25 @@ impl Sketch {
     }
 }
 
+/// Counts a value, unless its bin is outside these, which begin with the bin `first`.
+#[inline(always)]
+fn count_within(counts: &mut [u64], first: u64, shift: u32, value: f64) -> bool {
+    // Whether a wait is zero cannot be predicted, so a zero adds nothing to the first bin.
+    let (bin, positive) = (value.to_bits() >> shift, value.to_bits() != 0);
+    let index = select_unpredictable(positive, bin.wrapping_sub(first), 0);
+    counts.get_mut(index as usize).map(|count| *count += u64::from(positive)).is_some()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn of(values: impl IntoIterator<Item = f64>) -> Sketch {
         let mut sketch = Sketch::new(11);
-        values.into_iter().for_each(|value| sketch.add(value));
+        let values: Vec<f64> = values.into_iter().collect();
+        let (singly, together) = values.split_at(values.len() / 2);
+        singly.iter().for_each(|&value| sketch.add(value));
+        sketch.add_all(together);
         sketch
     }
 

@@ -174,3 +174,34 @@ fn jobs_that_are_starved_for_good_put_only_the_times_in_doubt() {
     assert_eq!(outcome.record("station=cpu metric=response_time").text("verdict"), "inconclusive");
     assert_eq!(outcome.record("station=cpu metric=throughput").text("verdict"), "agree");
 }
+
+#[test]
+fn a_run_over_time_says_that_it_has_not_drawn_a_rare_stall() {
+    let model = "class.a = { arrivals = 2, enter = 'q' }
+        station.q = { service = { dist = 'hyperexp', probs = [0.999999, 0.000001], means = [1, 3000] }, route = 'exit' }";
+    let outcome = qsim_on(model, "simulate --until 5000 --replications 20 --format csv").exits(3);
+    assert!(outcome.stderr.contains("has rare long values"), "{}", outcome.stderr);
+    // In so short a time a stall would hold up only a few jobs.
+    qsim_on(model, "simulate --until 4 --replications 20").exits(0);
+}
+
+#[test]
+fn a_run_over_time_says_when_few_of_its_runs_or_none_have_collapsed() {
+    let outage = "class.a = { arrivals = 1, enter = 'q' }
+        station.q = { service = 0.1, failures = { up = 4000, down = { dist = 'det', mean = 500 } }, route = 'exit' }";
+    let outcome = qsim_on(outage, "simulate --until 200 --replications 100").exits(3);
+    assert!(
+        outcome.stderr.contains("runs had far more jobs than all the others"),
+        "{}",
+        outcome.stderr
+    );
+    let slowing = "class.a = { arrivals = 1, enter = 'client' }
+        station.client = { kind = 'call', to = 'q', timeout = 40, retries = 9, route = 'exit' }
+        station.q = { service = 0.5, route = 'reply' }";
+    let outcome = qsim_on(slowing, "simulate --until 50 --replications 20").exits(3);
+    assert!(
+        outcome.stderr.contains("None of the 20 runs collapsed, but up to 13.9%"),
+        "{}",
+        outcome.stderr
+    );
+}

@@ -4,7 +4,7 @@ use rand::{RngExt, seq::SliceRandom};
 
 use super::network::Network;
 use crate::{
-    model::{Policy, Route, Rule, Target},
+    model::{Policy, Queue, Route, Rule, Target},
     sim::{
         plan::Plan,
         random::Stream,
@@ -14,72 +14,107 @@ use crate::{
 };
 
 /// Up to so many copies are all looked at for each choice. More are kept in a tree.
-const MOST_SCANNED: usize = 12;
-/// The last bits of a time are rounded away, so that times which are equal but for rounding tie.
+const MOST_SCANNED: usize = 16;
+/// The last bits of a score are rounded away, so that scores which are equal but for rounding tie.
 const ROUNDED_BITS: u32 = 12;
+/// Is added to a difference of jobs and servers, so that no score is negative.
+const MOST_SERVERS: f64 = u32::MAX as f64;
+/// The score of a candidate that is not allowed.
+const BARRED: Score = Score::MAX;
 
 pub(super) type Allowed<'a> = Option<&'a dyn Fn(Location, &Network<'_>) -> bool>;
+
+/// The leading bits of a number that is not negative. The least wins.
+type Score = u64;
 
 pub(super) struct Balancer {
     policy: Policy,
     among: Vec<Candidate>,
     turn: usize,
-    /// Whether it goes by the counts that it last copied.
+    /// Whether it goes by the scores that it last copied.
     is_stale: bool,
-    /// The score of each candidate.
+    /// Whether the scores are times at a speed that varies.
+    reads_speeds: bool,
+    /// The score of each candidate, if there are many.
     ranking: Option<SummaryTree<Least>>,
-    scores: Vec<f64>,
+    /// Of the candidates that a choice looks at.
+    scores: Vec<Score>,
 }
 
+/// Every policy's measure is `slope` × jobs + `intercept`, or `floor` if that is more.
 struct Candidate {
     location: Location,
-    station: usize,
-    /// Infinite where no job waits for one.
-    servers: f64,
-    mean_service: f64,
+    slope: f64,
+    intercept: f64,
+    floor: f64,
     /// Its jobs when they were last copied.
     seen: u32,
+    station: u32,
 }
 
 /// The least score, and how many have it.
 #[derive(Clone, Copy)]
-struct Least(f64, usize);
+struct Least(Score, usize);
 
 impl Summary for Least {
-    const NONE: Self = Least(f64::INFINITY, 0);
+    const NONE: Self = Least(BARRED, 0);
 
     #[inline(always)]
     fn and(self, later: Self) -> Self {
-        let least = if later.0 < self.0 { later.0 } else { self.0 };
-        let count = |one: Least| usize::from(one.0 == least) * one.1;
-        Least(least, count(self) + count(later))
+        let least = self.0.min(later.0);
+        Least(least, self.with(least) + later.with(least))
+    }
+}
+
+impl Least {
+    /// How many have this score, which is no more than its least.
+    #[inline(always)]
+    fn with(self, score: Score) -> usize {
+        usize::from(self.0 == score) * self.1
     }
 }
 
 impl Balancer {
     pub fn new(plan: &Plan<'_>, route: &Route, policy: Policy) -> Self {
-        let (mut among, mut varies_in_time) = (Vec::new(), false);
-        for (station, class) in route.steps() {
+        let by_time = matches!(policy, Policy::FastestService | Policy::LeastResponse);
+        let has_queue = |test: fn(&Queue) -> bool| {
+            by_time
+                && route.steps().filter_map(|step| plan.model.stations[step.0].queue()).any(test)
+        };
+        let reads_speeds = has_queue(|queue| queue.speed.constant() != Some(1.0));
+        let among = route.steps().flat_map(|(station, class)| {
             let at = &plan.model.stations[station];
             let servers = at.total_servers().map_or(f64::INFINITY, |all| (all / at.copies) as f64);
-            let mean_service = at.service(class).map_or(0.0, |service| service.mean());
-            varies_in_time |= at.queue().is_some_and(|queue| queue.speed.is_scheduled());
-            let candidate =
-                |location| Candidate { location, station, servers, mean_service, seen: 0 };
-            among.extend(plan.locations(Target::Station { station, class }).map(candidate));
-        }
-        let is_ranked = among.len() > MOST_SCANNED
-            && match policy {
-                Policy::RoundRobin | Policy::BestOf(_) => false,
-                Policy::FastestService | Policy::LeastResponse => !varies_in_time,
-                _ => true,
+            let service = at.service(class).map_or(0.0, |service| service.mean());
+            let (slope, intercept, floor) = match policy {
+                Policy::FewestJobs => (1.0, 0.0, 0.0),
+                Policy::LeastUtilized => (1.0 / servers, 0.0, 0.0),
+                Policy::FastestService => (0.0, 0.0, service),
+                Policy::LeastResponse => (service / servers, service / servers, service),
+                _ => (1.0, (MOST_SERVERS - servers).max(0.0), 0.0),
             };
+            let copies = plan.locations(Target::Station { station, class });
+            let station = station as u32;
+            copies.map(move |location| Candidate {
+                location,
+                slope,
+                intercept,
+                floor,
+                seen: 0,
+                station,
+            })
+        });
+        let among: Vec<Candidate> = among.collect();
+        let is_ranked = among.len() > MOST_SCANNED
+            && !matches!(policy, Policy::RoundRobin | Policy::BestOf(_))
+            && !has_queue(|queue| queue.speed.is_scheduled());
         Balancer {
             policy,
             ranking: is_ranked.then(|| SummaryTree::new(among.len(), [])),
             among,
             turn: 0,
             is_stale: matches!(route.rule, Rule::StalePolicy(..)),
+            reads_speeds,
             scores: Vec::new(),
         }
     }
@@ -110,23 +145,21 @@ impl Balancer {
         self.ranking.iter_mut().for_each(|ranking| ranking.set(index, Least(score, 1)));
     }
 
-    /// The least wins. `own` is the node of a job that is not to be counted.
-    #[inline(always)]
-    fn score(&self, candidate: &Candidate, own: Option<u32>, network: &Network<'_>) -> f64 {
-        let Candidate { location, servers, seen, .. } = *candidate;
-        let jobs = if self.is_stale { seen } else { network.jobs_at(location) };
-        let count = f64::from(jobs);
-        match self.policy {
-            Policy::FewestJobs => count - f64::from(own == Some(location.node)),
-            Policy::LeastUtilized => count / servers,
-            Policy::FastestService => rounded(candidate.service_time(jobs, network)),
-            Policy::LeastResponse => {
-                rounded(candidate.service_time(jobs, network) * ((count + 1.0) / servers).max(1.0))
+    /// `own` is the node of a job that is not to be counted.
+    #[inline]
+    fn score(&self, candidate: &Candidate, own: Option<u32>, network: &Network<'_>) -> Score {
+        let jobs = match self.is_stale {
+            true => candidate.seen,
+            false => {
+                network.jobs_at(candidate.location)
+                    - u32::from(own == Some(candidate.location.node))
             }
-            _ => count - servers.min(u32::MAX.into()),
-        }
+        };
+        let slowness = if self.reads_speeds { candidate.time_per_work(jobs, network) } else { 1.0 };
+        rounded(candidate.measure(jobs) * slowness)
     }
 
+    #[inline]
     pub fn choose(
         &mut self,
         own: Option<u32>,
@@ -158,35 +191,64 @@ impl Balancer {
             }
             _ => {}
         }
-        let (mut scores, mut least) = (std::mem::take(&mut self.scores), Least::NONE);
-        scores.clear();
-        scores.extend(self.among[first..].iter().map(|one| {
-            // What is not allowed gets a score that equals none.
-            let score = if is_allowed(one) { self.score(one, own, network) } else { f64::NAN };
-            least = least.and(Least(score, 1));
-            score
-        }));
+        let (mut scores, among) = (std::mem::take(&mut self.scores), &self.among[first..]);
+        scores.resize(among.len(), 0);
+        let least = if allowed.is_none() && own.is_none() && !self.is_stale && !self.reads_speeds {
+            fill(&mut scores, among, |one| rounded(one.measure(network.jobs_at(one.location))))
+        } else {
+            fill(&mut scores, among, |one| {
+                if is_allowed(one) { self.score(one, own, network) } else { BARRED }
+            })
+        };
+        let chosen = (least != BARRED).then(|| among[any_of(least, &mut scores, stream)].location);
         self.scores = scores;
-        let pick = (least.1 > 0).then(|| stream.random_range(0..least.1))?;
-        let tied = self.among[first..].iter().zip(&self.scores).filter(|one| *one.1 == least.0);
-        tied.map(|one| one.0.location).nth(pick)
+        chosen
     }
 }
 
 impl Candidate {
-    /// At the speed that it would have with one job more than these.
-    fn service_time(&self, jobs: u32, network: &Network<'_>) -> f64 {
-        let Some(queue) = network.plan.model.stations[self.station].queue() else {
-            return self.mean_service;
-        };
+    #[inline(always)]
+    fn measure(&self, jobs: u32) -> f64 {
+        let measure = self.slope * f64::from(jobs) + self.intercept;
+        if measure > self.floor { measure } else { self.floor }
+    }
+
+    /// With one job more than these.
+    #[inline(never)]
+    fn time_per_work(&self, jobs: u32, network: &Network<'_>) -> f64 {
+        let queue = network.plan.model.stations[self.station as usize].queue();
+        let speed = queue
+            .map_or(Ok(1.0), |queue| queue.speed.at_time(jobs as usize + 1, network.state.now));
         // A formula need not hold for more jobs than ever come.
-        let speed = queue.speed.at_time(jobs as usize + 1, network.state.now);
-        speed.map_or(f64::INFINITY, |speed| self.mean_service / speed)
+        speed.map_or(f64::MAX, f64::recip)
     }
 }
 
-fn rounded(time: f64) -> f64 {
-    f64::from_bits((time.to_bits() + (1 << (ROUNDED_BITS - 1))) >> ROUNDED_BITS << ROUNDED_BITS)
+#[inline(always)]
+fn rounded(measure: f64) -> Score {
+    (measure.to_bits() + (1 << (ROUNDED_BITS - 1))) >> ROUNDED_BITS
+}
+
+/// Returns the least of the scores.
+#[inline(always)]
+fn fill(scores: &mut [Score], among: &[Candidate], score: impl Fn(&Candidate) -> Score) -> Score {
+    scores.iter_mut().zip(among).fold(BARRED, |least, (place, candidate)| {
+        *place = score(candidate);
+        least.min(*place)
+    })
+}
+
+/// The index of one of the scores that are the `least`, uniformly. It overwrites them with such indices:
+/// which they are cannot be predicted, so no branch depends on it.
+#[inline(always)]
+fn any_of(least: Score, scores: &mut [Score], stream: &mut Stream) -> usize {
+    let mut tied = 0;
+    for index in 0..scores.len() {
+        let is_least = scores[index] == least;
+        scores[tied] = index as Score;
+        tied += usize::from(is_least);
+    }
+    scores[stream.random_range(0..tied)] as usize
 }
 
 /// One of the candidates with the least score, uniformly.
@@ -194,9 +256,8 @@ fn any_least(ranking: &SummaryTree<Least>, stream: &mut Stream) -> usize {
     let Least(least, tied) = ranking.all();
     let mut pick = stream.random_range(0..tied);
     ranking.find(|first, _| {
-        let before = usize::from(first.0 == least) * first.1;
-        let is_later = pick >= before;
-        pick -= usize::from(is_later) * before;
+        let is_later = pick >= first.with(least);
+        pick -= usize::from(is_later) * first.with(least);
         is_later
     })
 }

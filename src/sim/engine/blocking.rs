@@ -57,17 +57,20 @@ impl Blocking {
         Blocking { nodes: nodes.collect(), rings: Rings::default() }
     }
 
+    #[inline]
     pub fn is_full(&self, node: u32, network: &Network<'_>) -> bool {
         let capacity = self.nodes[node as usize].capacity;
         capacity.is_some_and(|capacity| network.nodes[node as usize].jobs as usize >= capacity.jobs)
     }
 
     /// Whether any job waits to come into a node.
+    #[inline]
     pub fn has_waiting(&self, node: u32) -> bool {
         !self.nodes[node as usize].blocked.is_empty()
     }
 
     /// What happens to a newcomer; `None` if it may come in, or if this is the way out of the system.
+    #[inline]
     pub fn refusal(&self, node: u32, network: &Network<'_>) -> Option<WhenFull> {
         let capacity = self.nodes.get(node as usize)?.capacity?;
         (self.is_full(node, network) || self.has_waiting(node)).then_some(capacity.when_full)

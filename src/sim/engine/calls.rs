@@ -7,6 +7,7 @@ use super::{
 use crate::sim::{
     NEVER,
     calendar::ANY_SIZE,
+    earlier,
     job::{Attempt, JobId, NO_JOB, entry_of},
     plan::{CallPlan, Plan},
     priority_queue::{Handle, PriorityQueue, Rank},
@@ -56,17 +57,24 @@ impl Caller {
         self.timer.is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn awaits_none(&self) -> bool {
         self.awaited.iter().all(|ring| ring.is_empty())
     }
 }
 
 /// The call that a job is at.
-#[inline]
+#[inline(always)]
 pub(super) fn call_of<'p>(job: JobId, network: &mut Network<'p>) -> &'p CallPlan<'p> {
     let station = network.state.station_class_of(job).place as usize;
     network.plan.calls[station].as_ref().expect("the job is at a call")
+}
+
+/// Counts the time for which a job has held a server of a pool, if its call is under way.
+pub(super) fn credit_pool(job: JobId, network: &mut Network<'_>) {
+    if network.state.jobs.stage(job).is_under_way() && call_of(job, network).rules.pool.is_some() {
+        network.state.credit_service(job, 1.0);
+    }
 }
 
 impl Calls {
@@ -84,7 +92,7 @@ impl Calls {
         Calls { copies: copies.collect(), ..Calls::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn caller(&mut self, job: JobId) -> &mut Caller {
         entry_of(job, &mut self.callers)
     }
@@ -96,7 +104,7 @@ impl Calls {
     }
 
     /// Makes a new job an attempt of a caller.
-    #[inline]
+    #[inline(always)]
     pub fn add_attempt(
         &mut self,
         attempt: JobId,
@@ -117,7 +125,7 @@ impl Calls {
         self.add(task, *state.jobs.attempt(other), state);
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, job: JobId, attempt: Attempt, state: &mut State<'_>) {
         *state.jobs.attempt(job) = attempt;
         state.wasted += u32::from(attempt.wasted_since < NEVER);
@@ -128,7 +136,7 @@ impl Calls {
     }
 
     /// Comes just before an attempt, or a task of one, ends. Returns what it was.
-    #[inline]
+    #[inline(always)]
     pub fn forget(&mut self, job: JobId, state: &mut State<'_>) -> Attempt {
         let attempt = std::mem::take(state.jobs.attempt(job));
         state.wasted -= u32::from(attempt.wasted_since < NEVER);
@@ -140,20 +148,25 @@ impl Calls {
     }
 
     /// Whatever is left of an attempt goes on by itself.
-    #[inline]
+    #[inline(always)]
     pub fn let_go(&mut self, job: JobId, twin: usize, state: &mut State<'_>) {
         let ring = std::mem::take(&mut self.caller(job).awaited[twin]);
         self.tasks.jobs(ring).for_each(|task| state.jobs.attempt(task).caller = NO_JOB);
     }
 
     /// Sets a job's timer to the earliest of its timeouts and `wakes`.
-    #[inline]
+    #[inline(always)]
     pub fn reset_timer(&mut self, job: JobId, network: &mut Network<'_>) {
-        let caller = &mut self.callers[job as usize];
-        let due = [caller.timeouts[0], caller.timeouts[1]].into_iter().fold(caller.wakes, f64::min);
-        if due == NEVER && caller.timer.is_none() {
-            return;
+        let caller = self.caller(job);
+        let due = earlier(earlier(caller.timeouts[0], caller.timeouts[1]), caller.wakes);
+        if due < NEVER || caller.has_timer() {
+            self.set_timer(job, due, network);
         }
+    }
+
+    #[inline(never)]
+    fn set_timer(&mut self, job: JobId, due: f64, network: &mut Network<'_>) {
+        let caller = &mut self.callers[job as usize];
         if let Some(handle) = caller.timer.take() {
             self.timers.remove(job, handle);
         }
@@ -170,7 +183,7 @@ impl Calls {
     }
 
     /// Cancels all of a job's timers.
-    #[inline]
+    #[inline(always)]
     pub fn clear_timers(&mut self, job: JobId, network: &mut Network<'_>) {
         let caller = self.caller(job);
         (caller.timeouts, caller.wakes) = ([NEVER; 2], NEVER);

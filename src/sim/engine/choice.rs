@@ -72,7 +72,7 @@ impl Chooser {
             for (index, node) in balancer.followed_nodes().enumerate() {
                 chooser.followers.resize(plan.nodes(), Vec::new());
                 chooser.followers[node as usize].push((route, index));
-                network.nodes[node as usize].reports_change = true;
+                (network.nodes[node as usize].reports_change, network.is_followed) = (true, true);
             }
             if gap.is_some() {
                 chooser.refreshes.schedule(0.0, route as u32);
@@ -119,6 +119,11 @@ impl Chooser {
         job: JobId,
         network: &mut Network<'_>,
     ) -> Result<Location> {
+        if let Origin::Side(side) = origin
+            && let Some(only) = network.plan.sides[side].only
+        {
+            return Ok(only);
+        }
         let table = table_of(origin, network).0;
         let (router, jobs) = (&network.plan.router, network.state.present(table.watched()));
         let destination = router.choose(table, jobs, table_of(origin, network).1);
@@ -151,6 +156,7 @@ impl Chooser {
         Ok(chosen)
     }
 
+    #[inline]
     fn balance(
         &mut self,
         route: usize,
@@ -179,6 +185,7 @@ impl Chooser {
         balancer.choose(own, allowed, network, stream)
     }
 
+    #[inline(never)]
     fn draw(
         &mut self,
         route: &Route,

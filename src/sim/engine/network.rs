@@ -28,6 +28,9 @@ pub(super) struct Network<'p> {
     /// A move to a target that is no station needs no rule if its `node` is this or more.
     pub direct_ends_from: u64,
     pub cycles_can_fail: bool,
+    /// False if nothing has to be told before the jobs at a node change: no observer of their number, no
+    /// policy, and no count of waste.
+    pub is_followed: bool,
     /// The nodes that have reported a change in their number of jobs.
     pub changed: Vec<u32>,
 }
@@ -88,6 +91,7 @@ impl Network<'_> {
     }
 
     /// The index of the region that a destination is in.
+    #[inline]
     pub fn region_of(&self, destination: Location) -> Option<usize> {
         Some(self.nodes.get(destination.node as usize)?.region?.get() as usize - 1)
     }
@@ -109,7 +113,7 @@ impl Network<'_> {
         slot: usize,
     ) -> usize {
         let (node, state) = (&mut self.nodes[slot], &mut self.state);
-        if OBSERVED {
+        if OBSERVED && self.is_followed {
             node.report_change(slot as u32, &mut self.changed);
             node.credit_waste(state);
         }
@@ -125,7 +129,10 @@ impl Network<'_> {
         };
         node.jobs -= 1;
         self.calendar.set::<SIZE>(slot, next_event);
-        if OBSERVED && self.observer.is_active() {
+        if OBSERVED
+            && self.observer.is_active()
+            && !self.observer.takes_times(index, now - arrived, waited)
+        {
             self.observer.departure(job, waited, self.plan, state);
         }
         let here = &mut state.station_classes[index];
@@ -174,7 +181,7 @@ impl Network<'_> {
             return self.state.jobs.destroy(job);
         };
         let (state, index) = (&mut self.state, destination.station_class as usize);
-        if OBSERVED {
+        if OBSERVED && self.is_followed {
             self.observer.jobs_will_change(index, self.plan, state);
             node.report_change(destination.node, &mut self.changed);
         }
@@ -287,6 +294,7 @@ impl Network<'_> {
         }
         state.jobs.attempt(job).wasted_since = state.now;
         state.wasted += 1;
+        self.is_followed = true;
     }
 
     /// Leaves a served job in its node, where it keeps any server that it has.

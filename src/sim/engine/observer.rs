@@ -1,6 +1,10 @@
 //! The measurements that are made only on request: percentiles, shares within a time, and the
 //! distribution of the jobs at each station.
 
+mod pending;
+
+use pending::Pending;
+
 use crate::{
     metric::{Extras, Horizon},
     sim::{
@@ -60,6 +64,8 @@ pub(super) struct Observer {
     active: bool,
     seen: Observations,
     blank: Observations,
+    /// By station class, if nothing is asked for but percentiles in the steady state.
+    pending: Vec<Pending>,
     /// Over a horizon, times are counted here instead, by the interval in which their job came.
     cohorts: Option<Cohorts>,
     pub ignores_completions: bool,
@@ -145,7 +151,9 @@ impl Observer {
                 .map(|at| interrupts(at.discipline) || !at.has_steady_servers());
             interrupts == Some(true) && plan.prototypes[each.place].is_some()
         });
+        let is_simple = extras.within.is_none() && !extras.distributions;
         Observer {
+            pending: vec![Pending::EMPTY; if is_simple { blank.stays.len() } else { 0 }],
             active: !blank.stays.is_empty() || extras.distributions || cohorts.is_some(),
             cohorts,
             ignores_completions: false,
@@ -165,6 +173,16 @@ impl Observer {
     #[inline(always)]
     fn is_within(time: f64, limit: f64, now: f64) -> bool {
         time <= limit + 4.0 * f64::EPSILON * now
+    }
+
+    /// Takes the times of a served job, unless more is asked of it than their percentiles.
+    #[inline(always)]
+    pub fn takes_times(&mut self, station_class: usize, stay: f64, waited: f64) -> bool {
+        let Some(pending) = self.pending.get_mut(station_class) else { return false };
+        if pending.add(stay, waited) {
+            pending.flush(&mut self.seen.stays[station_class], &mut self.seen.waits[station_class]);
+        }
+        true
     }
 
     /// Called just before a served job leaves a node or an admission queue.
@@ -229,10 +247,14 @@ impl Observer {
         self.cohorts.take().map_or_else(Vec::new, |cohorts| cohorts.seen)
     }
 
+    pub fn counts_levels(&self) -> bool {
+        !self.changes.is_empty()
+    }
+
     /// Called just before the number of jobs in a station class changes.
     #[inline(always)]
     pub fn jobs_will_change(&mut self, station_class: usize, plan: &Plan<'_>, state: &State<'_>) {
-        if !self.changes.is_empty() {
+        if self.counts_levels() {
             self.count_level(state.station_classes[station_class].place as usize, plan, state);
         }
     }
@@ -256,6 +278,11 @@ impl Observer {
     /// Hands over what was seen, and starts afresh.
     pub fn take(&mut self, plan: &Plan<'_>, state: &State<'_>) -> Observations {
         (0..self.changes.len()).for_each(|station| self.count_level(station, plan, state));
+        let times = self.seen.stays.iter_mut().zip(&mut self.seen.waits);
+        self.pending
+            .iter_mut()
+            .zip(times)
+            .for_each(|(pending, (stays, waits))| pending.flush(stays, waits));
         std::mem::replace(&mut self.seen, self.blank.clone())
     }
 }

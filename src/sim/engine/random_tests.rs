@@ -192,7 +192,7 @@ impl Generator {
 }
 
 fn model_text(seed: u64) -> String {
-    let (stream, is_closed) = (Seed::new(seed).stream(), seed % 4 == 0);
+    let (stream, is_closed) = (Seed::new(seed).stream(), seed.is_multiple_of(4));
     let mut generator = Generator { stream, tables: Vec::new(), services: Vec::new(), is_closed };
     let first = generator.path(if is_closed { "think" } else { "exit" }, Within::default());
     let origin = match is_closed {

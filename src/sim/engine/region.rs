@@ -50,6 +50,14 @@ struct Use {
     since: f64,
 }
 
+impl Class {
+    /// Under its own limit.
+    #[inline(always)]
+    fn room(&self) -> f64 {
+        self.limit - self.used
+    }
+}
+
 impl Region {
     fn new(rules: &model::Region) -> Self {
         Region {
@@ -63,14 +71,24 @@ impl Region {
         }
     }
 
+    #[inline(always)]
+    fn used(&self) -> f64 {
+        self.classes.iter().map(|class| class.used).sum()
+    }
+
+    #[inline(always)]
+    fn fits(&self, size: f64, used: f64) -> bool {
+        self.inside == 0 || used + size <= self.limit
+    }
+
     /// The job that is next, if it fits.
     #[inline]
     fn next(&self, state: &mut State<'_>) -> Option<JobId> {
-        let used: f64 = self.classes.iter().map(|class| class.used).sum();
-        let fits = |size: f64| self.inside == 0 || used + size <= self.limit;
+        let used = self.used();
+        let fits = |size: f64| self.fits(size, used);
         let mut best: Option<((f64, u64), JobId, f64)> = None;
         for class in &self.classes {
-            let own_room = class.limit - class.used;
+            let own_room = class.room();
             let Some(job) = class.line.next(own_room.min(self.limit - used), self.latest_first)
             else {
                 continue;
@@ -113,7 +131,7 @@ impl Regions {
     }
 
     /// The region that a job is inside.
-    #[inline]
+    #[inline(always)]
     pub fn around(&self, job: JobId, state: &mut State<'_>) -> Option<usize> {
         if self.regions.is_empty() {
             return None;
@@ -121,22 +139,40 @@ impl Regions {
         state.jobs.details(job).region.map(|region| region as usize)
     }
 
-    /// Puts a job in the admission queue of the region that its destination is in.
-    pub fn enqueue(&mut self, job: JobId, region: usize, network: &mut Network<'_>) {
-        let (state, region) = (&mut network.state, &mut self.regions[region]);
+    /// Brings a job to the admission queue of the region that its destination is in. Returns true if it
+    /// has been given its memory at once, which it `may_enter` if none waits and it fits.
+    #[inline(never)]
+    pub fn arrive(
+        &mut self,
+        job: JobId,
+        index: usize,
+        may_enter: bool,
+        network: &mut Network<'_>,
+    ) -> bool {
+        let (state, region) = (&mut network.state, &mut self.regions[index]);
         let target =
             &network.plan.station_classes[state.jobs[job].destination.station_class as usize];
         let station_class = target.admission.expect("a station in a region has an admission queue");
         let queue = &mut state.station_classes[station_class as usize];
         queue.present += 1;
-        (region.waiting, region.arrivals) = (region.waiting + 1, region.arrivals + 1);
-        let details = state.jobs.details(job);
-        (details.size, details.order) = (queue.draws.draw().0, region.arrivals);
+        region.arrivals += 1;
+        let (size, details) = (queue.draws.draw().0, state.jobs.details(job));
+        (details.size, details.order) = (size, region.arrivals);
         let record = &mut state.jobs[job];
         record.location = Location { node: Location::ADMISSION_QUEUE, station_class };
         record.arrived = state.now;
         let class = self.uses[station_class as usize - self.first_queue].class;
+        if may_enter
+            && region.waiting == 0
+            && size <= region.classes[class].room()
+            && region.fits(size, region.used())
+        {
+            self.give_memory(job, index, state);
+            return true;
+        }
+        region.waiting += 1;
         region.classes[class].line.add(job, region.latest_first, &mut state.jobs);
+        false
     }
 
     /// Takes a job out of the line, and returns its region. It is still at the admission queue.
@@ -154,11 +190,16 @@ impl Regions {
     pub fn admit(&mut self, index: usize, state: &mut State<'_>) -> Option<JobId> {
         let job = Some(&self.regions[index]).filter(|region| region.waiting > 0)?.next(state)?;
         self.dequeue(job, state);
+        self.give_memory(job, index, state);
+        Some(job)
+    }
+
+    #[inline(always)]
+    fn give_memory(&mut self, job: JobId, index: usize, state: &mut State<'_>) {
         self.regions[index].inside += 1;
         let (queue, details) = (state.jobs[job].location.station_class, state.jobs.details(job));
         (details.region, details.admitted_by) = (Some(index as u32), Some(queue));
         self.change_use(queue as usize, details.size, state);
-        Some(job)
     }
 
     /// Takes out of the line a job that may not wait.
@@ -170,10 +211,14 @@ impl Regions {
         Some(job)
     }
 
-    /// Takes a job out of any region that it is in. Returns that, if the job held some of its memory.
-    #[inline]
+    /// Takes a job out of any region that it is in. Returns that, if the job held memory that others wait for.
+    #[inline(always)]
     pub fn leave(&mut self, job: JobId, state: &mut State<'_>) -> Option<usize> {
         let index = self.around(job, state)?;
+        self.take_memory(job, index, state)
+    }
+
+    fn take_memory(&mut self, job: JobId, index: usize, state: &mut State<'_>) -> Option<usize> {
         let details = state.jobs.details(job);
         details.region = None;
         let (queue, size) = (details.admitted_by.take()?, details.size);
@@ -185,7 +230,7 @@ impl Regions {
             region.classes.iter_mut().for_each(|class| class.used = 0.0);
             self.uses.iter_mut().filter(|one| one.region == index).for_each(|one| one.memory = 0.0);
         }
-        Some(index)
+        (region.waiting > 0).then_some(index)
     }
 
     #[cfg(test)]
@@ -200,7 +245,7 @@ impl Regions {
     }
 
     /// Credits one admission queue's use of memory up to now, and changes that use.
-    #[inline]
+    #[inline(always)]
     fn change_use(&mut self, queue: usize, change: f64, state: &mut State<'_>) {
         let Use { region, class, memory, since } = &mut self.uses[queue - self.first_queue];
         state.station_classes[queue].tally.busy += *memory * (state.now - *since);

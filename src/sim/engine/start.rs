@@ -84,6 +84,7 @@ pub(super) fn empty_network<'p>(plan: &'p Plan<'p>, seed: Seed) -> Network<'p> {
         observer: Observer::default(),
         direct_ends_from: u64::MAX,
         cycles_can_fail: plan.can_fail && model.population() > 0,
+        is_followed: false,
         changed: Vec::new(),
     };
     for (index, source) in network.sources.iter_mut().enumerate() {

@@ -3,19 +3,22 @@
 //!
 //! This file has the move itself. Each of its modules adds the rules of one feature.
 
+mod call_end;
 mod calling;
 mod closed;
 mod endings;
 mod giving_up;
 mod tasks;
+mod vacancies;
 
 use std::{collections::VecDeque, ops::Range};
 
 use rand::RngExt;
+use vacancies::Vacancy;
 
 use super::{
     blocking::Blocking,
-    calls::Calls,
+    calls::{Calls, credit_pool},
     choice::Chooser,
     fork::Forks,
     log::{Event, EventKind},
@@ -51,11 +54,6 @@ pub(super) struct Traffic {
     surplus: Vec<usize>,
     log: Option<Vec<Event>>,
     introduced: u64,
-}
-
-enum Vacancy {
-    Node(u32),
-    Region(usize),
 }
 
 impl Traffic {
@@ -120,12 +118,7 @@ impl Traffic {
     pub fn settle(&mut self, network: &mut Network<'_>) {
         self.regions.settle(&mut network.state);
         if self.has_calls {
-            network
-                .state
-                .jobs
-                .list()
-                .into_iter()
-                .for_each(|job| calling::credit_pool(job, network));
+            network.state.jobs.list().into_iter().for_each(|job| credit_pool(job, network));
         }
     }
 
@@ -194,6 +187,7 @@ impl Traffic {
     }
 
     /// Moves a job to a destination if it can go. `origin` is the route to draw from again, if it may.
+    #[inline(always)]
     fn send(
         &mut self,
         job: JobId,
@@ -201,9 +195,25 @@ impl Traffic {
         origin: Option<Origin>,
         network: &mut Network<'_>,
     ) -> Result<()> {
-        if destination.node as usize >= network.nodes.len() {
-            return self.end(job, destination, network);
+        match destination {
+            _ if (destination.node as usize) < network.nodes.len() => {
+                self.send_to_node(job, destination, origin, network)
+            }
+            Location::REPLY => {
+                self.reply(job, network);
+                Ok(())
+            }
+            end => self.end(job, end, network),
         }
+    }
+
+    fn send_to_node(
+        &mut self,
+        job: JobId,
+        destination: Location,
+        origin: Option<Origin>,
+        network: &mut Network<'_>,
+    ) -> Result<()> {
         network.state.jobs[job].destination = destination;
         let from = network.state.jobs[job].location.node;
         let region = self.regions.around(job, &mut network.state);
@@ -213,8 +223,12 @@ impl Traffic {
         if let Some(entered) = entered(destination, network) {
             self.depart(job, network);
             self.leave_region(job, network);
-            self.regions.enqueue(job, entered, network);
+            // Room that has come free at this instant is offered first.
+            let is_admitted = self.regions.arrive(job, entered, self.vacancies.is_empty(), network);
             self.note(EventKind::Arrive, job, network);
+            if is_admitted {
+                return self.send_to_node(job, destination, None, network);
+            }
             self.vacancies.push_back(Vacancy::Region(entered));
             return Ok(());
         }
@@ -277,49 +291,6 @@ impl Traffic {
         if node != Location::ADMISSION_QUEUE {
             self.vacate(node);
         }
-    }
-
-    /// Notes that a job has left a node, if any wait for its room.
-    #[inline]
-    fn vacate(&mut self, node: u32) {
-        if self.blocking.has_waiting(node) {
-            self.vacancies.push_back(Vacancy::Node(node));
-        }
-    }
-
-    #[inline]
-    fn leave_region(&mut self, job: JobId, network: &mut Network<'_>) {
-        if let Some(region) = self.regions.leave(job, &mut network.state) {
-            self.vacancies.push_back(Vacancy::Region(region));
-        }
-    }
-
-    /// Lets in the jobs that wait for the room that has come free, and for the room that they free.
-    #[inline]
-    fn fill_vacancies(&mut self, network: &mut Network<'_>) -> Result<()> {
-        while let Some(vacancy) = self.vacancies.pop_front() {
-            self.fill(vacancy, network)?;
-        }
-        Ok(())
-    }
-
-    fn fill(&mut self, vacancy: Vacancy, network: &mut Network<'_>) -> Result<()> {
-        match vacancy {
-            Vacancy::Node(node) => {
-                while let Some(job) = self.blocking.unblock(node, network) {
-                    self.pass(job, network.state.jobs[job].destination, network);
-                }
-            }
-            Vacancy::Region(region) => {
-                while let Some(job) = self.regions.admit(region, &mut network.state) {
-                    self.send(job, network.state.jobs[job].destination, None, network)?;
-                }
-                while let Some(job) = self.regions.refuse(region, &mut network.state) {
-                    self.drop_where_it_is(job, network)?;
-                }
-            }
-        }
-        Ok(())
     }
 
     /// Logs what happens to a job where it is.

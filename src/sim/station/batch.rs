@@ -6,18 +6,20 @@ use super::interface::{Outcome, Station};
 use crate::{
     model,
     sim::{
-        NEVER,
+        NEVER, earlier,
         job::{JobId, JobList, NO_JOB},
-        priority_queue::{Handle, PriorityQueue},
+        priority_queue::PriorityQueue,
         sampler::Sampler,
         state::{RecordedSampler, State},
+        tournament::{Entry, Tournament},
     },
 };
+
+const IDLE: Entry = Entry { key: NEVER.to_bits(), tie: u64::MAX };
 
 struct Rules {
     /// By the size of the batch, from 1.
     service: Vec<RecordedSampler>,
-    servers: usize,
     max_wait: Option<Sampler>,
 }
 
@@ -32,8 +34,10 @@ pub(super) struct Batch {
     /// As many as have been needed at once, and those of them that are free.
     servers: Vec<Server>,
     free: Vec<u32>,
-    /// The servers at work, by the time at which they finish.
-    working: PriorityQueue,
+    /// The servers that are free, those that have never been needed included.
+    idle: usize,
+    /// When each server finishes, and its index.
+    finishes: Tournament,
 }
 
 #[derive(Clone, Default)]
@@ -44,7 +48,6 @@ struct Server {
     size: usize,
     /// The jobs of the batch that have not left. The server is free when there are none.
     remaining: usize,
-    handle: Handle,
 }
 
 impl Server {
@@ -60,15 +63,21 @@ impl Server {
 impl Batch {
     pub fn new(batch: &model::Batch, service: Vec<RecordedSampler>) -> Self {
         let max_wait = batch.max_wait.as_ref().map(Sampler::new);
-        let (waiting, deadlines, servers, free, working) = Default::default();
-        let rules = Arc::new(Rules { service, servers: batch.servers, max_wait });
-        Batch { rules, waiting, in_line: 0, deadlines, servers, free, working }
+        let (waiting, deadlines, servers, free) = Default::default();
+        let rules = Arc::new(Rules { service, max_wait });
+        Batch {
+            rules,
+            waiting,
+            in_line: 0,
+            deadlines,
+            servers,
+            free,
+            idle: batch.servers,
+            finishes: Tournament::new(1, IDLE),
+        }
     }
 
-    fn has_free_server(&self) -> bool {
-        self.servers.len() - self.free.len() < self.rules.servers
-    }
-
+    #[inline(always)]
     fn is_due(&self, now: f64) -> bool {
         match self.rules.max_wait {
             None => self.in_line > 0,
@@ -76,33 +85,39 @@ impl Batch {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_if_due(&mut self, state: &mut State<'_>) {
-        while self.has_free_server() && self.is_due(state.now) {
+        while self.idle > 0 && self.is_due(state.now) {
             self.start(state);
         }
     }
 
+    #[inline(never)]
     fn start(&mut self, state: &mut State<'_>) {
         let index = self.free.pop().unwrap_or_else(|| {
+            if self.servers.len() == self.finishes.leaves() {
+                self.finishes.double(IDLE);
+            }
             self.servers.push(Server::default());
             self.servers.len() as u32 - 1
         });
         let (size, mut serving) = (self.in_line.min(self.rules.service.len()), JobList::default());
         for _ in 0..size {
-            let job = self.waiting.first();
-            self.leave_line(job, state);
+            let job = self.waiting.pop(&state.jobs).expect("so many wait");
             state.begin_service(job);
             let details = state.jobs.details(job);
+            if let Some(deadline) = details.handle.take() {
+                self.deadlines.remove(job, deadline);
+            }
             (details.in_service, details.order) = (true, index.into());
             serving.push(job, state.jobs.records());
         }
         let until = state.now + state.draw(&self.rules.service[size - 1]);
-        let handle = self.working.schedule(until, index);
-        self.servers[index as usize] = Server { serving, size, remaining: size, handle };
+        self.finishes.decrease(index as usize, Entry { key: until.to_bits(), tie: index.into() });
+        self.servers[index as usize] = Server { serving, size, remaining: size };
+        (self.in_line, self.idle) = (self.in_line - size, self.idle - 1);
     }
 
-    #[inline]
     fn leave_line(&mut self, job: JobId, state: &mut State<'_>) {
         self.waiting.remove(job, &mut state.jobs);
         self.in_line -= 1;
@@ -113,37 +128,41 @@ impl Batch {
 }
 
 impl Station for Batch {
+    #[inline(always)]
     fn arrive(&mut self, job: JobId, state: &mut State<'_>) {
-        let wait = self.rules.max_wait.as_ref().map(|wait| wait.sample(&mut state.stream));
-        let deadline = wait.map(|wait| self.deadlines.schedule(state.now + wait, job));
-        let details = state.jobs.details(job);
-        (details.in_service, details.handle) = (false, deadline);
+        state.jobs.details(job).in_service = false;
+        if let Some(wait) = &self.rules.max_wait {
+            let deadline = state.now + wait.sample(&mut state.stream);
+            state.jobs.details(job).handle = Some(self.deadlines.schedule(deadline, job));
+        }
         self.waiting.push(job, state.jobs.records());
         self.in_line += 1;
         self.start_if_due(state);
     }
 
     fn handle_event(&mut self, state: &mut State<'_>) -> Outcome {
-        let Some(index) = self.working.first().filter(|_| self.working.earliest() <= state.now)
-        else {
+        let Entry { key: finish, tie: index } = self.finishes.least();
+        if finish > state.now.to_bits() {
             self.start_if_due(state);
             return Outcome::Continuing;
-        };
+        }
         let server = &mut self.servers[index as usize];
         let job = server.serving.pop(&state.jobs).expect("a server at work has a job");
         if server.serving.is_empty() {
-            self.working.pop();
+            self.finishes.set(index as usize, IDLE);
         }
         state.credit_service(job, 1.0 / server.size as f64);
         Outcome::Served(job)
     }
 
+    #[inline(always)]
     fn release(&mut self, job: JobId, state: &mut State<'_>) {
         let index = state.jobs.details(job).order as u32;
         let server = &mut self.servers[index as usize];
         server.remaining -= 1;
         if server.remaining == 0 {
             self.free.push(index);
+            self.idle += 1;
             self.start_if_due(state);
         }
     }
@@ -159,18 +178,23 @@ impl Station for Batch {
         server.serving.remove(job, &mut state.jobs);
         server.size -= 1;
         if server.serving.is_empty() {
-            self.working.remove(index, server.handle);
+            self.finishes.set(index as usize, IDLE);
         }
         self.release(job, state);
     }
 
+    #[inline(always)]
     fn next_event(&self) -> f64 {
-        let start = if self.has_free_server() { self.deadlines.earliest() } else { NEVER };
-        start.min(self.working.earliest())
+        let finish = f64::from_bits(self.finishes.least().key);
+        if self.rules.max_wait.is_some() && self.idle > 0 {
+            earlier(finish, self.deadlines.earliest())
+        } else {
+            finish
+        }
     }
 
     fn is_busy(&self, _: f64) -> bool {
-        !self.has_free_server()
+        self.idle == 0
     }
 
     fn settle(&mut self, state: &mut State<'_>) {

@@ -11,7 +11,7 @@ use crate::{
 pub(super) struct Order {
     pub discipline: Discipline,
     /// For each class, how many classes go before it, where the discipline goes by class.
-    outranked_by: Arc<[f64]>,
+    pub outranked_by: Arc<[f64]>,
 }
 
 pub(super) fn preempts(discipline: Discipline) -> bool {
@@ -42,6 +42,7 @@ impl Order {
     }
 
     /// Of the job that was the `arrival`th to come, with so much `work` left.
+    #[inline]
     pub fn rank(&self, job: JobId, arrival: u64, work: f64, state: &mut State<'_>) -> Rank {
         let (key, order) = match self.discipline {
             Discipline::Lcfs | Discipline::PreemptiveLcfs => (0.0, Rank::LAST - arrival),

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     model::{Discipline, Queue},
     sim::{
-        NEVER,
+        NEVER, earlier,
         job::JobId,
         priority_queue::{PriorityQueue, Rank},
         state::State,
@@ -65,7 +65,7 @@ impl<const PLAIN: bool> Servers<PLAIN> {
             arrivals: 0,
             next_finish: NEVER,
             serving: PriorityQueue::default(),
-            waiting: WaitingRoom::new(order.discipline),
+            waiting: WaitingRoom::new(&order, queue.has_steady_servers()),
             order,
             time_per_work: TimePerWork::new(&queue.speed),
             clock: VirtualTime::START,
@@ -88,6 +88,7 @@ impl<const PLAIN: bool> Servers<PLAIN> {
     }
 
     /// Returns the virtual time at which the job's service, or its quantum, will end.
+    #[inline(always)]
     fn start_slice(&mut self, job: JobId, state: &mut State<'_>) -> f64 {
         let record = &mut state.jobs[job];
         let (slice, overhead) = match self.order.discipline {
@@ -232,7 +233,7 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
             self.arrivals += 1;
             let details = state.jobs.details(job);
             (details.order, details.first_wait) = (self.arrivals, None);
-            if self.occupied == self.servers {
+            if self.occupied == self.servers && self.preemptible.len() > 0 {
                 self.displace_for(job, state);
             }
         }
@@ -285,10 +286,9 @@ impl<const PLAIN: bool> Station for Servers<PLAIN> {
     #[inline(always)]
     fn next_event(&self) -> f64 {
         if PLAIN {
-            self.serving.earliest()
-        } else {
-            self.next_finish.min(self.deadlines.earliest())
+            return self.serving.earliest();
         }
+        earlier(self.next_finish, self.deadlines.earliest())
     }
 
     #[inline(always)]

@@ -3,13 +3,15 @@
 //! The jobs of one class all go at one rate, so each class has a virtual time of its own. An event costs
 //! the number of classes, and the logarithm of the number of jobs.
 
+use std::hint::select_unpredictable;
+
 use super::{
     interface::{Outcome, Resizable, Station},
     virtual_time::TimePerWork,
 };
 use crate::{
     model::{self, Discipline, Queue},
-    sim::{NEVER, job::JobId, priority_queue::PriorityQueue, state::State},
+    sim::{NEVER, earlier, job::JobId, priority_queue::PriorityQueue, state::State},
 };
 
 #[derive(Clone)]
@@ -61,10 +63,12 @@ impl WeightedSharing {
         }
     }
 
+    #[inline(always)]
     fn class_of(&mut self, job: JobId, state: &mut State<'_>) -> &mut Class {
         &mut self.classes[usize::from(self.indices[state.station_class_of(job).class as usize])]
     }
 
+    #[inline(always)]
     fn advance(&mut self, now: f64) {
         let elapsed = now - std::mem::replace(&mut self.changed, now);
         for class in &mut self.classes {
@@ -73,51 +77,53 @@ impl WeightedSharing {
         }
     }
 
-    /// Divides the servers. Jobs whose share would be over one server get one, and the others divide
-    /// what is left by the same rule.
-    fn divide(&mut self) {
-        let (mut servers, mut whole_from) = (self.servers as f64, f64::INFINITY);
-        let mut weights = 0.0;
+    /// Divides the servers, and returns the share of a job for each unit of its weight. Jobs whose share
+    /// would be over one server get one, and the others divide what is left by the same rule.
+    #[inline(always)]
+    fn divide(&mut self) -> f64 {
+        let (mut servers, mut weights) = (f64::from(self.servers as u32), 0.0);
         for class in &mut self.classes {
             // For now the share is the weight of one job.
             let jobs = f64::from(class.serving.len());
-            class.share = class.weight / if self.is_divided { jobs.max(1.0) } else { 1.0 };
+            class.share =
+                if self.is_divided && jobs > 1.0 { class.weight / jobs } else { class.weight };
             weights += jobs * class.share;
         }
-        while servers > 1.0 && weights > 0.0 && weights / servers < whole_from {
-            (whole_from, servers, weights) = (weights / servers, self.servers as f64, 0.0);
+        let mut per_weight = servers / weights;
+        while servers > 1.0 && weights > 0.0 {
+            (servers, weights) = (f64::from(self.servers as u32), 0.0);
             for class in &self.classes {
                 match f64::from(class.serving.len()) {
-                    jobs if class.share >= whole_from => servers -= jobs,
+                    jobs if class.share * per_weight >= 1.0 => servers -= jobs,
                     jobs => weights += jobs * class.share,
                 }
             }
+            if weights == 0.0 || servers / weights <= per_weight {
+                break;
+            }
+            per_weight = servers / weights;
         }
-        let per_weight = if weights > 0.0 { servers / weights } else { 0.0 };
-        for class in &mut self.classes {
-            class.share = match class.serving.len() {
-                0 => 0.0,
-                _ if class.share >= whole_from => 1.0,
-                _ => (class.share * per_weight).min(1.0),
-            };
-        }
+        per_weight
     }
 
     /// The clocks must have been advanced.
     fn reschedule(&mut self, state: &mut State<'_>) {
-        self.divide();
+        let per_weight = self.divide();
         let time_per_work = self.time_per_work.at(self.present, state);
-        (self.speed, self.next) = (1.0 / time_per_work, (NEVER, 0));
-        for (index, class) in self.classes.iter().enumerate() {
-            let left = (class.serving.earliest() - class.work).max(0.0);
-            let finish = state.now + left * time_per_work / class.share;
-            if finish < self.next.0 {
-                self.next = (finish, index);
-            }
+        let mut next = (NEVER, 0);
+        for (index, class) in self.classes.iter_mut().enumerate() {
+            class.share = earlier(class.share * per_weight, 1.0);
+            // Rounding may leave a job less than no work, which must not end it while there is no server.
+            let left = class.serving.earliest() - class.work;
+            let time = if left > 0.0 { left } else { 0.0 } / class.share;
+            next = select_unpredictable(time < next.0, (time, index), next);
         }
+        (self.speed, self.next) =
+            (1.0 / time_per_work, (state.now + next.0 * time_per_work, next.1));
     }
 
     /// The clocks must have been advanced.
+    #[inline(always)]
     fn credit(&mut self, job: JobId, state: &mut State<'_>) {
         let server_time = self.class_of(job, state).server_time;
         let since = std::mem::replace(&mut state.jobs[job].since, server_time);

@@ -12,6 +12,7 @@ use crate::{
         measures::Measures,
         plan::Plan,
         random::Seed,
+        rare_draws::Totals,
         sample::percentile_of,
         settings::Settings,
     },
@@ -26,6 +27,10 @@ pub(super) struct Replication {
     pub completions: u64,
     /// The places with jobs that came before the end, and did not finish.
     pub unfinished: Vec<usize>,
+    /// The most jobs at each place at the end of an interval.
+    pub most_jobs: Vec<u32>,
+    /// Up to the end.
+    pub totals: Totals,
 }
 
 /// After the horizon, the run goes on until its jobs are done, or none of them has finished for
@@ -71,9 +76,14 @@ pub(super) fn replicate(
     settings.progress.advance(Work::Events, completions)?;
     unfinished.sort_unstable();
     unfinished.dedup();
+    let most_at = |place: usize| windows.iter().map(|window| window.present[place]).max();
+    let (most_jobs, mut totals) =
+        ((0..plan.places()).filter_map(most_at).collect(), Totals::default());
     let intervals = windows.into_iter().zip(engine.take_cohorts());
     let intervals = intervals.map(|(window, cohort)| measure(plan, window, cohort, settings));
-    Ok(Replication { intervals: intervals.collect(), completions, unfinished })
+    let mut intervals: Vec<Measures> = intervals.collect();
+    intervals.iter_mut().for_each(|measures| totals.add(std::mem::take(&mut measures.totals)));
+    Ok(Replication { intervals, completions, unfinished, most_jobs, totals })
 }
 
 /// Overload is ordinary over time, so this is a limit and no verdict on the model.
@@ -122,7 +132,8 @@ fn measure(plan: &Plan<'_>, window: Window, cohort: Observations, settings: &Set
         own.ratios.extend(servers.map(|servers| (Key::station(index, Metric::Servers), servers)));
     }
     // Where the servers vary, this replaces their number.
-    let mut clock = Measures::new(plan, &no_controls, window).ratios;
+    let Measures { ratios: mut clock, totals, .. } = Measures::new(plan, &no_controls, window);
+    own.totals = totals;
     clock.retain(|key, _| goes_by_the_clock(key.metric));
     own.ratios.append(&mut clock);
     let chance = &settings.extras.chance;

@@ -1,14 +1,24 @@
 //! The replications so far of one model over time: whether they are enough, and what they say.
 
+mod doubts;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
+    rare_runs::{RareRuns, unseen_share},
     run::{Replication, goes_by_the_clock},
     table::{Estimated, Table},
 };
 use crate::{
-    metric::{Doubt, Key, Metric, Scope, Threshold},
-    sim::{doubts, plan::Plan, sample::as_percentile, settings::Settings, stopping},
+    metric::{Key, Metric, Scope, Threshold},
+    sim::{
+        plan::Plan,
+        rare_draws::{self, RareDraws, Shortfall, Totals},
+        regimes::Collapse,
+        sample::as_percentile,
+        settings::Settings,
+        stopping,
+    },
     stats::Confidence,
 };
 
@@ -24,22 +34,67 @@ pub(super) struct Sample<'a> {
     pub completions: u64,
     /// The places at which some jobs never finished.
     pub unfinished: BTreeSet<usize>,
+    rare_draws: RareDraws,
+    totals: Totals,
+    /// What the draws lacked at the end of the last stage.
+    shortfalls: Vec<Shortfall>,
+    rare_runs: RareRuns,
+    collapse: Option<Collapse>,
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(plan: Plan<'a>, settings: &'a Settings) -> Self {
-        let (tables, unfinished) = Default::default();
-        Sample { plan, settings, tables, replications: 0, completions: 0, unfinished }
+    pub fn new(plan: Plan<'a>, collapse: Option<Collapse>, settings: &'a Settings) -> Self {
+        let (tables, unfinished, totals, shortfalls, rare_runs) = Default::default();
+        Sample {
+            rare_draws: RareDraws::new(&plan, settings.extras.horizon.map(|horizon| horizon.until)),
+            plan,
+            settings,
+            tables,
+            replications: 0,
+            completions: 0,
+            unfinished,
+            totals,
+            shortfalls,
+            rare_runs,
+            collapse,
+        }
     }
 
     pub fn add(&mut self, replication: Replication) {
         self.replications += 1;
         self.completions += replication.completions;
+        self.rare_runs.add(&replication);
         self.unfinished.extend(replication.unfinished);
+        self.totals.add(replication.totals);
         self.tables.resize_with(replication.intervals.len(), Table::default);
         for (table, measures) in self.tables.iter_mut().zip(replication.intervals) {
             table.add(measures, &self.settings.extras.percentiles);
         }
+    }
+
+    pub fn end_stage(&mut self) {
+        self.shortfalls = self.rare_draws.shortfalls(&self.plan, &self.totals);
+    }
+
+    /// A row of an interval, widened by what the draws lack.
+    fn get(&self, table: &Table, key: Key, confidence: Option<Confidence>) -> Option<Estimated> {
+        let found = table.get(key, confidence)?;
+        let widen = |interval| rare_draws::widen(interval, key, found.value, &self.shortfalls);
+        Some(Estimated { interval: found.interval.map(widen), ..found })
+    }
+
+    /// The relative error that does not matter.
+    fn negligible(&self) -> f64 {
+        self.settings.precision.unwrap_or(0.01)
+    }
+
+    /// How many times as many replications it takes for rare runs to be no cause for doubt.
+    fn for_rare_runs(&self) -> f64 {
+        if self.rare_runs.outliers(self.negligible()).is_some() {
+            return 2.0;
+        }
+        let unseen = self.rare_runs.unseen(self.collapse, self.replications, &self.plan);
+        unseen.map_or(0.0, |_| unseen_share(self.replications) / self.negligible())
     }
 
     pub fn confidence(&self, level: f64) -> Option<Confidence> {
@@ -73,7 +128,7 @@ impl<'a> Sample<'a> {
         confidence: Option<Confidence>,
     ) -> f64 {
         let percentile = table.percentile(key);
-        match table.get(key, confidence).filter(|_| !self.is_censored(key)) {
+        match self.get(table, key, confidence).filter(|_| !self.is_censored(key)) {
             None => 0.0,
             Some(Estimated { interval: None, .. }) => {
                 percentile.map_or(f64::INFINITY, |(all, fraction)| all.shortage(fraction))
@@ -110,7 +165,7 @@ impl<'a> Sample<'a> {
                 _ => 0.0,
             }
         });
-        each.fold(0.0, f64::max)
+        each.fold(self.for_rare_runs(), f64::max)
     }
 
     /// The same for the rows that are limited, where their limits are undecided.
@@ -125,7 +180,7 @@ impl<'a> Sample<'a> {
             let tables = self
                 .tables
                 .iter()
-                .filter(move |table| is_met_in(table, limit, confidence).is_none());
+                .filter(move |table| self.is_met_in(table, limit, confidence).is_none());
             tables.map(move |table| {
                 self.lengthening(table, limit.key, *goal, limit.bound, confidence)
             })
@@ -143,12 +198,13 @@ impl<'a> Sample<'a> {
         let confidence = self.confidence(level);
         let outcomes = || limits.iter().map(|limit| self.is_met(limit, confidence));
         confidence.is_some()
+            && self.for_rare_runs() <= 1.0
             && (outcomes().any(|met| met == Some(false)) || outcomes().all(|met| met == Some(true)))
     }
 
     /// A limit is met if it is in every interval.
     fn is_met(&self, limit: &Threshold, confidence: Option<Confidence>) -> Option<bool> {
-        let outcomes = || self.tables.iter().map(|table| is_met_in(table, limit, confidence));
+        let outcomes = || self.tables.iter().map(|table| self.is_met_in(table, limit, confidence));
         let is_missed = outcomes().any(|met| met == Some(false));
         (is_missed || outcomes().all(|met| met.is_some())).then_some(!is_missed)
     }
@@ -156,44 +212,19 @@ impl<'a> Sample<'a> {
     pub fn estimates(&self) -> Vec<BTreeMap<Key, Estimated>> {
         let confidence = self.confidence(self.settings.confidence);
         let of = |table: &Table| {
-            table.keys().filter_map(|key| Some((key, table.get(key, confidence)?))).collect()
+            table.keys().filter_map(|key| Some((key, self.get(table, key, confidence)?))).collect()
         };
         self.tables.iter().map(of).collect()
     }
 
-    /// The doubts, and the warnings about rows that matter less.
-    pub fn doubts(&self) -> (Vec<Doubt>, Vec<String>) {
-        let mut found: Vec<Doubt> =
-            doubts::infinite_variances(&self.plan).into_iter().map(Doubt::of_all).collect();
-        let keys: Vec<Key> = self.tables.iter().take(1).flat_map(Table::keys).collect();
-        found.extend(self.unfinished.iter().map(|&place| Doubt {
-            reason: format!(
-                "some jobs at `{}` were never served, even long after the end; the times and shares leave them out",
-                self.plan.name_of(place)
-            ),
-            keys: Some(keys.iter().copied().filter(|&key| self.is_censored(key)).collect()),
-        }));
-        let is_withheld = |table: &Table, key: Key| {
-            let is_short =
-                |(all, fraction): (&crate::stats::Percentiles, f64)| all.shortage(fraction) > 1.0;
-            self.replications > 1
-                && table.visits(key) > 0.0
-                && table.percentile(key).is_some_and(is_short)
-        };
-        let withheld =
-            keys.into_iter().filter(|&key| self.tables.iter().any(|table| is_withheld(table, key)));
-        let (asked, minor): (Vec<Key>, Vec<Key>) = withheld.partition(|&key| {
-            doubts::is_asked(key, self.settings)
-                && self.busy_tables(key).any(|table| is_withheld(table, key))
-        });
-        let warnings =
-            doubts::of_withheld(self.plan.model, asked, &minor, self.settings, &mut found);
-        (found, warnings)
+    /// `None` if the interval does not say. A limit on the jobs that came is met if none came.
+    fn is_met_in(
+        &self,
+        table: &Table,
+        limit: &Threshold,
+        confidence: Option<Confidence>,
+    ) -> Option<bool> {
+        let Some(found) = self.get(table, limit.key, confidence) else { return Some(true) };
+        stopping::is_met_by(found.interval?, limit)
     }
-}
-
-/// `None` if the interval does not say. A limit on the jobs that came is met if none came.
-fn is_met_in(table: &Table, limit: &Threshold, confidence: Option<Confidence>) -> Option<bool> {
-    let Some(found) = table.get(limit.key, confidence) else { return Some(true) };
-    stopping::is_met_by(found.interval?, limit)
 }

@@ -1,4 +1,4 @@
-//! The course of a call: its attempts, hedges and retries, and its end.
+//! The course of a call: its attempts, hedges and retries.
 //!
 //! A reply or a timer only makes its caller ready, and the engine then has it take its next step as an
 //! event of its own. So no step runs inside another, however deep the calls nest.
@@ -14,9 +14,9 @@ use crate::{
         calendar::ANY_SIZE,
         engine::{calls::call_of, log::EventKind, network::Network},
         job::{CallStep, JobId, NO_JOB, Stage},
+        plan::CallPlan,
         router::Location,
         sampler::Sampler,
-        state::Role,
     },
 };
 
@@ -59,7 +59,7 @@ impl Traffic {
         if *network.state.jobs.stage(job) == Stage::Pausing {
             network.state.make_ready(job, CallStep::Retry);
         } else if !self.calls.copies[node as usize].breaker.is_open(now) {
-            self.start_attempt(job, 1, EventKind::Hedge, network)?;
+            self.start_attempt(job, call_of(job, network), 1, EventKind::Hedge, network)?;
             return self.fill_vacancies(network);
         }
         self.calls.reset_timer(job, network);
@@ -67,7 +67,7 @@ impl Traffic {
     }
 
     /// Starts a first attempt or a retry. Returns true if the breaker ends the call instead.
-    #[inline]
+    #[inline(always)]
     fn try_attempt(
         &mut self,
         job: JobId,
@@ -83,18 +83,18 @@ impl Traffic {
         let hedge = call.hedge.as_ref().map_or(NEVER, |hedge| hedge.sample(&mut copy.stream));
         let caller = self.calls.caller(job);
         (caller.wakes, caller.timeouts[1]) = (state.now + hedge, NEVER);
-        self.start_attempt(job, 0, kind, network).map(|()| false)
+        self.start_attempt(job, call, 0, kind, network).map(|()| false)
     }
 
     fn start_attempt(
         &mut self,
         job: JobId,
+        call: &CallPlan<'_>,
         twin: usize,
         kind: EventKind,
         network: &mut Network<'_>,
     ) -> Result<()> {
-        let (call, now) = (call_of(job, network), network.state.now);
-        let here = network.state.jobs[job].location;
+        let (now, here) = (network.state.now, network.state.jobs[job].location);
         let copy = &mut self.calls.copies[here.node as usize];
         let draw = |timeout: &Sampler| timeout.sample(&mut copy.stream);
         let (timeout, openings) = (call.timeout.as_ref().map_or(NEVER, draw), copy.breaker.begin());
@@ -125,6 +125,7 @@ impl Traffic {
     }
 
     /// Ends an attempt that has left its last station and its region.
+    #[inline(always)]
     pub(super) fn end_attempt(&mut self, attempt: JobId, replied: bool, network: &mut Network<'_>) {
         let was = self.calls.forget(attempt, &mut network.state);
         network.state.jobs.destroy(attempt);
@@ -144,7 +145,7 @@ impl Traffic {
     }
 
     /// A job has stopped awaiting an attempt, which succeeded or failed.
-    #[inline]
+    #[inline(always)]
     fn conclude_attempt(
         &mut self,
         job: JobId,
@@ -169,6 +170,7 @@ impl Traffic {
     }
 
     /// Returns whether the call has ended.
+    #[inline(never)]
     fn retry_or_fail(&mut self, job: JobId, network: &mut Network<'_>) -> Result<bool> {
         let (call, state) = (call_of(job, network), &mut network.state);
         let earlier = usize::from(self.calls.caller(job).retries);
@@ -196,75 +198,5 @@ impl Traffic {
         (caller.wakes, *state.jobs.stage(job)) = (state.now + pause, Stage::Pausing);
         self.calls.reset_timer(job, network);
         Ok(false)
-    }
-
-    fn succeed(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
-        let slot = network.state.jobs[job].location.node as usize;
-        for twin in 0..2 {
-            if !self.calls.caller(job).awaited[twin].is_empty() {
-                self.release_breaker(job, twin, network);
-                self.give_up(job, twin, network);
-            }
-        }
-        if let Some(budget) = call_of(job, network).rules.budget {
-            let tokens = &mut self.calls.copies[slot].tokens;
-            *tokens = (*tokens + budget.refill).min(budget.tokens);
-        }
-        self.end_call(job, Stage::Idle, network);
-        let node = &network.nodes[slot];
-        let (is_direct, region) = (node.jobs < node.direct_below, node.region);
-        // Room that a withdrawn twin has left is first for the jobs that are blocked on it.
-        if !is_direct || !self.vacancies.is_empty() {
-            return self.forward(job, network);
-        }
-        let destination = self.chooser.destination_of(job, network)?;
-        if !network.is_open_to(region, destination) {
-            return self.forward_to(job, destination, network);
-        }
-        let chain = network.leave::<ANY_SIZE, true>(job, slot);
-        network.enter::<ANY_SIZE, true>(job, destination, chain);
-        Ok(())
-    }
-
-    fn fail_call(&mut self, job: JobId, network: &mut Network<'_>) -> Result<()> {
-        self.end_call(job, Stage::Failed, network);
-        if self.retires_on_leaving(job, network) {
-            return Ok(());
-        }
-        let here = network.state.jobs[job].location.station_class;
-        let origin = network.plan.side(here, Side::OnFailure).expect("a call has this route");
-        self.send_by(job, origin, network)
-    }
-
-    #[inline]
-    fn end_call(&mut self, job: JobId, stage: Stage, network: &mut Network<'_>) {
-        credit_pool(job, network);
-        *network.state.jobs.stage(job) = stage;
-        let (record, attempts) = (&network.state.jobs[job], self.calls.caller(job).attempts);
-        network.count(record.location.station_class, record.arrived, |tally| {
-            tally.calls += 1;
-            tally.failed += u64::from(stage == Stage::Failed);
-            tally.attempts += u64::from(attempts);
-        });
-    }
-
-    /// Takes a job whose call has failed out of its node.
-    pub(super) fn leave_as_failure(&mut self, job: JobId, network: &mut Network<'_>) {
-        *network.state.jobs.stage(job) = Stage::Idle;
-        self.withdraw_unserved(job, true, network);
-        let here = network.state.station_class_of(job);
-        if here.role == Role::Reference {
-            let chain = here.chain as usize;
-            network.complete::<true>(job, chain);
-            network.state.jobs[job].born = network.state.now;
-        }
-    }
-}
-
-/// Counts the time for which a job has held a server of a pool, if its call is under way.
-#[inline]
-pub(super) fn credit_pool(job: JobId, network: &mut Network<'_>) {
-    if network.state.jobs.stage(job).is_under_way() && call_of(job, network).rules.pool.is_some() {
-        network.state.credit_service(job, 1.0);
     }
 }

@@ -17,7 +17,7 @@ use crate::{
 };
 
 impl Traffic {
-    /// Sends a job to a target that is no station.
+    /// Sends a job to `exit`, `reject` or `fail`.
     pub(super) fn end(
         &mut self,
         job: JobId,
@@ -29,15 +29,18 @@ impl Traffic {
         }
         self.depart(job, network);
         self.leave_region(job, network);
-        if end == Location::REPLY {
-            self.end_attempt(job, true, network);
-            return Ok(());
-        }
         let kind = if end == Location::EXIT { EventKind::Exit } else { EventKind::Lose };
         self.note(kind, job, network);
         let chain = network.plan.model.chain_of(network.state.class_of(job));
         network.enter::<ANY_SIZE, true>(job, end, chain);
         Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn reply(&mut self, job: JobId, network: &mut Network<'_>) {
+        self.depart(job, network);
+        self.leave_region(job, network);
+        self.end_attempt(job, true, network);
     }
 
     #[inline]

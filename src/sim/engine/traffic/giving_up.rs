@@ -1,9 +1,13 @@
 //! Attempts that nobody awaits: they are withdrawn, or work on for nothing.
 
-use super::{Traffic, Vacancy, calling::credit_pool};
+use super::{Traffic, vacancies::Vacancy};
 use crate::sim::{
     NEVER,
-    engine::{calls::call_of, log::EventKind, network::Network},
+    engine::{
+        calls::{call_of, credit_pool},
+        log::EventKind,
+        network::Network,
+    },
     job::{Hold, JobId, Stage},
     router::Location,
 };

@@ -1,0 +1,63 @@
+//! The time that jobs would have spent in the draws that a run lacks, and behind them.
+
+use super::Totals;
+use crate::{
+    model::{Discipline, Distribution, Station},
+    sim::{
+        plan::{Plan, Purpose},
+        state::Tally,
+        station::interrupts,
+    },
+};
+
+/// The time that jobs would have spent at a station in service times that lack `sum` and `squares`.
+pub(super) fn missing_time(
+    plan: &Plan<'_>,
+    totals: &Totals,
+    until: Option<f64>,
+    index: usize,
+    [sum, squares]: [f64; 2],
+) -> f64 {
+    let tally = totals.at(plan, index);
+    let (model, station) = (plan.model, &plan.model.stations[index]);
+    let Some(servers) = station.total_servers() else { return sum };
+    let queue = station.queue_or_pool();
+    let speed = queue.and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
+    let rate = tally.served as f64 / totals.elapsed / station.copies as f64;
+    // The jobs that one long service can hold up.
+    let population = (!plan.has_unbounded_jobs()).then(|| model.population() as f64);
+    let room = station.capacity().map(|capacity| capacity.jobs as f64);
+    let patient = queue.filter(|_| station.has_patience()).map(|queue| {
+        let means = queue.patience.iter().flatten().map(Distribution::mean);
+        rate * means.fold(0.0, f64::max)
+    });
+    let held_up = [population, room, patient, until.map(|until| rate * until)]
+        .into_iter()
+        .flatten()
+        .reduce(f64::min);
+    let passes_long_jobs = queue.is_some_and(|queue| {
+        queue.discipline != Discipline::PreemptivePriority
+            && (interrupts(queue.discipline) || queue.discipline.shares())
+    });
+    let behind = if passes_long_jobs {
+        // The mean response time is S / (1 - load), whose slope in S is the square of the slowdown.
+        sum / speed * ((tally.stay / tally.busy).powi(2) - 1.0).max(0.0)
+    } else {
+        // The mean wait is in proportion to the second moment. With one server, a service of length S
+        // also holds up rate × S jobs for S / 2 each, however seldom others wait.
+        let times = plan.random_times.iter().zip(&totals.used);
+        let own = times.filter(|(time, _)| time.purpose == Purpose::Service { station: index });
+        let drawn: f64 = own.map(|(_, used)| used.squares).sum();
+        let alone = if servers == station.copies { rate / (2.0 * speed * speed) } else { 0.0 };
+        squares * alone.max(tally.wait / drawn)
+    };
+    sum / speed + held_up.map_or(behind, |jobs| behind.min(jobs * sum / speed))
+}
+
+/// The wait that very patient jobs would have added. In FCFS order they are soon served.
+pub(super) fn missing_wait(station: &Station, tally: Tally, patience: f64) -> f64 {
+    let in_order =
+        station.queue_or_pool().is_some_and(|queue| queue.discipline == Discipline::Fcfs);
+    let abandoning = tally.abandoned as f64 / (tally.served + tally.abandoned).max(1) as f64;
+    if in_order { 0.0 } else { patience * abandoning }
+}
