@@ -6,7 +6,9 @@
 #[path = "../src/model"]
 mod model {
     mod distribution;
+    mod phases;
     pub(crate) use distribution::{Distribution, Phase};
+    pub(crate) use phases::{Map, PhaseType};
 }
 
 #[allow(dead_code, unused_imports, reason = "only some of each file is measured")]

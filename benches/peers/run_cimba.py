@@ -1,14 +1,24 @@
-"""Prints completions, CPU seconds and the response time of W1, W2 or W3 in cimba."""
+"""Prints completions, CPU seconds and one result of a workload, in cimba.
+
+`W1`, `W2` and `W3` give the response time, and so does `blocking`, which is W2 with disks that hold
+three jobs. `percentiles` is W2, and gives the 99th percentile of the response time. `abandonment`
+is 50 users and four servers, and gives the share that gives up.
+"""
 
 import sys
 import time
 from typing import Any
 
 import cimba as cb
+import numpy as np
 
 workload = sys.argv[1]
-USERS, THINK = {"W1": (1, 1.0), "W2": (50, 5.0), "W3": (10_000, 1000.0)}[workload]
-HORIZON = 5.6e6 if workload == "W1" else 30_000.0
+USERS, THINK = (10_000, 1000.0) if workload == "W3" else (50, 5.0)
+HORIZON = {"W1": 5.6e6, "abandonment": 200_000.0}.get(workload, 30_000.0)
+# A store holds the jobs that wait, and not the one in service.
+ROOM = 2 if workload == "blocking" else USERS
+RECORDS = workload == "percentiles"
+TIMEOUT = 1
 
 
 class Tally(cb.Model):
@@ -42,12 +52,33 @@ class MM1(Tally):
             self.total += cb.now() - born
 
 
-class CentralStore(Tally):
+class Desk(Tally):
+    agents: cb.Resource = cb.Resource(capacity=4)
+
+    @cb.process(copies=USERS)
+    def user(self) -> None:
+        me = cb.this_process()
+        while True:
+            cb.hold(cb.random.exponential(THINK))
+            self.done += 1
+            self.cycles += 1
+            me.timer_set(cb.random.exponential(1.0), TIMEOUT)
+            if self.agents.acquire() == TIMEOUT:
+                self.total += 1
+                continue
+            me.timers_clear()
+            cb.hold(cb.random.exponential(0.5))
+            self.agents.release()
+            self.done += 1
+
+
+class Central(Tally):
     cpu: cb.Store[float]
-    d0: cb.Store[float]
-    d1: cb.Store[float]
-    d2: cb.Store[float]
-    d3: cb.Store[float]
+    d0: cb.Store[float] = cb.Store(capacity=ROOM)
+    d1: cb.Store[float] = cb.Store(capacity=ROOM)
+    d2: cb.Store[float] = cb.Store(capacity=ROOM)
+    d3: cb.Store[float] = cb.Store(capacity=ROOM)
+    responses: cb.Dataset = cb.Dataset()
     started: int = 0
 
     @cb.on_start
@@ -78,6 +109,8 @@ class CentralStore(Tally):
             else:
                 self.cycles += 1
                 self.total += cb.now() - born
+                if RECORDS:
+                    self.responses.record(cb.now() - born)
                 cb.schedule(self.think_over, cb.random.exponential(THINK))
 
     @cb.process(copies=4)
@@ -98,7 +131,9 @@ class CentralStore(Tally):
             self.cpu.put(born)
 
 
-model = MM1() if workload == "W1" else CentralStore()
+model = {"W1": MM1, "abandonment": Desk}.get(workload, Central)()
+if RECORDS:
+    model.responses.capture()
 
 
 def run(horizon: float) -> Any:
@@ -111,6 +146,6 @@ def run(horizon: float) -> Any:
 run(1.0)  # Numba compiles here.
 startup = time.process_time()
 out = run(HORIZON)
-cpu_s = time.process_time() - startup
 done, cycles, total = (float(v[0, 0]) for v in (out.done, out.cycles, out.total))
-print(done, cpu_s, total / cycles)
+result = np.percentile(out.responses.trial(0, 0)[-1], 99) if RECORDS else total / cycles
+print(done, time.process_time() - startup, result)

@@ -11,7 +11,7 @@ use crate::{
 const EVENTS: u64 = 2_000_000;
 
 /// Closed models in which nearly all of `jobs` are held by the feature that is named.
-const CROWDS: [(&str, &str); 11] = [
+const CROWDS: &[(&str, &str)] = &[
     ("thinking", "kind = 'delay', service = 'jobs'"),
     ("patience", "service = 1, patience = 'jobs'"),
     ("patience, in random order", "service = 1, patience = 'jobs', discipline = 'random'"),
@@ -23,6 +23,16 @@ const CROWDS: [(&str, &str); 11] = [
     ("blocking", "service = 1, capacity = 2, when_full = 'block'"),
     ("batches", "kind = 'batch', max_batch = 8, service = 8"),
     ("a region", "service = 1 }\nregion.memory = { stations = ['crowded'], limit = 2"),
+    (
+        "a region, first fit",
+        "service = 1 }\nregion.memory = { stations = ['crowded'], limit = 2, overtake = true, size = { dist = 'uniform', min = 1, max = 2 }",
+    ),
+    ("weighted sharing", "service = 1, discipline = 'gps'"),
+    ("failing servers", "service = 'jobs', servers = 'jobs', failures = { up = 'jobs', down = 1 }"),
+    (
+        "timeouts",
+        "kind = 'call', to = 'api', timeout = '3 * jobs', cancel = true }\nstation.api = { service = 1, route = 'reply'",
+    ),
 ];
 
 fn crowd(name: &str, keys: &str) -> PathBuf {
@@ -43,11 +53,19 @@ pub fn cost_per_event() {
         println!("| {name} | {before:.1} | {after:.1} | × {cost:.2} |");
     };
     println!("| feature | M/s with 2,000 jobs | with 20,000 | cost per event |\n|---|---|---|---|");
-    for (name, keys) in CROWDS {
+    for &(name, keys) in CROWDS {
         let model = crowd(name, keys);
         let with = |jobs: u32| rate(&model, &format!("--set jobs={jobs}"));
         print(name, in_turn(3, |_| with(2000), |_| with(20_000)));
     }
+    let farm = model_file(
+        "farm",
+        "params.jobs = 1
+         class.a = { arrivals = '2 / jobs', enter = { policy = 'shortest_queue', among = 'q' } }
+         station.q = { copies = 'jobs', service = 1, route = 'exit' }",
+    );
+    let with = |copies: u32| rate(&farm, &format!("--set jobs={copies}"));
+    print("a policy among 100 copies, then 1,000", in_turn(3, |_| with(100), |_| with(1000)));
     let (small, large) = (ring(100), ring(1000));
     print(
         "a ring of 100 stations, then 1,000",

@@ -13,6 +13,7 @@ mod growth;
 mod peers;
 mod simulator;
 mod solvers;
+mod variants;
 
 fn main() {
     // The ceiling runs in a process of its own, and is timed just as qsim is.
@@ -21,9 +22,10 @@ fn main() {
     {
         return println!("{}", ceiling::run(workload, 1, count.parse().unwrap()));
     }
-    let parts: [(&str, fn()); 12] = [
+    let parts: [(&str, fn()); 13] = [
         ("ceiling", simulator::against_the_ceiling),
         ("features", simulator::features),
+        ("variants", variants::features),
         ("everyday", simulator::everyday_models),
         ("growth", growth::cost_per_event),
         ("memory", growth::memory),

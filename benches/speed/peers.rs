@@ -82,7 +82,7 @@ pub fn features() {
         let finished = one_replication(&common::model_file(feature, model), EVENTS, flags);
         let own = EVENTS as f64 / finished.cpu_seconds() / 1e6;
         let row = common::rows(&finished).into_iter().find(|row| row["metric"] == metric).unwrap();
-        let [events, seconds, result] = run("cimba_features", feature)[..] else {
+        let [events, seconds, result] = run("cimba", feature)[..] else {
             panic!("cimba printed something else")
         };
         let (other, value) = (events / seconds / 1e6, row["value"].as_f64().unwrap());
