@@ -48,6 +48,7 @@ mod occupancy;
 mod options;
 mod outcome;
 mod recovery;
+mod result_names;
 mod simulate;
 mod solve;
 mod staff;

@@ -1,12 +1,17 @@
 //! One model at the values that a person is trying: theory at once, then ever better estimates.
 
+mod slider;
+
 use std::sync::Arc;
+
+pub(crate) use slider::Slider;
 
 use super::{
     answers::Answers,
     cases::Cases,
     limit::{self, Limit},
     options::Metrics,
+    result_names,
     simulate::Simulate,
     solve::Solve,
     sweep::{Points, Sweep},
@@ -44,16 +49,6 @@ pub(crate) struct Choices {
     pub until: String,
     /// A bound for the metric, which may start with `<` or `>`.
     pub limit: String,
-}
-
-/// A parameter, and the range over which it is worth moving.
-#[derive(Debug, Clone)]
-pub(crate) struct Slider {
-    pub name: String,
-    /// The file's own.
-    pub start: Quantity,
-    range: (f64, f64),
-    pub is_whole: bool,
 }
 
 /// All that is known so far of one set of choices.
@@ -109,8 +104,8 @@ impl Exploration {
             file.set(name, value)?;
         }
         let case = file.case(&self.case.name)?;
-        let key = limit::parse_key(&choices.metric, &case.model).map_err(Error::usage)?;
-        limit::check_measured(key, &case.model).map_err(Error::usage)?;
+        let key = result_names::parse_key(&choices.metric, &case.model).map_err(Error::usage)?;
+        result_names::check_measured(key, &case.model).map_err(Error::usage)?;
         let mut metrics = Metrics::default();
         if let Metric::ResponsePercentile(percentile) | Metric::WaitPercentile(percentile) =
             key.metric
@@ -179,7 +174,7 @@ impl Exploration {
         let has_slider = |name: &str| self.sliders.iter().any(|slider| slider.name == name);
         choices.case.clone_from(&self.case.name);
         choices.values.retain(|(name, _)| has_slider(name));
-        if limit::parse_key(&choices.metric, model).is_err() {
+        if result_names::parse_key(&choices.metric, model).is_err() {
             choices.metric = "system.response_time".to_owned();
         }
         if !has_slider(&choices.along) {
@@ -289,42 +284,5 @@ fn unless_cancelled<T>(result: Result<T>) -> Result<Result<T, String>> {
     match result {
         Err(Error::Interrupted) => Err(Error::Interrupted),
         result => Ok(result.map_err(|error| error.to_string())),
-    }
-}
-
-impl Slider {
-    fn new(name: &str, start: Quantity, greatest: f64, is_whole: bool) -> Self {
-        let is_share = start.dimension == Some(Dimension::Fraction)
-            || (start.dimension.is_none() && !is_whole && (0.0..1.0).contains(&greatest));
-        let range = match greatest {
-            value if is_share && value <= 1.0 => (0.0, (4.0 * value).clamp(0.1, 1.0)),
-            value if is_whole => (start.value.min(1.0), (3.0 * value).max(8.0)),
-            0.0 => (0.0, 1.0),
-            value => ((3.0 * value).min(0.0), (3.0 * value).max(0.0)),
-        };
-        Slider { name: name.to_owned(), start, range, is_whole }
-    }
-
-    /// Its range, stretched to a value that was typed beyond it.
-    pub fn range_in(&self, case: &Case) -> (f64, f64) {
-        match case.parameter(&self.name).unwrap_or(self.start).value {
-            value if value > self.range.1 * (1.0 + 1e-9) => {
-                (self.range.0, self.range.1 * (value / self.range.1).log2().ceil().exp2().min(1e9))
-            }
-            _ => self.range,
-        }
-    }
-
-    /// About so many, as a sweep takes them.
-    fn values(&self, count: f64, case: &Case) -> String {
-        let (least, most) = self.range_in(case);
-        let values = (0..=count as usize).map(|step| least + (most - least) * step as f64 / count);
-        let mut values: Vec<f64> =
-            values.map(|value| if self.is_whole { value.round() } else { value }).collect();
-        values.dedup();
-        let texts = values
-            .into_iter()
-            .map(|value| Quantity { value, ..self.start }.text(case.model.time_unit));
-        texts.collect::<Vec<_>>().join(",")
     }
 }

@@ -68,15 +68,15 @@ def scratch() -> Iterator[Path]:
 
 
 def predict(name: str, server: database.Database | web.Web, page: list[str]) -> Fit:
-    # The machine's speed drifts, so the loads take turns, and each round has its own capacity.
+    # The machine's speed drifts, so the loads take turns.
     runs: dict[float, list[list[float]]] = {load: [] for load in LIGHT + HEAVY}
-    capacities = []
+    capacity, capacities = server.capacity(1 if CHECK else 5), []
     for _ in range(ROUNDS):
         capacities.append(server.capacity(1))
         for load in random.sample(list(runs), len(runs)):
             seconds = SECONDS * (2 if load in HEAVY else 1)
-            runs[load].append(server.latencies(load * capacities[0], seconds))
-    rates = {load: load * capacities[0] for load in runs}
+            runs[load].append(server.latencies(load * capacity, seconds))
+    rates = {load: load * capacity for load in runs}
     pooled = {load: [time for run in own for time in run] for load, own in runs.items()}
 
     with scratch() as folder:
@@ -92,7 +92,7 @@ def predict(name: str, server: database.Database | web.Web, page: list[str]) -> 
     shown = [f"`{key}` {value:.3g}{'' if key == 'scv' else ' s'}" for key, value in found.items()]
     page += [f"## {model.read_text().split(chr(34))[1]}", ""]
     page += [
-        f"It passed {capacities[0]:.0f} a second at first, which is a load of 1.",
+        f"It passed {capacity:.0f} a second at first, which is a load of 1.",
         f"Over the rounds it passed from {min(capacities):.0f} to {max(capacities):.0f}.",
         f"Fitted: {', '.join(shown)}.",
         *(f"qsim warned: {warning}." for warning in fitted["warnings"]),
@@ -114,7 +114,7 @@ def predict(name: str, server: database.Database | web.Web, page: list[str]) -> 
             cells += [f"{1e3 * predicted:.1f}", f"{predicted / measured - 1:+.0%}"]
         page.append(f"| {' | '.join(cells)} |")
     page.append("")
-    return Fit(capacities[0], values)
+    return Fit(capacity, values)
 
 
 def storms(fit: Fit, page: list[str]) -> None:

@@ -9,7 +9,7 @@ use crate::{
     model::{Case, ModelFile, Quantity},
     progress::{Progress, Work},
     sim::Settings,
-    study::{answer::Answer, limit, measured, options::SimulationOptions},
+    study::{answer::Answer, measured, options::SimulationOptions, result_names},
 };
 
 /// The residual of a figure for which the model has no answer.
@@ -192,7 +192,7 @@ impl Target {
 impl Run {
     fn new(case: &Case, all: &[Case]) -> Result<Self> {
         let targets = case.measured.iter().map(|(&key, &measured)| {
-            limit::check_measured(key, &case.model).map_err(Error::usage)?;
+            result_names::check_measured(key, &case.model).map_err(Error::usage)?;
             let figures = || all.iter().filter_map(|case| case.measured.get(&key).copied());
             let offset = match figures().fold(0.0, f64::max) {
                 _ if key.metric.dimension() == Dimension::Fraction => 0.02,

@@ -7,7 +7,7 @@ use crate::{
     error::{Error, Result, unknown},
     metric::{Dimension, Key},
     model::{Case, ModelFile, NewCase, Quantity},
-    study::limit,
+    study::result_names,
 };
 
 const MOST_RUNS: usize = 5000;
@@ -188,8 +188,10 @@ fn role(file: &ModelFile, specimen: &Case, name: &str) -> Result<Option<Role>, S
         return Err("runs are of the steady state, and have no intervals of time".to_owned());
     }
     let suggests = |cause: &String| cause.contains("did you mean");
-    match limit::parse_key(name, &specimen.model) {
-        Ok(key) => limit::check_measured(key, &specimen.model).map(|()| Some(Role::Metric(key))),
+    match result_names::parse_key(name, &specimen.model) {
+        Ok(key) => {
+            result_names::check_measured(key, &specimen.model).map(|()| Some(Role::Metric(key)))
+        }
         Err(_) if is_written_by_sweep(name) => Ok(None),
         Err(cause) if suggests(&cause) || !cause.starts_with("unknown metric") => Err(cause),
         Err(_) => {
