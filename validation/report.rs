@@ -21,6 +21,8 @@ const PREFACE: &str = "# Validation against five papers
 papers' own. Analytic values come from the method that each table names. Simulated values are of the
 model as its file describes it, with the default seed and the half-width of a 95% interval, so about
 one in twenty misses an exact value. Times are in each model's `time_unit`.
+
+[A metastable failure](metastable.md) and [two real servers](servers/README.md) have pages of their own.
 ";
 
 #[derive(Deserialize)]

@@ -38,6 +38,7 @@ pub(super) fn spans(extras: &Extras) -> Vec<Option<Span>> {
 impl Estimates {
     /// `stream` names the random numbers.
     pub fn simulate(model: &Model, stream: &str, settings: &Settings) -> Result<Self> {
+        let settings = &Settings { keeps_replications: false, ..settings.clone() };
         Ok(match settings.extras.horizon {
             Some(_) => Estimates::over_time(transient::run(model, stream, settings)?, settings),
             None => Estimates::steady(&Experiment::new(model, stream, settings)?.run()?, settings),
