@@ -152,6 +152,10 @@ pub(super) fn recovery(answer: &Answer, unit: &str) -> Option<String> {
         let (time, [start, end]) = (layout::rough(row.value), <[f64; 2]>::from(row.span?).map(layout::given));
         Some(format!(" The response time peaks at {time} {unit}, for those who come from {start} to {end} {unit}."))
     });
+    let last = answer.rows_of(Key::system(Metric::FailureProbability)).last();
+    let failing = last.filter(|row| row.value >= 0.01).map(|row| {
+        format!(" Of those who come in the last interval, {:.0}% fail.", 100.0 * row.value)
+    });
     let ending = match recovery {
         Recovery::Unneeded => String::new(),
         Recovery::At { time, normal } => {
@@ -166,7 +170,7 @@ pub(super) fn recovery(answer: &Answer, unit: &str) -> Option<String> {
     let (jobs, start, end) = (layout::rough(jobs), layout::given(start), layout::given(end));
     Some(format!(
         "The jobs peak at {jobs} from {start} to {end} {unit}{ending}.{}",
-        slowest.unwrap_or_default()
+        slowest.unwrap_or_default() + &failing.unwrap_or_default()
     ))
 }
 

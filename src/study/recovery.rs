@@ -41,8 +41,10 @@ impl Peak {
             |most: usize, next: usize| if levels[next].1 > levels[most].1 { next } else { most };
         let top = (0..levels.len()).reduce(highest)?;
         let (span, jobs) = levels[top];
-        // The intervals before the peak include a start from empty and the climb, so take a low one.
-        let mut before: Vec<f64> = levels[..top].iter().map(|level| level.1).collect();
+        // A system that stays down has its peak anywhere on the plateau, so look before the rise.
+        let rise = levels.iter().position(|level| level.1 > jobs / 2.0).filter(|&rise| rise > 0);
+        // Those intervals include a start from empty and the climb, so take a low one.
+        let mut before: Vec<f64> = levels[..rise.unwrap_or(top)].iter().map(|level| level.1).collect();
         before.sort_by(f64::total_cmp);
         // A backlog that is there from the start drains to wherever it settles.
         let has_settled = (last - last_but_one).abs() <= NEAR * last.max(LEFT_OVER * jobs);
@@ -73,6 +75,7 @@ mod tests {
         assert_eq!(recovery(&[5.0, 209.0, 145.0, 5.3]), Recovery::At { time: 3.0, normal: 5.0 });
         assert_eq!(recovery(&[5.0, 90.0, 6.0, 40.0, 6.0]), Recovery::At { time: 4.0, normal: 5.0 });
         assert_eq!(recovery(&[5.0, 209.0, 180.0, 150.0]), Recovery::NotYet);
+        assert_eq!(recovery(&[4.0, 194.0, 210.0, 209.0, 211.0, 208.0]), Recovery::NotYet);
         assert_eq!(recovery(&[5.0, 5.2, 5.1]), Recovery::Unneeded);
     }
 
