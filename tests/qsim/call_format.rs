@@ -93,3 +93,24 @@ fn the_diagram_shows_a_call_as_a_call() {
         qsim_on(CALL, "simulate --replications 4 --events 2000 --format html").exits(0).stdout;
     assert!(page.contains(">calls<") && page.contains("heavy arrow") && !page.contains(">reply<"));
 }
+
+/// The figures are those of Bronson, Aghayev, Charapko and Zhu.
+#[test]
+fn a_published_storm_goes_on_until_the_load_is_halved() {
+    let model = include_str!("../../validation/metastable.toml");
+    let run = |later: &str| {
+        let flags = "--until 18min --every 3min --replications 2 --format json";
+        let text = qsim_on(model, &format!("simulate --set later={later} {flags}")).stdout;
+        serde_json::from_str::<serde_json::Value>(&text).unwrap()
+    };
+    let last = |results: &serde_json::Value, metric: &str| {
+        let mut rows = results["rows"].as_array().unwrap().iter();
+        rows.rfind(|row| row["metric"] == metric).unwrap()["value"].as_f64().unwrap()
+    };
+    let (down, recovered) = (run("160/s"), run("140/s"));
+    assert_eq!([last(&down, "attempts"), last(&down, "failure_probability")], [2.0, 1.0]);
+    assert_eq!([last(&recovered, "attempts"), last(&recovered, "failure_probability")], [1.0, 0.0]);
+    let limit = |name: &str| down["cases"][0]["collapse"][name].as_f64().unwrap();
+    assert!((limit("recovers_below") - 150.0).abs() < 1.0 && (limit("fails_above") - 300.0).abs() < 3.0);
+    assert!(qsim_on(model, "check").exits(0).stdout.contains("560"));
+}
