@@ -34,6 +34,7 @@ pub(crate) fn import(path: &Path, more: &[PathBuf], progress: &Progress) -> Resu
     let mut forests = [Ok((path, first))].into_iter().chain(others).map(|opened| {
         let (path, input) = opened?;
         let cause = match input.start().chars().next() {
+            None => "the file is empty",
             Some('<') => "a JMT file is imported on its own",
             Some(first) if "{[".contains(first) || spans::are_in_csv(&input) => {
                 let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();

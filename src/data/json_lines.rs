@@ -8,7 +8,7 @@ use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess,
 
 use super::{
     number::unambiguous,
-    row::{Row, lines},
+    row::{Row, is_blank, lines},
     table::{Syntax, Table},
 };
 
@@ -21,8 +21,12 @@ const K6_NAMES: [(&str, &str); 3] =
     [("metric", "metric_name"), ("data.time", "timestamp"), ("data.value", "metric_value")];
 
 pub(super) fn starts(head: &str) -> bool {
-    let first = head.trim_start().lines().next().unwrap_or("").trim_end();
+    let first = head.lines().find(|line| !is_blank(line) && !is_comment(line)).unwrap_or("").trim();
     first.starts_with('{') && first.ends_with('}')
+}
+
+fn is_comment(line: &str) -> bool {
+    line.starts_with('#') || line.starts_with("//")
 }
 
 pub(super) fn open<'a>(head: &str, text: impl BufRead + 'a) -> Result<Table<'a>, String> {
@@ -43,14 +47,15 @@ pub(super) fn open<'a>(head: &str, text: impl BufRead + 'a) -> Result<Table<'a>,
     };
     let names: Vec<String> = keys.iter().map(name).collect();
     let mut cells = vec![String::new(); keys.len()];
-    let mut lines = lines(text).peekable();
+    let mut lines =
+        lines(text).filter(|line| !line.as_ref().is_ok_and(|line| is_comment(&line.0))).peekable();
     let rows = std::iter::from_fn(move || {
         let (text, line) = match lines.next()? {
             Ok(line) => line,
             Err(cause) => return Some(Err(cause)),
         };
         cells.iter_mut().for_each(String::clear);
-        let read = flatten(&text, &mut |key, value| {
+        let read = flatten(text.trim_end(), &mut |key, value| {
             keys.get_index_of(key)
                 .into_iter()
                 .for_each(|index| value.clone_into(&mut cells[index]));
@@ -58,7 +63,9 @@ pub(super) fn open<'a>(head: &str, text: impl BufRead + 'a) -> Result<Table<'a>,
         Some(match read {
             Ok(()) => Ok(Row::new(&cells, line)),
             // A file that is still being written ends in half a line, which counts as an empty row.
-            Err(_) if lines.peek().is_none() && line > 1 => Ok(Row::new([""], line)),
+            Err(error) if error.is_eof() && lines.peek().is_none() && line > 1 => {
+                Ok(Row::new([""], line))
+            }
             Err(error) => {
                 Err(format!("line {line} is not valid JSON, at character {}", error.column()))
             }

@@ -3,7 +3,7 @@
 use std::io::BufRead;
 
 use super::{
-    row::{Row, lines},
+    row::{Row, is_blank, lines},
     table::{ROWS_EXAMINED, Syntax, Table},
     values::epoch_unit,
 };
@@ -23,7 +23,14 @@ const NAMES: [&str; 10] = [
 ];
 
 pub(super) fn wrote(head: &str) -> Result<bool, String> {
-    let top = || head.lines().take(ROWS_EXAMINED).map(|line| line.split(' ').collect::<Vec<_>>());
+    let top = || {
+        let lines = head.lines().filter(|line| !is_blank(line)).take(ROWS_EXAMINED);
+        lines.map(|line| line.split_whitespace().collect::<Vec<_>>())
+    };
+    // A table with tabs is not pgbench's, whatever its numbers.
+    if head.lines().take(ROWS_EXAMINED).any(|line| line.trim().contains('\t')) {
+        return Ok(false);
+    }
     let is_whole = |field: &&str| field.parse::<u64>().is_ok();
     let is_epoch = |field: &str| epoch_unit(field).is_some_and(|unit| unit.symbol == "s");
     let is_interval =

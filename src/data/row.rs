@@ -9,6 +9,9 @@ use crate::unit::TimeUnit;
 
 const MISSING: [&str; 8] = ["na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"];
 
+/// What stands round text that was copied from Markdown.
+const FENCE: &str = "```";
+
 const MOST_BYTES_IN_ROW: u64 = 1 << 20;
 
 pub(super) type Rows<'a> = Box<dyn Iterator<Item = Result<Row, String>> + 'a>;
@@ -124,7 +127,7 @@ pub(super) fn stream<'a>(text: impl BufRead + 'a, separator: u8) -> Rows<'a> {
     });
     let mut blank = 0;
     Box::new(rows.filter_map(move |row| match row {
-        Ok(row) if row.width() == 0 => {
+        Ok(row) if row.width() == 0 || row.record[0].starts_with(FENCE) => {
             blank += 1;
             (blank > MOST_BYTES_IN_ROW).then(|| Err(too_blank(row.line)))
         }
@@ -140,6 +143,10 @@ fn too_blank(line: u32) -> String {
     format!("line {line}: over a million lines are blank")
 }
 
+pub(super) fn is_blank(line: &str) -> bool {
+    line.trim().is_empty() || line.starts_with(FENCE)
+}
+
 /// The lines that are not blank, each with its number.
 pub(super) fn lines(mut text: impl BufRead) -> impl Iterator<Item = Result<(String, u32), String>> {
     let (mut number, mut blank) = (0, 0);
@@ -153,7 +160,7 @@ pub(super) fn lines(mut text: impl BufRead) -> impl Iterator<Item = Result<(Stri
                 Ok(count) if count as u64 > MOST_BYTES_IN_ROW => {
                     return Some(Err(too_long(number.into())));
                 }
-                Ok(_) if !line.trim().is_empty() => return Some(Ok((line, number))),
+                Ok(_) if !is_blank(&line) => return Some(Ok((line, number))),
                 Ok(_) if blank == MOST_BYTES_IN_ROW => return Some(Err(too_blank(number))),
                 Ok(_) => blank += 1,
             }

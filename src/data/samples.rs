@@ -75,7 +75,7 @@ fn name_column(table: &Table<'_>, tool: &Tool, request: &mut Request) -> Result<
         let found = names.iter().find(|name| table.position(name).is_some());
         request.column = found.map(|&name| name.to_owned());
     }
-    if !matches!(table.syntax, Syntax::Delimited(_)) || tool.name == K6 {
+    if table.separator() == 0 || tool.name == K6 && table.separator() == b',' {
         request.decimal = request.decimal.or(Some(Decimal::Point));
     }
     let is_empty = |name: &str| {

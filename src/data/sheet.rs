@@ -20,7 +20,7 @@ fn header(rows: &[Row], name: Option<&str>) -> Option<usize> {
         rows.iter().filter(|row| row.has_values()).map(Row::width).collect();
     widths.sort_unstable();
     let width = widths.get(widths.len() / 2).copied().unwrap_or(0);
-    let above = || rows.iter().take_while(|row| !is_value(row.cell(0).text));
+    let above = || rows.iter().take_while(|row| !is_value(row.cell(0).text) || !row.has_values());
     let heads = |at: usize| {
         !rows[at].has_values()
             && rows.get(at + 1).is_none_or(Row::has_values)

@@ -53,7 +53,9 @@ pub(crate) fn parse(input: &mut Input) -> Result<Forest, String> {
         csv::read(sheet::open(&mut input.stream, separator, &request)?, &mut spans)?;
     }
     spans.is_cut_off |= input.flaw().is_some();
-    Forest::new(spans)
+    let mut forest = Forest::new(spans)?;
+    forest.warnings.extend(input.head.doubt(|_| true));
+    Ok(forest)
 }
 
 /// A row for each span that belongs to a request, with its duration in ms.

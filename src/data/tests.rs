@@ -29,6 +29,8 @@ fn every_layout_gives_the_same_values() {
         (",time\n0,0.5\n1,1250,\n2,\n3,2", "time"),
         ("id,time\n,ms\n1,0.5\n2,1.25 s\n3,2000us", "time"),
         ("id,time\n-,ms\n1,0.5\n2,1.25 s\n3,2000us", "time"),
+        ("```csv\nid,time\n1,0.5\n2,1250\n3,2\n```", "time"),
+        ("// a remark\n{\"time\":0.5}\n{\"time\":1250}\n\n{\"time\":2}", ""),
         ("took\n0:00:00.5\n20m50s\nPT2S", ""),
     ] {
         assert_eq!(times(text, &asking(column)), [0.5, 1250.0, 2.0], "{text}");
@@ -127,6 +129,7 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line() {
         ("t,t\n1,2", "t", "several columns are named"),
         ("id,time\n1,2", "tme", "did you mean `time`"),
         ("id,time\n1,2", "", "one of: id, time"),
+        ("{\"t\":1}\n{\"t\":2,}", "", "line 2 is not valid JSON"),
         ("time\n", "", "no values"),
         ("", "t", "is empty"),
         ("t\nabout 2\n3", "", "line 2: `about 2` is not a number"),

@@ -2,13 +2,12 @@
 //!
 //! The three nest their spans differently but never give one key two meanings, so one reader has all.
 
-use std::{borrow::Cow, collections::BTreeMap, fmt, io::BufRead};
+mod fields;
 
-use serde::{
-    Deserialize,
-    de::{Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor},
-};
-use serde_json::Value;
+use std::{collections::BTreeMap, io::BufRead};
+
+use fields::{Holder, Raw, Reference, Text, nanoseconds, scalar};
+use serde::Deserialize;
 
 use super::{
     span::{Kind, Span, Spans, identifier},
@@ -184,153 +183,5 @@ impl Reader<'_> {
             self.nameless.push((self.spans.all.len() - 1, id(&raw.process)));
         }
         Ok(())
-    }
-}
-
-/// A number, which may be in quotes, times the nanoseconds in its unit.
-fn nanoseconds(value: &Option<Value>, unit: i64) -> Option<i128> {
-    let number = match value.as_ref()? {
-        Value::String(text) => text.parse().ok()?,
-        other => other.as_number()?.clone(),
-    };
-    let whole = number.as_i64().map(|whole| i128::from(whole) * i128::from(unit));
-    whole.or_else(|| Some((number.as_f64()? * unit as f64).clamp(-1e30, 1e30) as i128))
-}
-
-/// The text of a value, which OTLP wraps in an object.
-fn scalar(value: &Value) -> Cow<'_, str> {
-    match value {
-        Value::String(text) => text.into(),
-        Value::Object(wrapped) => wrapped.values().next().map_or("".into(), scalar),
-        other => other.to_string().into(),
-    }
-}
-
-/// Borrowed unless it has escapes.
-#[derive(Deserialize)]
-struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
-
-#[derive(Deserialize)]
-struct Raw<'a> {
-    #[serde(borrow, rename = "traceID", alias = "traceId", alias = "trace_id")]
-    trace: Option<Text<'a>>,
-    #[serde(borrow, alias = "spanID", alias = "spanId", alias = "span_id")]
-    id: Option<Text<'a>>,
-    #[serde(
-        borrow,
-        rename = "parentId",
-        alias = "parentSpanId",
-        alias = "parentSpanID",
-        alias = "parent_span_id"
-    )]
-    parent: Option<Text<'a>>,
-    #[serde(borrow)]
-    references: Option<Vec<Reference<'a>>>,
-    #[serde(borrow, rename = "name", alias = "operationName")]
-    operation: Option<Text<'a>>,
-    kind: Option<Value>,
-    #[serde(rename = "startTime", alias = "timestamp")]
-    start_micros: Option<Value>,
-    #[serde(rename = "duration")]
-    micros: Option<Value>,
-    #[serde(rename = "startTimeUnixNano", alias = "start_time_unix_nano")]
-    start_nanos: Option<Value>,
-    #[serde(rename = "endTimeUnixNano", alias = "end_time_unix_nano")]
-    end_nanos: Option<Value>,
-    #[serde(rename = "localEndpoint", alias = "process")]
-    endpoint: Option<Service>,
-    #[serde(borrow, rename = "processID")]
-    process: Option<Text<'a>>,
-    #[serde(default)]
-    tags: Tags,
-    #[serde(rename = "binaryAnnotations")]
-    binary_annotations: Option<IgnoredAny>,
-}
-
-#[derive(Deserialize)]
-struct Reference<'a> {
-    #[serde(borrow, rename = "refType")]
-    kind: Option<Text<'a>>,
-    #[serde(borrow, rename = "spanID", alias = "spanId")]
-    id: Option<Text<'a>>,
-}
-
-impl Reference<'_> {
-    fn follows(&self) -> bool {
-        self.kind.as_ref().is_some_and(|kind| kind.0 == "FOLLOWS_FROM")
-    }
-}
-
-#[derive(Deserialize)]
-struct Service {
-    #[serde(default, rename = "serviceName")]
-    name: String,
-}
-
-/// What stands beside a list of spans.
-#[derive(Deserialize)]
-struct Holder {
-    processes: Option<BTreeMap<String, Service>>,
-    resource: Option<Resource>,
-}
-
-#[derive(Deserialize)]
-struct Resource {
-    #[serde(default)]
-    attributes: Tags,
-}
-
-/// The few that matter, from a list of keys and values. Zipkin's are an object, and have none.
-#[derive(Default)]
-struct Tags {
-    kind: Kind,
-    service: Option<String>,
-    is_probabilistic: bool,
-    sampling: Option<f64>,
-}
-
-#[derive(Deserialize)]
-struct Tag<'a> {
-    #[serde(borrow)]
-    key: Text<'a>,
-    #[serde(default)]
-    value: Value,
-}
-
-impl<'de> Deserialize<'de> for Tags {
-    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
-        json.deserialize_any(Tags::default())
-    }
-}
-
-impl<'de> Visitor<'de> for Tags {
-    type Value = Tags;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("tags")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut tags: A) -> Result<Tags, A::Error> {
-        while let Some(Tag { key, value }) = tags.next_element()? {
-            match &*key.0 {
-                "span.kind" => self.kind = Kind::parse(&scalar(&value)),
-                "service.name" => self.service = Some(scalar(&value).into_owned()),
-                "sampler.type" => self.is_probabilistic = scalar(&value) == "probabilistic",
-                "sampler.param" => {
-                    self.sampling =
-                        scalar(&value).parse().ok().filter(|one| (1e-9..=1.0).contains(one));
-                }
-                _ => {}
-            }
-        }
-        Ok(self)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, tags: A) -> Result<Tags, A::Error> {
-        IgnoredAny.visit_map(tags).map(|_| self)
-    }
-
-    fn visit_unit<E>(self) -> Result<Tags, E> {
-        Ok(self)
     }
 }

@@ -95,7 +95,7 @@ fn logs_have_their_own_units() {
     let nginx =
         entry(1, 200, "0.012 0.010") + &entry(2, 502, "0.001 0.001") + &entry(3, 404, "0.250 -");
     assert_reads(&nginx, &with(&["path=/a"]), &[0.012, 0.25], "s");
-    let pgbench = "0 1 900 0 1700000000 1000 100\n0 2 skipped 0 1700000000 2000 50\n0 3 700 0 1700000000 3000 0\n";
+    let pgbench = "0 1 900 0 1700000000 1000 100\n0 2 skipped 0 1700000000 2000 50\n0 3 700 0 1700000000 3000 0 \n\n\n";
     assert_reads(pgbench, &asking(""), &[900.0, 700.0], "us");
     assert_reads(pgbench, &asking("service_time"), &[800.0, 700.0], "us");
     assert_reads(
