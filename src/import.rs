@@ -25,12 +25,13 @@ pub(crate) struct Imported {
 /// `more` are traces at other loads.
 pub(crate) fn import(path: &Path, more: &[PathBuf], progress: &Progress) -> Result<Imported> {
     let fault = |path: &Path, cause: &str| Error::usage(format!("{}: {cause}", path.display()));
-    let first = Input::open(path)?;
+    let open = |path: &Path| Input::open_within(path, jmt::MOST_MEGABYTES);
+    let first = open(path)?;
     if first.start().starts_with('<') && more.is_empty() {
         let text = first.into_text(jmt::MOST_MEGABYTES).map_err(|cause| fault(path, &cause))?;
         return jmt::convert(path, &text, path.parent());
     }
-    let others = more.iter().map(|path| Input::open(path).map(|input| (path.as_path(), input)));
+    let others = more.iter().map(|path| open(path).map(|input| (path.as_path(), input)));
     let mut forests = [Ok((path, first))].into_iter().chain(others).map(|opened| {
         let (path, input) = opened?;
         let cause = match input.start().chars().next() {

@@ -50,12 +50,23 @@ pub(super) struct Stream {
 
 impl Input {
     pub fn open(path: &Path) -> Result<Input> {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let file = File::open(path).map_err(|source| Error::file(path, source))?;
-        Input::new(name, Box::new(file)).map_err(|source| Error::file(path, source))
+        Input::open_within(path, MOST_MEGABYTES)
     }
 
+    /// With this limit on a file that must be held whole.
+    pub fn open_within(path: &Path, most_megabytes: u64) -> Result<Input> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let file = File::open(path).map_err(|source| Error::file(path, source))?;
+        Input::within(name, Box::new(file), most_megabytes)
+            .map_err(|source| Error::file(path, source))
+    }
+
+    #[cfg(any(test, fuzzing))]
     pub fn new(name: String, source: Box<dyn Read>) -> io::Result<Input> {
+        Input::within(name, source, MOST_MEGABYTES)
+    }
+
+    fn within(name: String, source: Box<dyn Read>, most_megabytes: u64) -> io::Result<Input> {
         let consumed = Rc::new(Cell::new(0));
         let mut source = Counted(source, Rc::clone(&consumed));
         let mut start = Vec::new();
@@ -71,16 +82,17 @@ impl Input {
         let is_sheet = stream.held.starts_with(b"PK\x03\x04");
         // Every other byte of UTF-16 is 0, so it cannot be cut into blocks as other text is.
         if is_sheet || stream.held.iter().take(4096).any(|&byte| byte == 0) {
-            stream.take_in((MOST_MEGABYTES << 20) - BLOCK + 1)?;
+            stream.take_in((most_megabytes << 20) - BLOCK + 1)?;
             if !stream.has_ended {
                 return Err(io::Error::other(format!(
-                    "a workbook, or text in UTF-16, has at most {MOST_MEGABYTES} MB"
+                    "the file is not plain text, and is over the limit of {most_megabytes} MB for a \
+                     workbook or UTF-16"
                 )));
             }
         }
         let mut notes = Vec::new();
         if is_sheet {
-            let sheet = workbook::first_sheet(&stream.held, MOST_MEGABYTES);
+            let sheet = workbook::first_sheet(&stream.held, most_megabytes);
             (stream.held, notes) = sheet.map_err(io::Error::other)?;
         }
         let guessed = stream.decode()?;

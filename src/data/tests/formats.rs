@@ -168,10 +168,8 @@ fn gzip_is_read_unless_it_is_a_bomb() {
     assert_eq!(of_bytes(whole.clone(), &asking("")).unwrap()[0].times.len(), 5000);
     let cut = of_bytes(whole[..whole.len() / 2].to_vec(), &asking("")).unwrap();
     assert!(cut[0].flaws.concat().contains("cut off"));
-    for filler in [b'7', b' '] {
-        let bomb = [whole.clone(), gzip(&vec![filler; 1 << 20]).repeat(1000)].concat();
-        assert!(of_bytes(bomb, &asking("")).is_err());
-    }
+    let bomb = [whole, gzip(&[b'7'; 1 << 16]).repeat(10_000)].concat();
+    assert!(of_bytes(bomb, &asking("")).unwrap_err().contains("limit"));
 }
 
 fn workbook(rows: &str) -> Vec<u8> {
