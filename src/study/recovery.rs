@@ -44,7 +44,8 @@ impl Peak {
         // A system that stays down has its peak anywhere on the plateau, so look before the rise.
         let rise = levels.iter().position(|level| level.1 > jobs / 2.0).filter(|&rise| rise > 0);
         // Those intervals include a start from empty and the climb, so take a low one.
-        let mut before: Vec<f64> = levels[..rise.unwrap_or(top)].iter().map(|level| level.1).collect();
+        let mut before: Vec<f64> =
+            levels[..rise.unwrap_or(top)].iter().map(|level| level.1).collect();
         before.sort_by(f64::total_cmp);
         // A backlog that is there from the start drains to wherever it settles.
         let has_settled = (last - last_but_one).abs() <= NEAR * last.max(LEFT_OVER * jobs);

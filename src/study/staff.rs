@@ -33,7 +33,7 @@ const STRIDE: usize = 3;
 /// let file = qsim::ModelFile::parse(
 ///     "schedule.calls = { at = ['0h', '1h'], values = ['100/h', '300/h'] }
 ///      class.calls = { arrivals = 'calls', enter = 'agents' }
-///      station.agents = { service = '4min', route = 'exit' }",
+///      station.agents = { service = '4min', capacity = 70, route = 'exit' }",
 /// )?;
 /// let mut request = Staff::new(Cases::all(file)?, "agents", ["agents.wait_within >= 80%"]);
 /// request.metrics.within = Some("20s".into());

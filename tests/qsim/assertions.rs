@@ -95,10 +95,14 @@ fn nothing_is_decided_on_numbers_that_cannot_be_vouched_for() {
     let validated = qsim_on(THRASHING, "validate --precision 0.05 --format csv").exits(3).records();
     assert!(validated.iter().all(|row| row.text("verdict") == "inconclusive"), "{validated:#?}");
 
-    let search =
-        "sweep --vary users=40..140:10 --largest response_time<5s --simulate --precision 0.05";
-    assert!(!qsim_on(THRASHING, search).exits(3).stdout.contains("surely"));
-    let found = qsim_on(THRASHING, &format!("{search} --format csv")).record("status=undecided");
+    let search = "sweep --vary users=40..140:10 --largest response_time<5s --simulate --precision 0.05 --journal j";
+    // The journal keeps the points for the second format.
+    let folder = crate::support::folder_with(THRASHING);
+    let run = |flags: &str| {
+        crate::support::qsim_in(folder.path(), &format!("{search} model.toml {flags}"))
+    };
+    assert!(!run("").exits(3).stdout.contains("surely"));
+    let found = run("--format csv").record("status=undecided");
     assert!(found.number("met") <= 98.0 && found.number("missed") > 98.0, "{found:?}");
 }
 

@@ -111,6 +111,8 @@ fn a_published_storm_goes_on_until_the_load_is_halved() {
     assert_eq!([last(&down, "attempts"), last(&down, "failure_probability")], [2.0, 1.0]);
     assert_eq!([last(&recovered, "attempts"), last(&recovered, "failure_probability")], [1.0, 0.0]);
     let limit = |name: &str| down["cases"][0]["collapse"][name].as_f64().unwrap();
-    assert!((limit("recovers_below") - 150.0).abs() < 1.0 && (limit("fails_above") - 300.0).abs() < 3.0);
+    assert!(
+        (limit("recovers_below") - 150.0).abs() < 1.0 && (limit("fails_above") - 300.0).abs() < 3.0
+    );
     assert!(qsim_on(model, "check").exits(0).stdout.contains("560"));
 }

@@ -132,6 +132,7 @@ schedule.calls = { at = ["0h", "2h"], values = ["100/h", "300/h"], period = "4h"
 class.callers = { arrivals = "calls", enter = "agents" }
 [station.agents]
 service = "4min"
+capacity = 70 # it loses one call in 100,000, and keeps the chain small
 route = "exit"
 "#;
 const GOAL: &str = "--station agents --within 20s --goal agents.wait_within>=80% --every 1h";
