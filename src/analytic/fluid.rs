@@ -1,14 +1,18 @@
 //! Means over time, from differential equations for the mean and the variance of each queue.
 
+mod call;
 mod closure;
 mod measures;
 mod network;
 mod rosenbrock;
+mod scaler;
 mod sparse;
 mod station;
+mod table;
 #[cfg(test)]
 mod tests;
 
+use call::Caller;
 use measures::Measures;
 use network::Network;
 use rosenbrock::Integrator;
@@ -19,8 +23,8 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    metric::Extras,
-    model::{Discipline, Distribution, Feature, Model},
+    metric::{Doubt, Extras, Horizon, Key, Metric},
+    model::{Discipline, Distribution, Feature, Interrupted, Model, Route, WhenFull},
     progress::Progress,
 };
 
@@ -40,6 +44,16 @@ pub(super) const METHOD: Method = Method {
             Feature::ScheduledRoute,
             Feature::Ramp,
         ],
+        &[Feature::Capacity, Feature::Failures, Feature::Restart, Feature::Finish],
+        &[Feature::Setup, Feature::KeepAlive, Feature::Autoscale],
+        &[
+            Feature::Call,
+            Feature::Fail,
+            Feature::Timeout,
+            Feature::Retries,
+            Feature::Backoff,
+            Feature::Budget,
+        ],
     ],
     applies,
     solve,
@@ -53,10 +67,35 @@ const MOST_WORK: usize = 60_000_000;
 /// The steps after the horizon in which the jobs that are waiting then must begin.
 const MOST_STEPS_AFTER: usize = 20_000;
 
+const MOST_RETRIES: usize = 30;
+/// Of the calls that a job can make, and of the pairs of a station and a class inside them.
+const MOST_NESTED: usize = 300;
+
 fn applies(model: &Model) -> Check<Fit> {
-    for station in &model.stations {
+    let callers = model.callers();
+    require(
+        callers.len() * callers.iter().map(|own| own.inside.len()).max().unwrap_or(0)
+            <= MOST_NESTED
+            && callers.len() <= 30,
+        || "it has too many calls".to_owned(),
+    )?;
+    for (index, station) in model.stations.iter().enumerate() {
+        require(station.call().is_none_or(|call| call.retries <= MOST_RETRIES), || {
+            format!("{} has more than {MOST_RETRIES} retries", station.name)
+        })?;
+        let mut onward =
+            model.stations.iter().flat_map(|at| at.routes.iter().flatten()).flat_map(Route::steps);
+        let drops = station.capacity().is_none_or(|room| match room.when_full {
+            WhenFull::Drop => true,
+            WhenFull::Block => onward.all(|step| step.0 != index),
+            WhenFull::Reroute => false,
+        });
+        require(drops, || format!("{} blocks or reroutes jobs when it is full", station.name))?;
         let Some(queue) = station.queue() else { continue };
         finite_variance(station)?;
+        require(queue.failures.is_none() || queue.interrupted != Interrupted::Finish, || {
+            format!("the servers of {} finish their jobs before they fail", station.name)
+        })?;
         let means = || station.distributions().into_iter().map(Distribution::mean);
         let are_alike =
             means().fold(0.0, f64::max) <= MOST_RATIO * means().fold(f64::MAX, f64::min);
@@ -79,7 +118,27 @@ fn applies(model: &Model) -> Check<Fit> {
 
 fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let horizon = extras.horizon.ok_or_else(|| Error::usage("fluid needs --until"))?;
-    let network = Network::new(model, horizon.every);
+    let mut solution = follow(model, horizon, 0.0, progress)?;
+    if model.features().has(Feature::Timeout) && (model.features().has(Feature::Retries) || model.population() > 0) {
+        let failures = |luck| -> Result<Vec<f64>> {
+            let intervals = follow(model, horizon, luck, progress)?.intervals;
+            Ok(intervals.iter().map(|values| values.get(&Key::system(Metric::FailureProbability)).copied().unwrap_or(0.0)).collect())
+        };
+        let gaps: Vec<f64> = failures(1.0)?.into_iter().zip(failures(-1.0)?).map(|(bad, good)| bad - good).collect();
+        if gaps.iter().sum::<f64>() > 0.25 * gaps.len() as f64 || gaps[gaps.len() - 1] > 0.9 {
+            solution.doubts.push(Doubt::of_all(
+                "the system comes so near to tipping that some runs collapse and others do not, and fluid follows \
+                 only one of the two; `qsim simulate --chance` will tell how many",
+            ));
+        }
+    }
+    Ok(solution)
+}
+
+/// With the attempts finding each queue longer than its mean by `luck` standard deviations.
+fn follow(model: &Model, horizon: Horizon, luck: f64, progress: &Progress) -> Result<Solution> {
+    let mut network = Network::new(model, horizon);
+    network.luck = luck;
     let (integrator, measures) = (Integrator::new(&network)?, Measures::new(&network));
     let mut run =
         Run { state: network.initial_state(), network, integrator, measures, time: 0.0, steps: 0 };
@@ -88,7 +147,10 @@ fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution
         run.measures.end_interval();
     }
     let last_step = run.steps + MOST_STEPS_AFTER;
-    let is_over = |run: &Run<'_>| run.measures.all_began() || run.steps > last_step;
+    let last_retry =
+        horizon.until + run.network.callers.iter().map(Caller::span).fold(0.0, f64::max);
+    let is_over =
+        |run: &Run<'_>| run.measures.all_began() && run.time >= last_retry || run.steps > last_step;
     run.advance(1e6 * horizon.until, progress, is_over)?;
 
     let mut solution = Solution::default();
@@ -97,7 +159,8 @@ fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution
             .warnings
             .push("some jobs never seem to be served, and their times are left out".into());
     }
-    solution.intervals = run.measures.values(&run.network, horizon)?;
+    solution.intervals = run.measures.values(&mut run.network, horizon)?;
+    
     Ok(solution)
 }
 
@@ -120,8 +183,12 @@ impl Run<'_> {
     ) -> Result<()> {
         while self.time < to && !is_over(self) {
             let end = self.network.begin_piece(self.time, to, &mut self.state);
+            let before = self.network.slope.clone();
             self.network.evaluate(self.time, &self.state)?;
-            self.measures.record(&self.network, &self.state, 0.0);
+            if self.network.slope != before && !self.network.has_ramps {
+                self.integrator.restart();
+            }
+            self.measures.record(&self.network, &self.state, self.time, 0.0);
             while self.time < end && !is_over(self) {
                 progress.check()?;
                 self.steps += 1;
@@ -132,9 +199,17 @@ impl Run<'_> {
                     )));
                 }
                 let before = self.time;
-                self.time =
-                    self.integrator.step(&mut self.network, &mut self.state, before, end)?;
-                self.measures.record(&self.network, &self.state, self.time - before);
+                let mut sample =
+                    |network: &Network<'_>, state: &[f64]| self.measures.sample(network, state);
+                self.time = self.integrator.step(
+                    &mut self.network,
+                    &mut self.state,
+                    before,
+                    end,
+                    &mut sample,
+                )?;
+                self.measures.record(&self.network, &self.state, self.time, self.time - before);
+                self.network.count_busy(self.time - before, self.measures.busy());
             }
         }
         Ok(())

@@ -15,7 +15,7 @@ const RARE: f64 = 1e-10;
 /// The number of servers on duty, as a Markov chain that pays no heed to the jobs.
 pub(super) struct Staff {
     /// Each number, with its long-run probability. It need not be whole.
-    pub counts: Vec<(f64, f64)>,
+    counts: Vec<(f64, f64)>,
     /// The rates from each to each other, per mean service time.
     rates: DMatrix<f64>,
 }
@@ -64,7 +64,7 @@ impl Staff {
         let spread =
             (2.0 * load * memory * (1.0 + memory * (-1.0 / memory).exp_m1())).sqrt().max(1e-9);
         // A cooldown keeps the greatest of several wishes.
-        let wishes = (rule.cooldown / rule.every).max(1.0).sqrt();
+        let wishes = (rule.cooldown / (rule.every + rule.startup)).max(1.0).sqrt();
         let at_most = |servers: usize| match servers >= rule.max {
             true => 1.0,
             false => (erfc((load - servers as f64 * rule.target) / spread / 2_f64.sqrt()) / 2.0)
@@ -72,7 +72,7 @@ impl Staff {
         };
         // It would soon add servers if they could not keep up.
         let wanted = |busy: f64| ((busy / rule.target).ceil() as usize).clamp(rule.min, rule.max);
-        let least = wanted(load - 5.0 * spread).max((load as usize + 1).min(rule.max));
+        let least = wanted(load - 5.0 * spread).max((load.ceil() as usize).min(rule.max));
         let most = wanted(load + 6.0 * spread).max(least);
         let (stride, mut below, mut counts) = ((most - least) / MOST_STATES + 1, 0.0, Vec::new());
         for first in (least..=most).step_by(stride) {
@@ -102,13 +102,19 @@ impl Staff {
         self.counts.iter().map(|(servers, chance)| chance * servers.min(jobs)).sum::<f64>() / total
     }
 
-    pub fn most(&self) -> usize {
+    /// The same for 0, 1 and so on jobs, until it no longer grows.
+    pub fn paces(&self) -> Vec<f64> {
+        (0..=self.most()).map(|jobs| self.working(jobs as f64)).collect()
+    }
+
+    fn most(&self) -> usize {
         self.counts.iter().map(|count| count.0).fold(1.0, f64::max).ceil() as usize
     }
 
-    /// The mean number of jobs at a load that the servers can keep up with, by Neuts's matrices.
+    /// The mean number of jobs at a load that the servers can keep up with, by Neuts's matrices. `None`
+    /// if their number never changes, or the matrices are singular.
     pub fn jobs(&self, load: f64) -> Option<f64> {
-        let (size, most) = (self.counts.len(), self.most());
+        let (size, most) = (Some(self.counts.len()).filter(|&size| size > 1)?, self.most());
         let (identity, ones) = (DMatrix::identity(size, size), DVector::repeat(size, 1.0));
         let serving = |jobs: usize| {
             DMatrix::from_diagonal(&DVector::from_fn(size, |at, _| {
@@ -153,6 +159,24 @@ impl Staff {
         let lowest = balance.lu().solve(&DVector::from_fn(size, |at, _| f64::from(at == 0)))?;
         Some(least as f64 + lowest.dot(&excess)).filter(|jobs| *jobs >= 0.0 && jobs.is_finite())
     }
+}
+
+/// For the birth-and-death process with these paces: the mean jobs, the mean beyond the `servers`, and
+/// the probability of at least as many as those.
+pub(super) fn at_mean_pace(paces: &[f64], servers: usize, load: f64) -> (f64, f64, f64) {
+    let last = (paces.len() - 1).max(servers);
+    let pace = |jobs: usize| paces[jobs.min(paces.len() - 1)];
+    let (mut weight, mut sums) = (1.0, [0.0; 4]);
+    for jobs in ((load - 10.0 * load.sqrt()).max(0.0) as usize)..=last {
+        // The last level stands for the geometric tail from there on.
+        let beyond = if jobs == last { load / (pace(last) - load) } else { 0.0 };
+        let is_busy = f64::from(jobs >= servers);
+        let terms =
+            [1.0, jobs as f64 + beyond, is_busy * (jobs as f64 - servers as f64 + beyond), is_busy];
+        sums = [0, 1, 2, 3].map(|at| sums[at] + weight * (1.0 + beyond) * terms[at]);
+        weight *= load / pace(jobs + 1);
+    }
+    (sums[1] / sums[0], sums[2] / sums[0], sums[3] / sums[0])
 }
 
 /// The mean times up and down in mean service times, with the repair as long as the exponential one
@@ -208,8 +232,8 @@ pub(super) fn setup_cost(setup: &Setup, servers: usize, load: f64, service: f64)
     }
     let racing = waiting / lines / load;
     // Setups of one length do not race each other.
-    let in_step = racing.max(time * (0.5 / load.sqrt()).min(1.0) * (load / busy).powi(2));
-    let wait = racing + (1.0 - scv.min(1.0)) * (in_step - racing);
+    let in_step = mean / (1.0 + 2.0 * busy / (1.0 + busy).sqrt() * mean / (mean + 2.0)) * load / busy;
+    let wait = racing + (1.0 - scv.min(1.0)) * (1.0 - 1.0 / servers as f64) * (in_step - racing).max(0.0);
     let (first_ones, in_line) = (cold / all, lines);
     let share = first_ones * in_line / (1.0 - first_ones + first_ones * in_line);
     (share, share * wait * service)

@@ -121,20 +121,22 @@ fn at_rate(batch: &Batch, rate: f64, spread: f64) -> Outcome {
     let (size, servers) = (batch.service.len(), batch.servers as f64);
     let time = |waiting: usize| &batch.service[waiting.min(size) - 1];
     let load = rate * time(size).mean() / size as f64 / servers;
-    let states = 2 * size + (12.0 * spread / (1.0 - load)) as usize;
+    let states = 2 * size + (6.0 * spread / (1.0 - load)) as usize;
     let waits = batch.max_wait.as_ref().map_or(vec![(0.0, 1.0)], atoms::of);
     let mut busy = (servers * load).min(0.999 * servers);
-    let mut outcome = None;
-    for _ in 0..if batch.servers > 1 { 8 } else { 1 } {
-        // The chance that a start takes the last free server, as in M/M/c.
-        let all_busy = erlang_c(batch.servers, busy);
-        let takes_last = (all_busy * (1.0 + (servers - busy) / busy)).min(1.0);
+    let (mut outcome, mut peers) = (None, 0.0);
+    for _ in 0..if batch.servers > 1 { 5 } else { 1 } {
+        // The chance that a start takes the last free server: as in M/M/c, but less for the regular starts
+        // of large batches.
+        let scv = time(size).variance() / time(size).mean().powi(2);
+        let (all_busy, peakedness) = (erlang_c(batch.servers, busy), 1.0 - peers / (1.0 + peers) / (1.0 + scv));
+        let takes_last = (all_busy * servers / busy).min(1.0).powf(1.0 / peakedness);
         let until_free = |own: &Distribution| match batch.servers {
             1 => own.clone(),
-            _ => gamma_with(
-                own.mean() / servers,
-                1.0 + (own.variance() / own.mean().powi(2) - 1.0) * 2.0 / (servers + 1.0),
-            ),
+            _ => {
+                let scv = own.variance() / own.mean().powi(2);
+                gamma_with(own.mean() / servers, scv + (1.0 - scv) * (servers - 1.0) / (servers + 1.0) / (1.0 + peers))
+            }
         };
         let after_full = MixedPoisson::during(&until_free(time(size)), rate, states + 1).exactly;
         let row = |waiting: usize| match waiting.checked_sub(size) {
@@ -171,7 +173,7 @@ fn at_rate(batch: &Batch, rate: f64, spread: f64) -> Outcome {
             all_busy: if batch.servers > 1 { all_busy } else { working.min(1.0) },
             peers: mean(&|at| pairs(at.min(size))) / jobs,
         });
-        busy = busy.midpoint(working.min(0.999 * servers));
+        (busy, peers) = (busy.midpoint(working.min(0.999 * servers)), jobs - 1.0);
     }
     outcome.expect("there is a round")
 }

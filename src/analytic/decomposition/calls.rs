@@ -1,6 +1,6 @@
 //! What a call makes of the times inside it: timeouts, hedges, retries, its budget and its breaker.
 
-use std::rc::Rc;
+use std::{cell::RefCell, rc::Rc};
 
 use statrs::function::{beta::beta_reg, factorial::ln_binomial};
 
@@ -9,6 +9,7 @@ use super::{
     discipline::is_insensitive,
     dispersion::Dispersion,
     estimate::Estimate,
+    levels::between,
     passage::{ByMoments, Clock},
     records::Rounds,
     times,
@@ -18,7 +19,7 @@ use crate::{
         attempts::{Ended, mean_pause},
         call_graph,
         linear::{Moments, Weight},
-        time_grid::{Grid, gamma_with, running_sums},
+        time_grid::{Grid, gamma_with},
         token_bucket::Bucket,
     },
     model::{Breaker, Budget, Call, Distribution},
@@ -34,11 +35,10 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
     if call_graph::gives_up(call) {
         let whole = attempt[0].plus(&attempt[1]);
         let shared = |gap| if given { 0.0 } else { share_met_again(estimate, step, whole, gap) };
-        let mut table = tabulate(estimate, step, call, whole.mean(), shared(0.0));
+        let (mut table, hedges) = tabulate(estimate, step, call, whole.mean(), shared(0.0));
         let times = [std::mem::take(&mut table[0]), std::mem::take(&mut table[1])];
         round = times.each_ref().map(|atoms| atoms::moments(atoms));
-        rounds.hedges = atoms::total(&table[2]).clamp(0.0, 1.0);
-        rounds.patience = patience(call, &table[3], rounds.hedges);
+        (rounds.hedges, rounds.patience) = (hedges, patience(call, &table[2], hedges));
         if let Some(timeout) = call.timeout.as_ref().filter(|_| call.retries > 0) {
             let late = (1.0 - attempt[1].probability / round[1].probability.max(1e-300)).max(0.0);
             repeats = late * shared(timeout.mean() + mean_pause(call.backoff.as_ref(), 0));
@@ -59,8 +59,21 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
     if let Some(breaker) = &call.breaker {
         let node = estimate.network.steps[step].node;
         let rate = estimate.node_rate(node) / estimate.network.model.stations[node].copies as f64;
-        rounds.passed =
-            passed(breaker, rate, totals(&rounds, call), round[0].first + round[1].first);
+        let (attempts, successes) = totals(&rounds, call);
+        let [refused, passed] = cycle(breaker, rate, (attempts, successes), round[0].first + round[1].first);
+        rounds.passed = passed / (passed + refused);
+        // A breaker relieves the queues that trip it, and in full steps it would overshoot.
+        if let Some(before) = estimate.steps[step].rounds.as_deref().filter(|_| call.timeout.is_some() && !given) {
+            rounds.passed = before.passed + (rounds.passed - before.passed) / 5.0;
+        }
+        let fading = rate / refused + rate / passed;
+        // One that timeouts trip cuts the bursts short instead.
+        rounds.bursts[1] = (rate * attempts * (1.0 - rounds.passed) / fading * f64::from(call.timeout.is_none()), fading);
+    }
+    if let Some(timeout) = call.timeout.as_ref().filter(|_| repeats > 0.0) {
+        let pairs: f64 = (0..).zip(rounds.each(call.retries)).map(|(earlier, round)| f64::from(2 * earlier) * round.0).sum();
+        let late = (1.0 - attempt[1].probability / round[1].probability.max(1e-300)).max(0.0);
+        rounds.bursts[0] = (2.0 * late * pairs / totals(&rounds, call).0.max(1e-300), 2.0 / timeout.mean());
     }
     let mut start = 0.0;
     for (retry, (made, _)) in rounds.clone().each(call.retries).enumerate() {
@@ -82,8 +95,15 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
     if call.pool.is_none() || estimate.sweeps == 0 {
         visit.service = hold.mean();
     }
-    estimate.steps[step].service =
-        Some(Rc::new(Dispersion::of_times(gamma_with(hold.mean(), hold.scv().min(1e3)))));
+    // The waits inside a pool show in its throughput, and not a second time in its variability.
+    let record = &mut estimate.steps[step];
+    let alone = *record.scv_alone.get_or_insert(hold.scv());
+    let scv = if call.pool.is_some() { alone + knob("A", 0.0) * (hold.scv() - alone) } else { hold.scv() };
+    record.service = Some(Rc::new(Dispersion::of_times(gamma_with(hold.mean(), scv.min(1e3)))));
+}
+
+pub(super) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
 }
 
 /// The mean rounds that a job makes, and its chance of success.
@@ -93,15 +113,16 @@ fn totals(rounds: &Rounds, call: &Call) -> (f64, f64) {
         .fold((0.0, 0.0), |sums, (made, chance)| (sums.0 + made, sums.1 + made * chance))
 }
 
-/// The times at which a round gets a reply, fails and is hedged, and at which a lone attempt gets a reply.
+/// The times at which a round gets a reply and fails, and a lone attempt gets a reply; and the hedges in a round.
 /// With the probability `futile`, a hedge waits behind whatever holds up the first attempt.
 fn tabulate(
     estimate: &Estimate<'_>,
     step: usize,
     call: &Call,
     mean: f64,
-    futile: f64,
-) -> Vec<Atoms> {
+    futile: f64) -> (Vec<Atoms>, f64) {
+    // The times of the hedge that no grid has reached yet, and the chance of a hedge at the others.
+    let sent = RefCell::new((call.hedge.as_ref().map_or(Vec::new(), atoms::of), 0.0));
     let by = |grid: Grid| {
         let ends = Clock::new(estimate, grid).attempt(step).map(|time| grid.invert(time));
         let lasts =
@@ -113,12 +134,16 @@ fn tabulate(
             all += ends[0][point] + ends[1][point];
             lone.push(Ended { replied, failed: 1.0 - replied - (1.0 - all) * lasts[point] });
         }
-        let (mut round, mut hedged) = (lone.clone(), vec![0.0; grid.points]);
+        let (mut round, awaited) = (lone.clone(), Vec::from_iter(lone.iter().map(|at| at.awaited())));
+        let (times, chance) = &mut *sent.borrow_mut();
+        for (time, mass) in times.extract_if(.., |own| own.0 < 0.75 * grid.points as f64 * grid.step) {
+            *chance += mass * between(&awaited, (time / grid.step - 0.5).max(0.0));
+        }
         let hedges =
             call.hedge.iter().flat_map(|time| grid.masses(time, 1.0).into_iter().enumerate());
         for (start, mass) in hedges.filter(|hedge| hedge.1 > 1e-9) {
             let around = [lone[start], if start > 0 { lone[start - 1] } else { Ended::default() }];
-            hedged[start] = mass * around[0].awaited().midpoint(around[1].awaited());
+            
             for point in start..grid.points {
                 let both = lone[point]
                     .hedged(around[0].failed.midpoint(around[1].failed), lone[point - start]);
@@ -131,7 +156,6 @@ fn tabulate(
         vec![
             read(&round, |at| at.replied),
             read(&round, |at| at.failed),
-            running_sums(&hedged),
             read(&lone, |at| at.replied),
         ]
     };
@@ -153,8 +177,8 @@ fn tabulate(
     } else {
         256.0
     };
-    Table { typical, limit, points: (points as usize).next_power_of_two(), tolerance: 1e-9 }
-        .atoms(&by)
+    let table = Table { typical, limit, points: (points as usize).next_power_of_two(), tolerance: 1e-9 }.atoms(&by);
+    (table, f64::clamp(sent.into_inner().1, 0.0, 1.0))
 }
 
 /// The time after which an attempt is given up: at its timeout, or at its twin's reply.
@@ -164,7 +188,9 @@ fn patience(call: &Call, replies: &[(f64, f64)], hedges: f64) -> Atoms {
     let of_first = replies.iter().map(|&(time, mass)| (hedge + time, mass));
     let of_second =
         replies.iter().filter(|reply| reply.0 > hedge).map(|&(time, mass)| (time - hedge, mass));
-    let by_twin = of_first.chain(of_second).map(|(time, mass)| (time, mass / (1.0 + hedges)));
+    // The rare slow twins would make every grid coarse.
+    let longest = 4.0 * hedge + 6.0 * atoms::moments(replies).mean();
+    let by_twin = of_first.chain(of_second).map(|(time, mass)| (time.min(longest), mass / (1.0 + hedges)));
     atoms::earlier(&atoms::fewer(by_twin.collect()), &timeout)
 }
 
@@ -210,9 +236,9 @@ fn granted(rounds: &Rounds, call: &Call, Budget { tokens, refill }: Budget) -> f
     bisect((0.0, 1.0), 1e-11, |granted| granted <= 1e-12 || granted < accepted(granted))
 }
 
-/// The share of the jobs that a breaker lets pass, if they come at a `rate` and would each make so many
-/// attempts, of this mean `time`, for so many successes.
-fn passed(breaker: &Breaker, rate: f64, (attempts, successes): (f64, f64), time: f64) -> f64 {
+/// The jobs that a breaker refuses, and lets pass, from one closing to the next. They come at a `rate`, and
+/// would each make so many attempts, of this mean `time`, for so many successes.
+fn cycle(breaker: &Breaker, rate: f64, (attempts, successes): (f64, f64), time: f64) -> [f64; 2] {
     let (window, needed) = (breaker.window as f64, breaker.failures as f64);
     let fails = (1.0 - successes / attempts).clamp(1e-15, 1.0 - 1e-9);
     // How often the failures in the window rise to that number, less the rises that closely follow another.
@@ -222,8 +248,6 @@ fn passed(breaker: &Breaker, rate: f64, (attempts, successes): (f64, f64), time:
         (1.0 - fails * (window - needed) / ((1.0 - fails) * needed)).max(window.sqrt().recip());
     let below = beta_reg(window - needed + 1.0, needed, 1.0 - fails);
     let until_open = window + below * below / (rises * apart).max(1e-300);
-    // In jobs, from one closing to the next.
     let trials = 1.0 / (1.0 - fails);
-    let refused = trials * rate * (breaker.open.mean() + time);
-    1.0 - refused / (refused + trials + until_open / attempts)
+    [(trials * rate * (breaker.open.mean() + time)).max(1e-100), trials + until_open.min(1e100) / attempts]
 }

@@ -180,7 +180,7 @@ impl Sweeper<'_> {
                 queue::solve(estimate, node, queue, working.as_ref(), corrections)
             }
             _ if estimate.node_rate(node) == 0.0 => Ok(None),
-            (Some(StationKind::Limiter(own)), _) => Ok(Some(limiter::solve(estimate, node, own))),
+            (Some(StationKind::Limiter(own)), _) => limiter::solve(estimate, node, own).map(Some),
             (Some(StationKind::Batch(batch)), _) => {
                 let (solved, service) = batching::solve(estimate, node, batch);
                 network.nodes[node]
@@ -223,8 +223,7 @@ fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
         let scale = (new.queued + new.service).max(f64::MIN_POSITIVE);
         (new.queued - old.queued).abs() / scale
             + (new.service - old.service).abs() / scale
-            + (new.served() - old.served()).abs()
-            + (new.ending.attempts - old.ending.attempts).abs()
+            
     };
     let cycles = after
         .network
@@ -235,8 +234,8 @@ fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
     let changes =
         before.visits.iter().zip(&after.visits).zip(cycles).map(|((old, new), weight)| {
             // A step that takes almost none of the time need not be known so well.
-            of_step((old, new))
-                * if new.service == 0.0 {
+            (new.served() - old.served()).abs() + (new.ending.attempts - old.ending.attempts).abs() + of_step((old, new))
+* if new.service == 0.0 {
                     (1e3 * weight * new.queued.max(old.queued)).min(1.0)
                 } else {
                     1.0

@@ -25,6 +25,10 @@ pub(super) struct Stream<'a> {
     /// The arrivals from pools, which count as closed, and the most jobs that those can put here.
     pub throttles: &'a [Throttle],
     pub most_pooled: f64,
+    /// About the most jobs that the node serves in a unit of time, in units of `closed`.
+    pub pace: f64,
+    /// The first so many levels hold no job, as those of a limiter that count its missing tokens.
+    pub vacant: f64,
 }
 
 /// Arrivals from one pool.
@@ -38,16 +42,25 @@ pub(super) struct Throttle {
 impl Stream<'_> {
     /// With so many jobs here, the rate of closed arrivals in units of `closed`.
     pub fn shape(&self, jobs: f64) -> f64 {
+        let jobs = (jobs - self.vacant).max(0.0);
         let elsewhere = (self.population - jobs).max(0.0);
-        let throttles = self.throttles.iter().filter(|_| jobs < self.most_pooled);
-        let pooled = throttles.map(|own| own.scale * between(&own.rates, jobs * own.steps_per_job));
+        let rate = |own: &Throttle| {
+            let rate = own.scale * between(&own.rates, jobs * own.steps_per_job);
+            // Where the pool's limit falls between two levels, even a full pool reaches the upper one only
+            // for that part of the time.
+            match (own.rates.len() - 1) as f64 / own.steps_per_job - jobs {
+                left @ 0.0..0.999 => rate.min(self.pace * left / (1.0 - left)),
+                _ => rate,
+            }
+        };
+        let pooled = self.throttles.iter().filter(|_| jobs < self.most_pooled).map(rate);
         elsewhere / (1.0 + self.contention * (elsewhere - 1.0).max(0.0)) + pooled.sum::<f64>()
     }
 
     /// The number of jobs from which no closed ones arrive.
     fn end(&self) -> f64 {
         let ends = self.throttles.iter().map(|own| own.rates.len() as f64 / own.steps_per_job);
-        ends.fold(0.0, f64::max).min(self.most_pooled).max(self.population)
+        ends.fold(0.0, f64::max).min(self.most_pooled).max(self.population) + self.vacant
     }
 }
 

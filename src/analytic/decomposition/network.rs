@@ -38,6 +38,8 @@ pub(super) struct Step {
     /// Whether it is inside a call, and inside one that has a pool.
     pub is_attempt: bool,
     pub is_pooled: bool,
+    /// For a call, the steps that its attempts reply from.
+    pub repliers: Vec<usize>,
     /// For a fork, the tasks that it needs back.
     pub needs: usize,
     /// Where a job goes if this step is full and reroutes it, with weights.
@@ -128,6 +130,8 @@ impl<'m> Network<'m> {
                 self.steps[inner].is_attempt = true;
                 self.steps[inner].is_pooled |= self.queue(node).is_some();
             }
+            let inside: BTreeSet<usize> = self.steps[step].entries().iter().flat_map(|first| self.branch(first.0).0).collect();
+            self.steps[step].repliers = inside.into_iter().filter(|&at| self.steps[at].onward.exit > 0.0).collect();
             self.add_composite(step);
         }
         for step in self.composites.clone().into_iter().rev() {
@@ -385,8 +389,7 @@ impl<'m> Builder<'m> {
                 onward,
                 sides: Vec::new(),
                 is_attempt: false,
-                is_pooled: false,
-                needs: 0,
+                is_pooled: false, repliers: Vec::new(), needs: 0,
                 alternatives,
                 service,
             });

@@ -70,6 +70,8 @@ pub(super) struct Inside {
     hold: f64,
     shared: f64,
     servers: usize,
+    /// The share of a change in the slack that is taken at once.
+    damping: f64,
 }
 
 /// A part, as the pool's jobs meet one unit of it.
@@ -150,15 +152,15 @@ impl Inside {
         }
         complements.reverse();
         let throughputs = all.windows(2).map(|pair| ((pair[0] - pair[1]) / grain).exp()).collect();
-        let record = PoolRecord { places, grain, units, parts };
-        Some(Inside {
-            record,
-            complements,
-            throughputs,
-            hold,
-            shared: (shared / waiting.max(1e-300)).clamp(0.0, 1.0),
-            servers,
-        })
+        // Very variable service makes a pool and the nodes inside it overshoot each other.
+        let variability = parts.iter().map(|part| estimate.congestion[part.node].factor).fold(1.0, f64::max);
+        let damping = variability.powf(-super::calls::knob("W", 1.5)) / (1.0 + (estimate.sweeps / 30).min(3) as f64);
+        let record = PoolRecord { places, grain, units, parts, gain: 1.0, slack: last.map_or(f64::NAN, |last| last.slack) };
+        let shared = (shared / waiting.max(1e-300)).clamp(0.0, 1.0);
+        let mut inside = Inside { record, complements, throughputs, hold, shared, servers, damping };
+        let gain = places as f64 * (1.0 - inside.throughput(places - 1) / inside.throughput(places));
+        inside.record.gain = last.map_or(gain.clamp(0.0, 1.0), |last| last.gain);
+        Some(inside)
     }
 
     /// With so many places held.
@@ -187,13 +189,10 @@ impl Inside {
     }
 
     pub fn working(&self) -> Working {
-        let places = self.record.places;
-        // 1 if the places work apart, and 0 if the last adds nothing.
-        let gain = places as f64 * (1.0 - self.throughput(places - 1) / self.throughput(places));
         Working {
             by_jobs: self.rates().iter().map(|rate| rate * self.hold).collect(),
             servers: self.servers,
-            shown: (1.0 - gain.clamp(0.0, 1.0)) * (1.0 - self.shared),
+            shown: (1.0 - self.record.gain).powf(super::calls::knob("G", 1.0)) * (1.0 - self.shared) * super::calls::knob("S", 1.0),
             ..Working::default()
         }
     }
@@ -213,8 +212,9 @@ impl Inside {
         // With a line of jobs, the last place is taken again as soon as it is free.
         let full = most * levels::mean(levels, |jobs| f64::from(jobs >= places as f64));
         let nearly_full = levels::at(levels, places - 1).map_or(0.0, |level| level.births());
-        free[steps] += (full / nearly_full.max(1e-300)).clamp(1.0, 1e5).ln();
-        let mut record = self.record;
+        let (slack, mut record) = (if full > 0.0 { (nearly_full / full).clamp(1e-5, 1.0) } else { 1.0 }, self.record);
+        record.slack = if record.slack.is_nan() { slack } else { record.slack + self.damping * (slack - record.slack) };
+        free[steps] -= record.slack.ln();
         for (part, others) in record.parts.iter_mut().zip(&self.complements) {
             part.rest = (0..=steps)
                 .map(|here| sum((here..=steps).map(|held| free[held] + others[held - here])))

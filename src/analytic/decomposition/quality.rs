@@ -8,12 +8,13 @@ use super::{
 use crate::{
     analytic::{Solution, regimes},
     metric::Doubt,
-    model::{Feature, Model, Policy, Rule, Station},
+    model::{Feature, Model, Policy, Rule, Staffing, Station},
 };
 
 /// The error in the system's response time, in per cent, that half and that nine in ten of the models
 /// stayed within. From `cargo bench --bench accuracy`; the least accurate first.
-const STUDY: [(Option<Feature>, &str, f64, f64); 6] = [
+const STUDY: [(Option<Feature>, &str, f64, f64); 7] = [
+    (Some(Feature::Pool), "with layers of pools", 1.5, 7.0),
     (Some(Feature::Patience), "with patience", 0.4, 3.6),
     (Some(Feature::Region), "with a pool", 0.4, 2.0),
     (Some(Feature::Fork), "with a fork", 0.3, 1.4),
@@ -57,7 +58,8 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
     let risk = network.order.iter().find_map(|&node| {
         let waiting =
             network.nodes[node].steps.iter().map(|&step| jobs(step, estimate.visits[step].queued));
-        risk(estimate, node, waiting.sum::<f64>() / all).map(|risk| (network.name(node), risk))
+        let of_call = network.nodes[node].steps.iter().find_map(|&step| risk_of_call(estimate, step));
+        of_call.or_else(|| risk(estimate, node, waiting.sum::<f64>() / all)).map(|risk| (network.name(node), risk))
     });
     solution.doubts.extend(risk.map(|(name, risk)| {
         Doubt::of_all(format!(
@@ -68,8 +70,9 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
 
 fn beyond_study(estimate: &Estimate<'_>) -> Option<&'static str> {
     let (network, model) = (estimate.network, estimate.network.model);
-    let is_queue = |node: usize| network.queue(node).is_some();
-    let studied = [Feature::Priority, Feature::ProcessorSharing, Feature::RenewalArrivals];
+    let is_queue = |node: usize| network.station(node).is_some_and(|station| station.queue().is_some());
+    let mut studied = vec![Feature::Priority, Feature::ProcessorSharing, Feature::RenewalArrivals];
+    studied.extend(model.features().has(Feature::Pool).then_some(Feature::Call));
     let extras = STUDY.map(|group| group.0.unwrap_or(Feature::OpenClass));
     if network.order.iter().any(|&at| is_queue(at) && estimate.congestion[at].load > STUDIED_LOAD) {
         Some("so high a load")
@@ -85,6 +88,18 @@ fn beyond_study(estimate: &Estimate<'_>) -> Option<&'static str> {
         let has_more =
             model.features().beyond(&[&studied, &extras, &[Feature::ClosedClass]]).is_some();
         has_more.then_some("all the features of this one")
+    }
+}
+
+/// Timeouts come in runs, while a queue is long, and the fixed point has only their mean.
+fn risk_of_call(estimate: &Estimate<'_>, step: usize) -> Option<&'static str> {
+    let (call, rounds) = (estimate.network.call(step)?, estimate.steps[step].rounds.as_deref()?);
+    let made: f64 = rounds.starts.iter().map(|start| start.1).sum();
+    let is_by_queues = rounds.chances[1] < 0.95 * rounds.chances[0];
+    match call.timeout {
+        Some(_) if rounds.passed < 0.98 => Some("trips its breaker by timeouts"),
+        Some(_) if is_by_queues && made > if call.cancel { 1.3 } else { 1.15 } => Some("often retries after waiting too long"),
+        _ => None,
     }
 }
 
@@ -113,6 +128,7 @@ fn risk(estimate: &Estimate<'_>, node: usize, share: f64) -> Option<&'static str
         (is_open && congestion.load > 0.3 && bursts > 6.0, "gets its jobs in long bursts"),
         (
             congestion.load > 0.1
+                && network.call(network.nodes[node].steps[0]).is_none()
                 && 2.0 * Mixture::at(estimate, node).factor(0.0) - 1.0 > most_scv
                 && !is_insensitive(queue.discipline),
             "has very variable service times",
@@ -130,6 +146,18 @@ fn risk(estimate: &Estimate<'_>, node: usize, share: f64) -> Option<&'static str
             "is nearly saturated by being blocked",
         ),
         (visits().any(|visit| visit.rerouted > 0.3), "often reroutes its jobs"),
+        (
+            is_open && matters && congestion.pressure > 0.9 && network.call(network.nodes[node].steps[0]).is_some(),
+            "is a pool that is nearly always full",
+        ),
+        (
+            matters && matches!(queue.staffing, Staffing::Autoscaled(rule) if rule.startup > 0.0),
+            "often waits for its autoscaler",
+        ),
+        (
+            matters && queue.setup.is_some() && (queue.capacity.is_some() || queue.patience.iter().any(Option::is_some)),
+            "loses jobs while its servers are set up",
+        ),
         (
             congestion.load > 0.5 && (0.1..0.95).contains(&steered),
             "gets only some of its jobs by a policy",

@@ -107,6 +107,7 @@ pub(super) fn solve(
 
     // What the fast server cannot show of very regular traffic is taken off the waits afterwards.
     let (fitted, held) = (factor.max(LEAST_FACTOR), unit.held());
+    let factor = if unit.is_cut() { fitted } else { factor };
     let model = Servers {
         count: servers,
         rate: &|jobs| unit.departure_rate(jobs),
@@ -131,6 +132,7 @@ pub(super) fn solve(
                 // What the lack of servers adds to a service is waiting.
                 let share = levels::mean(&levels, |jobs| unit.pace(jobs as usize))
                     / levels::mean(&levels, |jobs| jobs.min(servers as f64));
+                visit.service *= 1.0 + extra.redone;
                 let more = visit.service * (1.0 - share) + extra.wait;
                 (visit.queued, visit.wait) =
                     ((visit.queued + more).max(0.0), (visit.wait + more).max(0.0));
@@ -151,6 +153,8 @@ pub(super) fn solve(
     let bias = factors.peak * factors.with_arrivals * unit.interval
         / (congestion.wait_if_any() * (1.0 - pressure));
     for (visit, share) in visits.iter_mut().zip(&unit.shares) {
+        // Where the deadlines keep the queue short, it is all that the line can show.
+        let bias = if unit.is_cut() { bias.powf(1.0 - visit.waits) } else { bias };
         visit.waits = (visit.waits * bias + unevenness.waits).min(1.0);
         if extra.on_duty.is_some() {
             let is_free = levels::mean(&levels, |jobs| {
@@ -174,7 +178,8 @@ pub(super) fn solve(
         congestion.crowding = 0.0;
     }
     let rates = if is_pooled { departure_rates(&unit, &levels)? } else { Vec::new() };
-    Ok(Some(Solved { visits, congestion, waits: unit.uncut_waits(&levels), levels, rates }))
+    let waits = unit.uncut_waits(&levels, &mut visits);
+    Ok(Some(Solved { visits, congestion, waits, levels, rates }))
 }
 
 /// Marie's conditional throughputs: the rates of the birth-and-death process that has these levels.

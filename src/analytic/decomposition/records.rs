@@ -9,6 +9,8 @@ use crate::model::Distribution;
 pub(super) struct StepRecord {
     /// The times of a call or a batch, which the model does not give.
     pub service: Option<Rc<Dispersion>>,
+    /// The scv of a call's time if nothing inside it waits.
+    pub scv_alone: Option<f64>,
     /// Where attempts are withdrawn: the waits other than 0 that they would have otherwise.
     pub waits: Option<Rc<Distribution>>,
     /// The times to succeed and to fail: of a fork, or of a round of a call that gives attempts up.
@@ -29,6 +31,9 @@ pub(super) struct Rounds {
     /// The shares of the jobs that the breaker lets pass, and of the retries that the budget grants.
     pub passed: f64,
     pub granted: f64,
+    /// What retries after timeouts, and the breaker, add to the dispersion of the attempts, each with the
+    /// rate at which it fades.
+    pub bursts: [(f64, f64); 2],
     /// The time after which an attempt is given up.
     pub patience: Atoms,
     /// When a job's rounds start, with the chance that each does.
@@ -55,6 +60,11 @@ pub(super) struct PoolRecord {
     /// The places that are ever held, and how many make one step of the tables.
     pub places: usize,
     pub grain: f64,
+    /// How much the last place adds to the throughput, if all times are exponential: 1 if the places work
+    /// apart, and 0 if it adds nothing.
+    pub gain: f64,
+    /// The chance that no job is waiting to take the last place as it comes free.
+    pub slack: f64,
     /// How many such pools the node has.
     pub units: f64,
     pub parts: Vec<Part>,

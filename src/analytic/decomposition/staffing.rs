@@ -7,7 +7,7 @@ use super::{balancing, estimate::Estimate, mixture::Mixture, unit::Working};
 use crate::{
     analytic::{
         assumptions::{Check, require},
-        unsteady::{Staff, setup_cost, up_and_down, with_restarts},
+        unsteady::{Staff, at_mean_pace, setup_cost, up_and_down, with_restarts},
     },
     error::Result,
     model::{Interrupted, Queue, Staffing, Station},
@@ -68,22 +68,19 @@ pub(super) fn working(
         }
         _ => (Staff::steady(servers), 0.0),
     };
-    let paces: Vec<f64> = (0..=staff.most()).map(|jobs| staff.working(jobs as f64)).collect();
+    let paces = staff.paces();
     let on_duty = paces[paces.len() - 1];
     let load = load.min(0.995 * on_duty);
     let (jobs, in_line, all_busy) = at_mean_pace(&paces, servers, load);
-    let more = if staff.counts.len() > 1 {
-        staff.jobs(load).map_or(0.0, |all| (all - jobs).max(0.0))
-    } else {
-        0.0
-    };
+    let more = staff.jobs(load).map_or(0.0, |all| (all - jobs).max(0.0));
     let factor = (more / (in_line + all_busy).max(1e-300)).min(outage * on_duty);
     let (delayed, setting_up) = match &queue.setup {
         Some(setup) => setup_cost(setup, servers, load, service),
         None => (0.0, 0.0),
     };
     Ok(Some(Working {
-        by_jobs: paces.iter().map(|pace| pace / slowdown).collect(),
+        by_jobs: paces,
+        redone: slowdown - 1.0,
         servers,
         shown: 0.0,
         factor,
@@ -92,22 +89,4 @@ pub(super) fn working(
         delayed,
         on_duty: Some(on_duty * units),
     }))
-}
-
-/// For the birth-and-death process with these paces: the mean jobs, the mean beyond the `servers`, and
-/// the probability of at least as many as those.
-fn at_mean_pace(paces: &[f64], servers: usize, load: f64) -> (f64, f64, f64) {
-    let last = (paces.len() - 1).max(servers);
-    let pace = |jobs: usize| paces[jobs.min(paces.len() - 1)];
-    let (mut weight, mut sums) = (1.0, [0.0; 4]);
-    for jobs in ((load - 10.0 * load.sqrt()).max(0.0) as usize)..=last {
-        // The last level stands for the geometric tail from there on.
-        let beyond = if jobs == last { load / (pace(last) - load) } else { 0.0 };
-        let is_busy = f64::from(jobs >= servers);
-        let terms =
-            [1.0, jobs as f64 + beyond, is_busy * (jobs as f64 - servers as f64 + beyond), is_busy];
-        sums = [0, 1, 2, 3].map(|at| sums[at] + weight * (1.0 + beyond) * terms[at]);
-        weight *= load / pace(jobs + 1);
-    }
-    (sums[1] / sums[0], sums[2] / sums[0], sums[3] / sums[0])
 }

@@ -15,6 +15,7 @@ use super::{
 use crate::{
     analytic::ranks,
     error::Result,
+    numeric::bisect,
     model::{Distribution, Queue, Speed},
 };
 
@@ -37,6 +38,8 @@ pub(super) struct Working {
     /// A further wait, and the share of the jobs that have it.
     pub wait: f64,
     pub delayed: f64,
+    /// The share by which restarts lengthen a service.
+    pub redone: f64,
     /// The mean number on duty at all the copies, if they come and go.
     pub on_duty: Option<f64>,
 }
@@ -87,6 +90,7 @@ impl<'a> Unit<'a> {
             whole += estimate.rate(step) * estimate.service(step).mean / speed;
         }
         let work = if whole > 0.0 { work * (done / whole).max(1e-6) } else { work };
+        let work = work * (1.0 + working.map_or(0.0, |working| working.redone));
         let interval = work / speed / pace;
         let refusal = |&step: &usize| {
             let refusal =
@@ -145,9 +149,14 @@ impl<'a> Unit<'a> {
         &self.estimate.steps[self.steps[index]].deadlines[0].on_arrival
     }
 
+    pub fn is_cut(&self) -> bool {
+        is_cut(self.estimate, self.steps)
+    }
+
     /// Where attempts are withdrawn: for each step, the waits other than 0 that they would have otherwise.
-    pub fn uncut_waits(&self, levels: &[Level]) -> Vec<Option<Distribution>> {
-        let of_step = |index: usize| {
+    /// They are stretched to the mean of its visit, as far as the deadlines allow.
+    pub fn uncut_waits(&self, levels: &[Level], visits: &mut [Visit]) -> Vec<Option<Distribution>> {
+        let of_step = |(index, visit): (usize, &mut Visit)| {
             let impatience =
                 self.impatience.as_ref().filter(|_| is_cut(self.estimate, self.steps))?;
             let (kind, busy) =
@@ -158,11 +167,14 @@ impl<'a> Unit<'a> {
             });
             let (waits, stretch) = (impatience.waits(lines, index), self.shares[index].wait);
             let total = Some(atoms::total(&waits)).filter(|&total| total > 0.0)?;
-            Some(Distribution::Discrete(
-                waits.iter().map(|at| (at.0 * stretch, at.1 / total)).collect(),
-            ))
+            let end = atoms::longest(&waits);
+            let stretched = |by: f64| waits.iter().map(move |at| (stretch * at.0 * by / (1.0 + (by - 1.0) * at.0 / end), at.1 / total));
+            let mean = |by: f64| stretched(by).map(|(time, mass)| time * mass).sum::<f64>();
+            let by = bisect((0.1, 30.0), 1e-12, |by| visit.waits * mean(by) < visit.wait);
+            visit.wait = visit.waits * mean(by);
+            Some(Distribution::Discrete(stretched(by).collect()))
         };
-        (0..self.steps.len()).map(of_step).collect()
+        visits.iter_mut().enumerate().map(of_step).collect()
     }
 
     /// Over the arrivals, of something that depends on their step's place among the unit's.
@@ -308,8 +320,7 @@ impl<'a> Unit<'a> {
                 abandons: (own.abandons * if is_cut { 1.0 } else { per_abandon }).min(1.0),
                 waits: waits[kind],
                 queued: per_wait * own.queued,
-                wait: ratio(own.served_wait, 1.0 - own.abandons)
-                    * if is_cut { 1.0 } else { per_wait },
+                wait: per_wait * ratio(own.served_wait, 1.0 - own.abandons),
                 service: slowness * self.estimate.service(self.steps[index]).mean,
                 ending: self.estimate.visits[self.steps[index]].ending,
                 upstream: if refusal.held > 0.0 { ratio(outside, waiting) } else { 0.0 },

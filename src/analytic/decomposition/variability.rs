@@ -146,7 +146,16 @@ fn arrivals(
     leaving[0] = through(&links[0], &entering, &|side| side != Some(Side::OnDrop));
     let mut sums = [0.0; SCALES];
     for (&from, links) in nodes.iter().zip(&links).skip(1) {
-        let dropped = through(links, &entering, &|side| side == Some(Side::OnDrop));
+        let attempts = through(links, &entering, &|side| side == Some(Side::To));
+            for &call in network.nodes[from].steps.iter().filter(|_| attempts[0] > 0.0) {
+                let Some(rounds) = &estimate.steps[call].rounds else { continue };
+                let per_attempt = estimate.rate(call) / estimate.visits[call].ending.attempts.max(1e-300);
+                for scale in 0..SCALES {
+                    let each = rounds.bursts.map(|(size, fading)| size * fading / (fading + decays[scale]).max(1e-300));
+                    sums[scale] += per_attempt * (each[0] + each[1]) * attempts[scale].powi(2);
+                }
+            }
+            let dropped = through(links, &entering, &|side| side == Some(Side::OnDrop));
         for scale in (0..SCALES).filter(|&scale| dropped[scale] > 0.0) {
             sums[scale] += estimate.node_rate(from)
                 * overflow(estimate, from, decays[scale])
@@ -228,10 +237,10 @@ fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<Link>>
             let closed = network.model.chains[network.steps[step].chain].closed;
             closed.is_some_and(|closed| closed.reference == to)
         };
-        let mut feeds: Vec<_> = (network.nodes[to].feeds.iter())
-            .filter(|feed| !is_cut(feed.to))
-            .map(|feed| ((network.steps[feed.from].node, feed.side), estimate.flow(feed)))
-            .collect();
+        let mut feeds = Vec::new();
+        for feed in network.nodes[to].feeds.iter().filter(|feed| !is_cut(feed.to)) {
+            trace_back(estimate, (feed.from, feed.side), estimate.flow(feed), &mut feeds);
+        }
         feeds.sort_by_key(|feed| feed.0);
         for feeds in feeds.chunk_by(|one, other| one.0 == other.0) {
             let (from, side) = feeds[0].0;
@@ -248,6 +257,20 @@ fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<Link>>
         visited += 1;
     }
     (nodes, links)
+}
+
+/// Adds a flow by its node and route. The jobs that leave a call do so as their replies come, so they
+/// count as coming from where those do.
+fn trace_back(estimate: &Estimate<'_>, (step, side): (usize, Option<Side>), flow: f64, feeds: &mut Vec<((usize, Option<Side>), f64)>) {
+    let steps = &estimate.network.steps;
+    let replies = |&at: &usize| estimate.rate(at) * estimate.visits[at].served() * steps[at].onward.exit;
+    let all: f64 = steps[step].repliers.iter().map(replies).sum();
+    if side.is_some() || all == 0.0 || feeds.len() > 1000 {
+        return feeds.push(((steps[step].node, side), flow));
+    }
+    for at in &steps[step].repliers {
+        trace_back(estimate, (*at, None), flow * replies(at) / all, feeds);
+    }
 }
 
 struct Link {

@@ -3,6 +3,7 @@
 //! The queue is compared with the stationary one that has the same mean. With the same variance
 //! too, it is taken to be that queue. With less, its servers are idle less often while jobs wait.
 
+use super::table::{DELAY, FULL, NOISE, PULLS, Table, VARIANCE, WAITING};
 use crate::analytic::erlang::erlang_c;
 
 /// In the table of Erlang's delay probability.
@@ -14,22 +15,32 @@ const TINY: f64 = 1e-12;
 
 /// A number of servers, above 0.
 pub(super) struct Servers {
-    count: f64,
+    /// The mean number on duty.
+    pub count: f64,
+    /// The long run of the queue, unless it is that of M/M/c.
+    pub table: Option<Table>,
     /// The mean idle servers from one entry of the table to the next.
     step: f64,
     /// The probability of waiting in M/M/c, by the mean idle servers from 0.
     delay: Vec<f64>,
 }
 
+#[derive(Clone, Copy, Default)]
 pub(super) struct Closure {
     pub busy: f64,
-    /// The covariance of the jobs and the busy servers.
+    /// The covariance of the jobs with what leaves or is lost in a mean service time.
     pub covariance: f64,
-    /// The probability of waiting in the stationary queue.
+    /// The probabilities of waiting in the stationary queue, and of finding no room.
     pub delay: f64,
+    pub full: f64,
+    /// How much more each arrival and departure adds to the variance than in M/M/c.
+    pub noise: f64,
 }
 
 impl Servers {
+    pub fn of_table(table: Table) -> Self {
+        Servers { count: table.on_duty, table: Some(table), step: 0.0, delay: Vec::new() }
+    }
     pub fn new(servers: usize) -> Self {
         let count = servers as f64;
         let step = count.min(REACH * count.sqrt()) / CELLS as f64;
@@ -38,19 +49,49 @@ impl Servers {
             CELLS => 0.0,
             _ => erlang_c(servers, count - step * cell as f64),
         });
-        Servers { count, step, delay: delay.collect() }
+        Servers { count, table: None, step, delay: delay.collect() }
     }
 
     /// `variability` is (1 + scv) / 2, the factor on the queue of M/M/c.
     pub fn close(&self, jobs: f64, variance: f64, variability: f64) -> Closure {
-        let (busy, idle, delay) = self.stationary(jobs, variability);
+        let (busy, stationary, pulls, steady) = match &self.table {
+            Some(table) => {
+                let row = table.at(jobs);
+                let steady = Closure {
+                    delay: row[DELAY].min(1.0),
+                    full: row[FULL],
+                    noise: row[NOISE],
+                    ..Closure::default()
+                };
+                (
+                    (jobs - row[WAITING]).min(self.count),
+                    row[VARIANCE],
+                    [0, 1, 2].map(|at| row[PULLS + at]),
+                    steady,
+                )
+            }
+            None => {
+                let (busy, idle, delay) = self.stationary(jobs, variability);
+                // The variance of M/M/c, with its waiting jobs scaled by the variability.
+                let (load, waiting) = (busy / self.count, (jobs - busy).max(0.0));
+                let of_waiting =
+                    variability * waiting * (1.0 + load - delay * load) * self.count / idle;
+                let steady = Closure {
+                    delay,
+                    noise: 1.0 + (variability - 1.0) * delay,
+                    ..Closure::default()
+                };
+                (
+                    busy,
+                    of_waiting + busy * (1.0 - delay + 2.0 * variability * delay),
+                    [busy, 0.0, 0.0],
+                    steady,
+                )
+            }
+        };
         if busy <= 0.0 {
-            return Closure { busy: 0.0, covariance: 0.0, delay };
+            return steady;
         }
-        // The variance of M/M/c, with its waiting jobs scaled by the variability.
-        let (load, waiting) = (busy / self.count, (jobs - busy).max(0.0));
-        let of_waiting = variability * waiting * (1.0 + load - delay * load) * self.count / idle;
-        let stationary = of_waiting + busy * (1.0 - delay + 2.0 * variability * delay);
         let ratio = (variance.max(0.0) + TINY) / (stationary + TINY);
         let (boundary, most) = (boundary_density(ratio), jobs.min(self.count));
         // Idle servers and waiting jobs both occur, in different runs. Where the mean is near a large
@@ -62,8 +103,16 @@ impl Servers {
         Closure {
             // This is `most` if `overlap` is 0 and `busy` if it is 1, and it never falls below 0.
             busy: most / (1.0 + overlap * (most - busy).max(0.0) / busy),
-            covariance: busy * ((1.0 - delay) * ratio + delay * boundary),
-            delay,
+            covariance: pulls[0] * ((1.0 - steady.delay) * ratio + steady.delay * boundary)
+                + pulls[1] * ratio
+                + pulls[2] * boundary,
+            // The odds of finding no room grow with the density at that end.
+            full: if steady.full < 1.0 {
+                steady.full * boundary / (1.0 - steady.full + steady.full * boundary)
+            } else {
+                1.0
+            },
+            ..steady
         }
     }
 

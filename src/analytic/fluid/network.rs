@@ -1,19 +1,25 @@
-//! The equations of a whole network, and their Jacobian.
+//! The equations of a whole network.
 //!
-//! The state is the mean jobs in each cell, then the variance at one copy of each station, and then
-//! the jobs of each class that its population has lost but that have not yet left.
+//! The state is the mean jobs in each cell, then the variance at one copy of each station, then the jobs
+//! of each class that its population has lost but that have not yet left, and last any warm servers and tokens.
 
+mod build;
 mod jacobian;
+mod outlook;
 
 use std::{collections::BTreeMap, ops::Range, rc::Rc};
 
 use super::{
+    call::Caller,
     closure::Servers,
-    station::{Cell, Node, Outflow, Spread},
+    scaler::Scaler,
+    station::{Cell, Next, Node, Outflow, Spread},
+    table::Table,
 };
 use crate::{
+    analytic::linear::Moments,
     error::Result,
-    model::{ClassSchedule, Model, Route, Schedules, Target},
+    model::{ClassSchedule, Model, Route, Schedules, Side},
 };
 
 /// Surplus jobs leave as they end their cycles. The last ones, about this many, leave gradually,
@@ -28,13 +34,37 @@ pub(super) struct Visit {
     /// The mean service time.
     pub service: f64,
     pub cells: Range<usize>,
+    /// Its place among the callers, if it is a call; and whether it is inside one.
+    pub caller: Option<usize>,
+    pub is_attempt: bool,
 }
 
-/// A route, with the visit that each target stands for.
-struct Path<'m> {
+/// Where a flow may go.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    Visit(usize),
+    /// A cell, or another part of the state.
+    State(usize),
+    Exit,
+    Loss,
+    Reply,
+    Failure,
+}
+
+pub(super) struct Path<'m> {
     route: &'m Route,
-    visits: Vec<Option<usize>>,
+    places: Vec<Place>,
     probabilities: Vec<f64>,
+}
+
+impl Path<'_> {
+    /// With the probabilities that were last found.
+    pub fn branches(&self) -> impl Iterator<Item = (Place, f64)> {
+        self.places
+            .iter()
+            .enumerate()
+            .map(|(at, &place)| (place, self.probabilities.get(at).copied().unwrap_or(0.0)))
+    }
 }
 
 pub(super) struct Network<'m> {
@@ -42,28 +72,40 @@ pub(super) struct Network<'m> {
     pub visits: Vec<Visit>,
     pub cells: Vec<Cell>,
     pub nodes: Vec<Node>,
+    /// Each before those that its attempts make.
+    pub callers: Vec<Caller<'m>>,
     pub has_ramps: bool,
+    /// By how many standard deviations the attempts find each queue longer than its mean.
+    pub luck: f64,
     schedules: Schedules,
-    /// From each visit, and then for each class from outside.
-    paths: Vec<Option<Path<'m>>>,
+    /// What a time of 0 is taken to be: a tiny share of an interval, or of the shortest service.
+    instant: f64,
+    horizon: f64,
+    /// From each visit: its route, and a call's `to` and `on_failure`. And for each class from outside.
+    paths: Vec<[Option<Path<'m>>; 3]>,
+    pub entries: Vec<Option<Path<'m>>>,
     /// For each class of a closed chain, its visit to the reference.
     homes: Vec<Option<usize>>,
     /// For each class: its population now.
     populations: Vec<f64>,
-    tables: BTreeMap<usize, Rc<Servers>>,
+    /// By station.
+    scalers: Vec<Option<Scaler>>,
+    /// By station and its number of servers; plain queues share theirs.
+    tables: BTreeMap<(Option<usize>, usize), Rc<Servers>>,
     /// The last time at which the schedules are as at the start of the piece.
     last_time: f64,
     /// The servers on duty at each station, all its copies together.
     pub on_duty: Vec<f64>,
-
     // What the last evaluation found.
     pub slope: Vec<f64>,
     pub outflows: Vec<Outflow>,
-    /// For each visit.
+    /// For each visit, those that are lost included; for each class from outside; and at each chain's exit.
     pub arrivals: Vec<f64>,
-    /// For each chain: the jobs that come from outside, and those that reach `exit`.
-    pub boundary: Vec<(f64, f64)>,
-    spreads: Vec<Spread>,
+    pub outside: Vec<f64>,
+    pub exits: Vec<f64>,
+    /// For each visit inside a call: the times until an arrival goes on, and until it fails there.
+    stays: Vec<[Moments; 2]>,
+    pub spreads: Vec<Spread>,
     /// For each class: the jobs that come to its reference, and the share of them that leave there.
     withdrawals: Vec<(f64, f64)>,
     /// For each station, how fast a closed population pulls its jobs back to their mean.
@@ -71,94 +113,8 @@ pub(super) struct Network<'m> {
 }
 
 impl<'m> Network<'m> {
-    /// A time of 0 is taken to be a tiny share of the `interval`, or of the shortest service.
-    pub fn new(model: &'m Model, interval: f64) -> Self {
-        let services = model.stations.iter().flat_map(|station| station.distributions());
-        let means = services.map(|service| service.mean()).filter(|&mean| mean > 0.0);
-        let instant = 1e-6 * means.fold(interval, f64::min);
-        let (mut visits, mut cells, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut numbers = BTreeMap::new();
-        for (index, station) in model.stations.iter().enumerate() {
-            let first = cells.len();
-            for class in station.classes() {
-                let start = cells.len();
-                cells.extend(Cell::all(station, class, visits.len(), instant));
-                numbers.insert(Target::Station { station: index, class }, visits.len());
-                let chain = model.chain_of(class);
-                let service = station.service(class).map_or(0.0, |service| service.mean());
-                visits.push(Visit {
-                    station: index,
-                    class,
-                    chain,
-                    service,
-                    cells: start..cells.len(),
-                });
-            }
-            nodes.push(Node::new(station, first..cells.len()));
-        }
-        let path = |route: &'m Route| Path {
-            route,
-            visits: route.targets.iter().map(|target| numbers.get(target).copied()).collect(),
-            probabilities: Vec::new(),
-        };
-        let onward = visits.iter().map(|visit| Some(model.route(visit.station, visit.class)));
-        let routes = onward.chain(model.classes.iter().map(|class| class.enter()));
-        let home = |class| {
-            let chain = &model.chains[model.chain_of(class)];
-            let station = chain.closed?.reference;
-            let at = |class| numbers.get(&Target::Station { station, class }).copied();
-            at(class).or(at(chain.classes[0]))
-        };
-        let schedules = model.schedules();
-        Network {
-            model,
-            has_ramps: schedules.has_ramps(),
-            schedules,
-            paths: routes.map(|route| route.map(path)).collect(),
-            homes: (0..model.classes.len()).map(home).collect(),
-            populations: model
-                .classes
-                .iter()
-                .map(|class| class.population_at(0.0) as f64)
-                .collect(),
-            tables: BTreeMap::new(),
-            last_time: 0.0,
-            on_duty: vec![0.0; nodes.len()],
-            slope: vec![0.0; cells.len() + nodes.len() + model.classes.len()],
-            outflows: vec![Outflow::default(); cells.len()],
-            arrivals: vec![0.0; visits.len()],
-            boundary: vec![(0.0, 0.0); model.chains.len()],
-            spreads: vec![Spread::default(); nodes.len()],
-            withdrawals: vec![(0.0, 0.0); model.classes.len()],
-            pulls: vec![0.0; nodes.len()],
-            visits,
-            cells,
-            nodes,
-        }
-    }
-
-    /// The station that each part of the state belongs to.
-    pub fn stations_of_state(&self) -> Vec<usize> {
-        let of_cells = self.cells.iter().map(|cell| self.visits[cell.visit].station);
-        let of_surplus =
-            self.homes.iter().map(|home| home.map_or(0, |home| self.visits[home].station));
-        of_cells.chain(0..self.nodes.len()).chain(of_surplus).collect()
-    }
-
-    pub fn initial_state(&self) -> Vec<f64> {
-        let mut state = vec![0.0; self.slope.len()];
-        let mut at_home = self.populations.clone();
-        for (index, visit) in self.visits.iter().enumerate() {
-            let queue = self.model.stations[visit.station].queue();
-            let jobs = queue.and_then(|queue| queue.initial_jobs.get(visit.class));
-            let jobs = jobs.map_or(0.0, |&jobs| jobs as f64);
-            self.add(index, jobs, &mut state);
-            at_home[visit.class] -= jobs;
-        }
-        for (home, jobs) in self.homes.iter().zip(at_home) {
-            home.iter().for_each(|&home| self.add(home, jobs, &mut state));
-        }
-        state
+    pub fn path(&self, visit: usize, side: Option<Side>) -> Option<&Path<'m>> {
+        self.paths[visit][side.map_or(0, |side| 1 + usize::from(side != Side::To))].as_ref()
     }
 
     fn add(&self, visit: usize, jobs: f64, state: &mut [f64]) {
@@ -167,13 +123,17 @@ impl<'m> Network<'m> {
 
     /// Takes on the servers and populations of this time. Returns the next change, or `limit`.
     pub fn begin_piece(&mut self, time: f64, limit: f64, state: &mut [f64]) -> f64 {
+        let mut end = self.schedules.next_change(time).min(limit);
         for (index, station) in self.model.stations.iter().enumerate() {
-            let servers = station.queue().map_or(0, |queue| queue.servers_at(time));
-            let table = || Rc::new(Servers::new(servers));
-            let table =
-                (servers > 0).then(|| self.tables.entry(servers).or_insert_with(table).clone());
-            self.nodes[index].servers = table;
-            self.on_duty[index] = (servers * station.copies) as f64;
+            let Some(queue) = station.queue() else { continue };
+            let (servers, change) = match &mut self.scalers[index] {
+                Some(scaler) => scaler.advance(time),
+                None => (queue.servers_at(time), end),
+            };
+            end = end.min(change);
+            self.nodes[index].servers = (servers > 0).then(|| self.servers(index, servers));
+            self.on_duty[index] = self.nodes[index].servers.as_ref().map_or(0.0, |own| own.count)
+                * station.copies as f64;
         }
         for (index, class) in self.model.classes.iter().enumerate() {
             let Some(home) = self.homes[index] else { continue };
@@ -185,7 +145,8 @@ impl<'m> Network<'m> {
             // Jobs at a delay can leave at once.
             let visit = &self.visits[home];
             let there: f64 = state[visit.cells.clone()].iter().sum();
-            let free = if self.nodes[visit.station].is_queue { 0.0 } else { there.max(0.0) };
+            let free =
+                if self.model.idle_station(visit.chain).is_some() { there.max(0.0) } else { 0.0 };
             let excess = state[surplus] + before - now;
             if excess > 0.0 && free > 0.0 {
                 let kept = (1.0 - excess / free).max(0.0);
@@ -194,9 +155,33 @@ impl<'m> Network<'m> {
             self.add(home, (-excess).max(0.0), state);
             state[surplus] = (excess - free).max(0.0);
         }
-        let end = self.schedules.next_change(time).min(limit);
         self.last_time = end.next_down();
         end
+    }
+
+    fn servers(&mut self, station: usize, count: usize) -> Rc<Servers> {
+        if let Some(known) = self.tables.get(&(Some(station), count)) {
+            return known.clone();
+        }
+        let servers = match Table::new(&self.model.stations[station], count, self.horizon) {
+            Some(table) => Rc::new(Servers::of_table(table)),
+            None => self
+                .tables
+                .entry((None, count))
+                .or_insert_with(|| Rc::new(Servers::new(count)))
+                .clone(),
+        };
+        self.tables.insert((Some(station), count), servers.clone());
+        servers
+    }
+
+    /// Tells the autoscalers of a step of this length, with the mean `busy` servers of each visit.
+    pub fn count_busy(&mut self, length: f64, busy: impl Iterator<Item = f64>) {
+        for (visit, busy) in self.visits.iter().zip(busy) {
+            if let Some(scaler) = &mut self.scalers[visit.station] {
+                scaler.busy += length * busy / self.nodes[visit.station].copies;
+            }
+        }
     }
 
     /// Where a class's surplus jobs are in the state.
@@ -216,74 +201,162 @@ impl<'m> Network<'m> {
         }
     }
 
+    /// The variance and the warm servers at one copy of a station.
+    fn moments(&self, station: usize, state: &[f64]) -> (f64, f64) {
+        (
+            state[self.cells.len() + station],
+            self.nodes[station].warm.map_or(0.0, |warm| state[warm.0]),
+        )
+    }
+
     /// Finds the flows and the `slope` of the state.
     pub fn evaluate(&mut self, time: f64, state: &[f64]) -> Result<()> {
         let (time, variances) = (time.min(self.last_time), self.cells.len());
-        for (index, node) in self.nodes.iter_mut().enumerate() {
-            if let Some(queue) = self.model.stations[index].queue() {
-                node.speed = queue.speed.at_time(1, time)?;
+        self.update_routes(time, state)?;
+        for is_call in [false, true].into_iter().take(1 + usize::from(!self.callers.is_empty())) {
+            if is_call {
+                self.foresee(time, state);
             }
-            let own = node.cells.clone();
-            let outflows = &mut self.outflows[own.clone()];
-            self.spreads[index] = node.serve(
-                &self.cells[own.clone()],
-                &state[own],
-                state[variances + index],
-                outflows,
-            );
+            for (index, station) in
+                self.model.stations.iter().enumerate().filter(|at| at.1.call().is_some() == is_call)
+            {
+                let (moments, node) = (self.moments(index, state), &mut self.nodes[index]);
+                if let Some(queue) = station.queue() {
+                    let table = node.servers.as_ref().and_then(|servers| servers.table.as_ref());
+                    node.speed =
+                        queue.speed.at_time(1, time)? / table.map_or(1.0, |table| table.slowdown);
+                }
+                let own = node.cells.clone();
+                self.spreads[index] = node.serve(
+                    &self.cells[own.clone()],
+                    &state[own.clone()],
+                    moments,
+                    &mut self.outflows[own],
+                );
+            }
         }
-        self.route(time, state)?;
+        self.route(time, state);
         self.withdraw_surplus(state);
-        for (index, cell) in self.cells.iter().enumerate() {
-            let follows = index > 0 && !self.cells[index - 1].is_last;
-            let passed_on = if follows { self.outflows[index - 1].served } else { 0.0 };
-            let Outflow { served, abandoned, .. } = self.outflows[index];
-            self.slope[index] =
-                cell.start * self.arrivals[cell.visit] + passed_on - served - abandoned;
-        }
         self.find_pulls(state);
         for (index, spread) in self.spreads.iter().enumerate() {
             self.slope[variances + index] =
                 spread.drift - 2.0 * self.pulls[index] * state[variances + index];
+            self.nodes[index].warm.iter().for_each(|warm| self.slope[warm.0] = spread.warming);
         }
-        for (visit, arrivals) in self.visits.iter().zip(&self.arrivals) {
-            self.slope[variances + visit.station] += self.noise(visit.station) * arrivals;
+        let mut slope = std::mem::take(&mut self.slope);
+        for (visit, &arrivals) in self.arrivals.iter().enumerate() {
+            self.spread_arrivals(visit, arrivals * self.admitted(visit), &mut |row, flow| {
+                slope[row] += flow
+            });
         }
+        self.slope = slope;
         Ok(())
     }
 
-    /// What each arrival at a station adds to the variance at one of its copies.
-    fn noise(&self, station: usize) -> f64 {
-        self.spreads[station].noise / self.nodes[station].copies
+    /// The share of a visit's arrivals that find room.
+    pub fn admitted(&self, visit: usize) -> f64 {
+        1.0 - self.spreads[self.visits[visit].station].full
     }
 
-    /// The jobs that a visit serves in a unit of time.
+    /// Calls `add` with each row of the slope that the jobs which get into a visit add to, and how much.
+    fn spread_arrivals(&self, visit: usize, flow: f64, add: &mut impl FnMut(usize, f64)) {
+        let (visit, station) = (&self.visits[visit], self.visits[visit].station);
+        for to in visit.cells.clone().filter(|&to| self.cells[to].start > 0.0) {
+            add(to, flow * self.cells[to].start);
+        }
+        if self.nodes[station].is_queue {
+            add(
+                self.cells.len() + station,
+                flow * self.spreads[station].noise / self.nodes[station].copies,
+            );
+        }
+    }
+
+    /// Calls `add` with each place that an outflow from a cell goes to, and how much.
+    fn onward(
+        &self,
+        from: usize,
+        outflow: Outflow,
+        state: &[f64],
+        add: &mut impl FnMut(Place, f64),
+    ) {
+        let (cell, flow) = (&self.cells[from], outflow.served);
+        let visit = &self.visits[cell.visit];
+        add(Place::State(from), -flow - outflow.abandoned);
+        // A closed job that abandons or fails goes back to its reference.
+        let home = self.homes[visit.class].filter(|_| !visit.is_attempt).map(Place::Visit);
+        if let Some(home) = home.filter(|_| cell.impatience > 0.0) {
+            add(home, outflow.abandoned);
+        }
+        let mut take = |side: Option<Side>, flow: f64| {
+            for (place, share) in self.path(cell.visit, side).into_iter().flat_map(Path::branches) {
+                let goes_home = place == Place::Failure && side != Some(Side::To);
+                add(home.filter(|_| goes_home).unwrap_or(place), flow * share);
+            }
+        };
+        let Some(caller) = visit.caller.map(|caller| &self.callers[caller]) else {
+            return if let Next::Cell(next) = cell.next {
+                add(Place::State(next), flow)
+            } else {
+                take(None, flow)
+            };
+        };
+        let (outlook, per_copy) = (&caller.outlook, flow / self.nodes[visit.station].copies);
+        match cell.next {
+            Next::Cell(next) => add(Place::State(next), flow),
+            Next::Route => {
+                take(None, flow);
+                if let Some((tokens, budget)) = caller.tokens.zip(caller.call.budget) {
+                    add(
+                        Place::State(tokens),
+                        per_copy
+                            * budget.refill
+                            * (budget.tokens + 1.0 - state[tokens]).clamp(0.0, 1.0),
+                    );
+                }
+            }
+            Next::Attempt(retry) => {
+                take(Some(Side::To), flow);
+                let round = &caller.rounds[retry];
+                let fates = [
+                    (caller.replying, outlook.replies),
+                    (round.failing, outlook.fails),
+                    (round.late, outlook.times_out),
+                ];
+                fates
+                    .into_iter()
+                    .for_each(|(cell, fate)| add(Place::State(cell), flow * fate.probability));
+            }
+            Next::Failure(retry) if retry == caller.call.retries => {
+                take(Some(Side::OnFailure), flow)
+            }
+            Next::Failure(retry) => {
+                take(Some(Side::OnFailure), flow * (1.0 - outlook.granted));
+                add(Place::State(caller.rounds[retry].onward), flow * outlook.granted);
+                caller
+                    .tokens
+                    .into_iter()
+                    .for_each(|tokens| add(Place::State(tokens), -per_copy * outlook.granted));
+            }
+        }
+    }
+
+    /// The jobs that a visit serves in a unit of time; at a call, those that succeed.
     pub fn departures(&self, visit: usize) -> f64 {
-        let last = self.visits[visit].cells.clone().filter(|&at| self.cells[at].is_last);
+        let last =
+            self.visits[visit].cells.clone().filter(|&at| self.cells[at].next == Next::Route);
         last.map(|at| self.outflows[at].served).sum()
     }
 
-    fn route(&mut self, time: f64, state: &[f64]) -> Result<()> {
-        self.arrivals.fill(0.0);
-        self.boundary.fill((0.0, 0.0));
-        for index in 0..self.paths.len() {
-            let (flow, chain, from) = match self.visits.get(index) {
-                Some(visit) => (self.departures(index), visit.chain, Some(visit.station)),
-                None => {
-                    let class = index - self.visits.len();
-                    let (own, chain) = (&self.model.classes[class], self.model.chain_of(class));
-                    let rate = match &own.schedule {
-                        Some(ClassSchedule::Rate(rate)) => rate.value(time),
-                        _ => own.arrivals().map_or(0.0, |arrivals| arrivals.rate()),
-                    };
-                    self.boundary[chain].0 += rate;
-                    (rate, chain, None)
-                }
-            };
-            let Some(Path { route, visits, probabilities }) = &mut self.paths[index] else {
-                continue;
-            };
-            if probabilities.is_empty() || route.is_state_dependent() {
+    pub fn update_routes(&mut self, time: f64, state: &[f64]) -> Result<()> {
+        let onward =
+            self.paths.iter_mut().zip(&self.visits).flat_map(|(paths, visit)| {
+                paths.iter_mut().map(|path| (path, Some(visit.station)))
+            });
+        for (path, from) in onward.chain(self.entries.iter_mut().map(|path| (path, None))) {
+            if let Some(Path { route, probabilities, .. }) = path
+                && (probabilities.is_empty() || route.is_state_dependent())
+            {
                 // The job that is being routed counts among those at its own station.
                 let jobs = |station: usize| {
                     let jobs: f64 = state[self.nodes[station].cells.clone()].iter().sum();
@@ -291,21 +364,37 @@ impl<'m> Network<'m> {
                 };
                 route.probabilities_at(time, &self.model.stations, &jobs, probabilities)?;
             }
-            for ((visit, target), share) in visits.iter().zip(&route.targets).zip(probabilities) {
-                match *visit {
-                    Some(visit) => self.arrivals[visit] += flow * *share,
-                    None if *target == Target::Exit => self.boundary[chain].1 += flow * *share,
-                    None => {}
-                }
-            }
-        }
-        // A closed job that abandons goes back to its reference.
-        for (cell, outflow) in self.cells.iter().zip(&self.outflows) {
-            if let Some(home) = self.homes[self.visits[cell.visit].class] {
-                self.arrivals[home] += outflow.abandoned;
-            }
         }
         Ok(())
+    }
+
+    /// Sets the arrivals and the exits, and the part of the slope that is due to what leaves the cells.
+    fn route(&mut self, time: f64, state: &[f64]) {
+        let [mut slope, mut arrivals, mut exits] =
+            [&mut self.slope, &mut self.arrivals, &mut self.exits].map(std::mem::take);
+        [&mut slope, &mut arrivals, &mut exits].into_iter().for_each(|sums| sums.fill(0.0));
+        let mut add = |chain: usize, place: Place, flow: f64| match place {
+            Place::Visit(visit) => arrivals[visit] += flow,
+            Place::State(row) => slope[row] += flow,
+            Place::Exit => exits[chain] += flow,
+            Place::Loss | Place::Reply | Place::Failure => {}
+        };
+        for (index, cell) in self.cells.iter().enumerate() {
+            let chain = self.visits[cell.visit].chain;
+            self.onward(index, self.outflows[index], state, &mut |place, flow| {
+                add(chain, place, flow)
+            });
+        }
+        for (index, class) in self.model.classes.iter().enumerate() {
+            self.outside[index] = match &class.schedule {
+                Some(ClassSchedule::Rate(rate)) => rate.value(time),
+                _ => class.arrival_rate(),
+            };
+            for (place, share) in self.entries[index].iter().flat_map(Path::branches) {
+                add(self.model.chain_of(index), place, share * self.outside[index]);
+            }
+        }
+        (self.slope, self.arrivals, self.exits) = (slope, arrivals, exits);
     }
 
     /// One more closed job at a queue is one fewer elsewhere, which slows the arrivals by a share
@@ -321,8 +410,12 @@ impl<'m> Network<'m> {
             let of_station = node.copies * state[self.cells.len() + visit.station];
             jobs(&visit.cells) * (of_station / jobs(&node.cells)).max(1.0)
         };
+        // The jobs at a call are counted as their attempts.
         let mut of_chain = vec![1e-9; self.model.chains.len()];
-        self.visits.iter().for_each(|visit| of_chain[visit.chain] += variance(visit));
+        self.visits
+            .iter()
+            .filter(|visit| visit.caller.is_none())
+            .for_each(|visit| of_chain[visit.chain] += variance(visit));
         for (visit, arrivals) in self.visits.iter().zip(&self.arrivals) {
             let node = &self.nodes[visit.station];
             if node.is_queue && self.homes[visit.class].is_some() {

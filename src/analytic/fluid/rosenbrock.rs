@@ -3,19 +3,18 @@
 //! It is implicit, so a step can be far longer than a service time, and it is of second order even
 //! with a Jacobian that leaves some terms out.
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::{network::Network, sparse::Matrix};
 use crate::error::{Error, Result};
 
 const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
-const COUPLING: f64 = 6.0 + SQRT_2;
+
 /// The relative error that a step may make in a mean.
-const TOLERANCE: f64 = 1e-3;
-/// How far the trapezoid rule may miss the average of a mean over a step, relative to it.
-const TRAPEZOID_TOLERANCE: f64 = 3e-3;
+const TOLERANCE: f64 = 2e-3;
 /// A variance only corrects the means, so it may be this many times less accurate.
 const FOR_VARIANCE: f64 = 10.0;
+const FOR_ONE: f64 = 5.0;
 const MOST_TRIES: usize = 100;
 
 pub(super) struct Integrator {
@@ -23,6 +22,8 @@ pub(super) struct Integrator {
     jacobian: Vec<(usize, usize, f64)>,
     /// The length of step to try next.
     length: f64,
+    /// That of the first step after the last change of the model, or `None` until it has been taken.
+    first_length: Option<f64>,
 }
 
 impl Integrator {
@@ -33,19 +34,27 @@ impl Integrator {
                     "the stations and classes are too many and too closely linked".into(),
                 )
             })?;
-        Ok(Integrator { matrix, jacobian: Vec::new(), length: f64::INFINITY })
+        Ok(Integrator { matrix, jacobian: Vec::new(), length: f64::INFINITY, first_length: None })
+    }
+
+    /// The model has changed, and the next step is likely to be as short as after the last change.
+    pub fn restart(&mut self) {
+        self.length = self.first_length.take().unwrap_or(self.length);
     }
 
     /// Takes a step towards `end`, and returns the new time. The network was last evaluated at this
-    /// time and state, and is left evaluated at the new ones.
+    /// time and state, and is left evaluated at the new ones. Before that, `sample` is shown it at the mean
+    /// state over the step.
     pub fn step(
         &mut self,
         network: &mut Network<'_>,
         state: &mut [f64],
         time: f64,
         end: f64,
+        sample: &mut dyn FnMut(&Network<'_>, &[f64]),
     ) -> Result<f64> {
         let slope = network.slope.clone();
+        
         network.jacobian(state, &mut self.jacobian);
         let mut drift = vec![0.0; state.len()];
         if network.has_ramps {
@@ -64,39 +73,46 @@ impl Integrator {
             self.matrix.solve(&mut first);
             network
                 .evaluate(time + length / 2.0, &each(&|i| state[i] + length / 2.0 * first[i]))?;
-            let middle = network.slope.clone();
-            let mut bend = each(&|i| middle[i] - first[i]);
+            let mut bend = each(&|i| network.slope[i] - first[i]);
             self.matrix.solve(&mut bend);
             let next = each(&|i| state[i] + length * (first[i] + bend[i]));
+            // The method's own integral of the state, which is right even where a change dies out at once.
+            let mean = each(&|i| state[i] + length / 2.0 * first[i] + scale * bend[i]);
+            network.evaluate(time + length / 2.0, &mean)?;
+            sample(network, &mean);
             network.evaluate(time + length, &next)?;
-            let mut third = each(&|i| {
-                let missed =
-                    COUPLING * (first[i] + bend[i] - middle[i]) + 2.0 * (first[i] - slope[i]);
-                network.slope[i] - missed + scale * drift[i]
-            });
-            self.matrix.solve(&mut third);
+            // The stages foresee the slope at the end. What they miss of it, damped as the step damps,
+            // is the error.
+            let mut missed =
+                each(&|i| network.slope[i] - first[i] - bend[i] * (1.0 - GAMMA) / (0.5 - GAMMA));
+            self.matrix.solve(&mut missed);
             // Up to this many jobs, errors are held to an absolute and not a relative limit.
             let few =
                 0.1 * next[..network.cells.len()].iter().copied().fold(1e-6, f64::max).min(1.0);
             let errors = each(&|i| {
-                let size = (few + state[i].abs().max(next[i].abs())) / length;
-                let of_step =
-                    (third[i] - first[i] - 2.0 * bend[i]).abs() / 6.0 / (TOLERANCE * size);
-                let of_average =
-                    bend[i].abs() / (6.0 - 12.0 * GAMMA) / (TRAPEZOID_TOLERANCE * size);
-                let error = if i < network.cells.len() {
-                    of_step.max(of_average)
+                let error = scale * missed[i].abs()
+                    / (TOLERANCE * (few + state[i].abs().max(next[i].abs())));
+                if error.is_nan() {
+                    1e9
+                } else if i < network.cells.len() {
+                    error
                 } else {
-                    of_step / FOR_VARIANCE
-                };
-                if of_step.is_nan() { 1e9 } else { error }
+                    error / FOR_VARIANCE
+                }
             });
-            let error = errors.into_iter().fold(0.0, f64::max);
+            // In a large network one station may be further off than the others are on average.
+            let typical = (errors.iter().map(|error| error * error).sum::<f64>() / network.cells.len() as f64).sqrt();
+            let error = typical.max(errors.into_iter().fold(0.0, f64::max) / FOR_ONE);
             let fitting = length * (0.85 / error.sqrt()).clamp(0.1, 5.0);
             // Time cannot advance by less, and the method damps whatever is faster than that.
             let shortest = 1e-13 * time;
-            if error <= 1.0 || length <= shortest && error < 1e9 {
+            if error <= 1.0 || length <= shortest && error < 1e6 {
                 let is_last = length == end - time;
+                self.first_length.get_or_insert(if is_last {
+                    self.length.max(fitting)
+                } else {
+                    fitting
+                });
                 self.length =
                     if is_last { self.length.max(fitting) } else { fitting.max(shortest) };
                 state.copy_from_slice(&next);
