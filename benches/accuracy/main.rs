@@ -2,10 +2,12 @@
 //!
 //! `cargo bench --bench accuracy` prints the tables of `docs/methods/decomposition.md` and redraws its
 //! picture. After `--`, `--models N` and `--first SEED` choose other draws, and `--cache FOLDER` says
-//! where the models and their simulations are kept for the next run.
+//! where the models and their simulations are kept for the next run. `--layered` prints the table of
+//! `docs/methods/calls.md`, for `decomposition` on layers of pools.
 
 #[path = "../common/everyday.rs"]
 mod everyday;
+mod layered;
 mod report;
 
 use std::{
@@ -17,6 +19,23 @@ use std::{
 
 const METRICS: [&str; 3] = ["response_time", "response_time_p95", "response_time_p99"];
 const SIMULATE: &str = "simulate --precision 0.01 --max-events 1.5e7";
+
+/// Random models, and the method that is tried on them if it is not the default.
+struct Family {
+    folder: &'static str,
+    model: fn(u64) -> String,
+    method: Option<&'static str>,
+    groups: &'static [report::Group],
+}
+
+const EVERYDAY: Family =
+    Family { folder: "accuracy", model: everyday::model, method: None, groups: &report::GROUPS };
+const LAYERED: Family = Family {
+    folder: "layered",
+    model: layered::model,
+    method: Some("decomposition"),
+    groups: &report::LAYERS,
+};
 
 /// One model's answers.
 struct Trial {
@@ -33,15 +52,20 @@ fn main() {
     let option = |name: &str| std::env::args().skip_while(|argument| argument != name).nth(1);
     let number =
         |name: &str, default: u64| option(name).map_or(default, |text| text.parse().unwrap());
+    let is_layered = std::env::args().any(|argument| argument == "--layered");
+    let family = if is_layered { LAYERED } else { EVERYDAY };
     let cache = option("--cache")
-        .map_or(Path::new(env!("CARGO_TARGET_TMPDIR")).join("accuracy"), PathBuf::from);
+        .map_or(Path::new(env!("CARGO_TARGET_TMPDIR")).join(family.folder), PathBuf::from);
     fs::create_dir_all(&cache).unwrap();
     let (first, models) = (number("--first", 1), number("--models", 1000));
     let trials: Vec<Trial> =
-        (first..).filter_map(|seed| trial(seed, &cache)).take(models as usize).collect();
+        (first..).filter_map(|seed| trial(&family, seed, &cache)).take(models as usize).collect();
     let drawn = trials.last().map_or(0, |last| last.seed + 1 - first);
     println!("{models} models, of {drawn} drawn. Any that the simulator refuses are left out.\n");
-    report::tables(&trials);
+    report::tables(&trials, family.groups);
+    if is_layered {
+        return;
+    }
     scaling();
     if (first, models) == (1, 1000) {
         let picture = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/methods/accuracy.svg");
@@ -50,8 +74,8 @@ fn main() {
 }
 
 /// `None` for a model that cannot be simulated.
-fn trial(seed: u64, cache: &Path) -> Option<Trial> {
-    let text = everyday::model(seed);
+fn trial(family: &Family, seed: u64, cache: &Path) -> Option<Trial> {
+    let text = (family.model)(seed);
     let [path, kept] = ["toml", "json"].map(|extension| cache.join(format!("{seed}.{extension}")));
     if !kept.exists() || fs::read_to_string(&path).ok().as_ref() != Some(&text) {
         fs::write(&path, &text).unwrap();
@@ -62,10 +86,11 @@ fn trial(seed: u64, cache: &Path) -> Option<Trial> {
     // The quickest of three is the least disturbed by whatever else the machine does.
     let timed = |_| {
         let began = Instant::now();
-        (qsim::solve(&model, None).ok(), began.elapsed().as_secs_f64())
+        (qsim::solve(&model, family.method).ok(), began.elapsed().as_secs_f64())
     };
     let (answer, seconds) = (0..3).map(timed).min_by(|one, other| one.1.total_cmp(&other.1))?;
-    let mut solved = system(&run("solve", &path));
+    let solve = family.method.map_or("solve".to_owned(), |name| format!("solve --method {name}"));
+    let mut solved = system(&run(&solve, &path));
     solved[0] = answer.as_ref().and_then(|answer| Some(answer.get("system", METRICS[0])?.value));
     simulated[0].map(|_| Trial {
         seed,

@@ -4,8 +4,19 @@ use qsim::figures::{Axis, Chart, Ink, Mark, Series};
 
 use crate::Trial;
 
-/// Each row's name, and the traits that put a model in it.
-const GROUPS: [(&str, &[&str]); 13] = [
+/// A row's name, and the traits that put a model in it.
+pub type Group = (&'static str, &'static [&'static str]);
+
+pub const LAYERS: [Group; 6] = [
+    ("all", &["open", "closed"]),
+    ("open", &["open"]),
+    ("closed", &["closed"]),
+    ("two layers", &["2-layers"]),
+    ("three layers", &["3-layers"]),
+    ("four layers", &["4-layers"]),
+];
+
+pub const GROUPS: [Group; 13] = [
     ("all", &["open", "closed", "mixed"]),
     ("open", &["open"]),
     ("closed", &["closed"]),
@@ -39,13 +50,13 @@ fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
     values
 }
 
-pub fn tables(trials: &[Trial]) {
+pub fn tables(trials: &[Trial], groups: &[Group]) {
     println!(
         "| models | number | answered in 1 s | within 10% | median error | nine in ten | over 30%, \
          unwarned | p95 within 15% | p99 within 15% | median ms |\n{}|",
         "|---".repeat(10)
     );
-    for (name, traits) in GROUPS {
+    for (name, traits) in groups {
         let group = members(trials, traits);
         let count =
             |holds: &dyn Fn(&Trial) -> bool| group.iter().filter(|trial| holds(trial)).count();

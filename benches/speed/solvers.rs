@@ -1,6 +1,6 @@
-//! The exact solvers against LINE's, timed inside each process.
+//! The exact solvers against LINE's, timed inside each process, and `fluid` on a large model.
 
-use std::time::Instant;
+use std::{path::Path, process::Command, time::Instant};
 
 use crate::{median, peers};
 
@@ -90,5 +90,38 @@ pub fn against_line() {
             error(peer),
             peer_seconds / seconds
         );
+    }
+}
+
+/// A row of 100 stations over 1,000 intervals, with a load that steps in each. The whole command is timed.
+pub fn fluid() {
+    println!("| stations | intervals | each, in service times | qsim, s |\n|---|---|---|---|");
+    for every in [1, 10, 100] {
+        let at: Vec<u32> = (0..1000).map(|step| step * every).collect();
+        let load =
+            |step: u32| 10.0 + 4.0 * (f64::from(step) / 8.0).sin() + 0.4 * f64::from(step * 7 % 5);
+        let mut text = format!(
+            "schedule.load = {{ at = {at:?}, values = {:.2?} }}\n\
+             class.a = {{ arrivals = {{ dist = 'exp', rate = 'load' }}, enter = 's0' }}\n",
+            (0..1000).map(load).collect::<Vec<_>>()
+        );
+        for index in 0..100 {
+            let servers = 1 + index % 4;
+            let service = f64::from(servers) * (0.04 + 0.0002 * f64::from(index));
+            let next = if index < 99 { format!("s{}", index + 1) } else { "exit".to_owned() };
+            text += &format!(
+                "station.s{index} = {{ servers = {servers}, service = {service:.4}, route = '{next}' }}\n"
+            );
+        }
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fluid.toml");
+        std::fs::write(&path, text).unwrap();
+        let flags = format!("--method fluid --until {} --every {every} --format csv", 1000 * every);
+        let seconds = median((0..3).map(|_| {
+            let (began, mut qsim) = (Instant::now(), Command::new(env!("CARGO_BIN_EXE_qsim")));
+            let output = qsim.arg("solve").arg(&path).args(flags.split(' ')).output().unwrap();
+            assert!(!output.stdout.is_empty());
+            began.elapsed().as_secs_f64()
+        }));
+        println!("| 100 | 1,000 | about {} | {seconds:.2} |", 8 * every);
     }
 }

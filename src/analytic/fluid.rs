@@ -119,12 +119,20 @@ fn applies(model: &Model) -> Check<Fit> {
 fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let horizon = extras.horizon.ok_or_else(|| Error::usage("fluid needs --until"))?;
     let mut solution = follow(model, horizon, 0.0, progress)?;
-    if model.features().has(Feature::Timeout) && (model.features().has(Feature::Retries) || model.population() > 0) {
+    if model.features().has(Feature::Timeout)
+        && (model.features().has(Feature::Retries) || model.population() > 0)
+    {
         let failures = |luck| -> Result<Vec<f64>> {
             let intervals = follow(model, horizon, luck, progress)?.intervals;
-            Ok(intervals.iter().map(|values| values.get(&Key::system(Metric::FailureProbability)).copied().unwrap_or(0.0)).collect())
+            Ok(intervals
+                .iter()
+                .map(|values| {
+                    values.get(&Key::system(Metric::FailureProbability)).copied().unwrap_or(0.0)
+                })
+                .collect())
         };
-        let gaps: Vec<f64> = failures(1.0)?.into_iter().zip(failures(-1.0)?).map(|(bad, good)| bad - good).collect();
+        let gaps: Vec<f64> =
+            failures(1.0)?.into_iter().zip(failures(-1.0)?).map(|(bad, good)| bad - good).collect();
         if gaps.iter().sum::<f64>() > 0.25 * gaps.len() as f64 || gaps[gaps.len() - 1] > 0.9 {
             solution.doubts.push(Doubt::of_all(
                 "the system comes so near to tipping that some runs collapse and others do not, and fluid follows \
@@ -160,7 +168,7 @@ fn follow(model: &Model, horizon: Horizon, luck: f64, progress: &Progress) -> Re
             .push("some jobs never seem to be served, and their times are left out".into());
     }
     solution.intervals = run.measures.values(&mut run.network, horizon)?;
-    
+
     Ok(solution)
 }
 

@@ -49,3 +49,24 @@ fn solve(model: &Model, extras: &Extras, _: &Progress) -> Result<Solution> {
     times.add_to(&mut solution.values, &rows, Span::Response, extras);
     Ok(solution)
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use crate::{analytic::testing::solved, metric::Metric::*};
+
+    /// With room for one token it is a queue with constant service: M/D/1/1, or M/D/1 if jobs wait.
+    #[test]
+    fn one_token_is_a_constant_service() {
+        let with = |when_empty: &str| {
+            let text = format!(
+                "class.a = {{ arrivals = '0.8/s', enter = 'gate' }}
+                station.gate = {{ kind = 'limiter', rate = '1/s', burst = 1, when_empty = '{when_empty}', route = 'exit' }}"
+            );
+            solved("limiter", &text)
+        };
+        assert_relative_eq!(with("drop").at(0, LossProbability), 0.8 / 1.8, max_relative = 1e-9);
+        assert_relative_eq!(with("wait").at(0, ResponseTime), 2.0, max_relative = 1e-9);
+    }
+}

@@ -232,8 +232,10 @@ pub(super) fn setup_cost(setup: &Setup, servers: usize, load: f64, service: f64)
     }
     let racing = waiting / lines / load;
     // Setups of one length do not race each other.
-    let in_step = mean / (1.0 + 2.0 * busy / (1.0 + busy).sqrt() * mean / (mean + 2.0)) * load / busy;
-    let wait = racing + (1.0 - scv.min(1.0)) * (1.0 - 1.0 / servers as f64) * (in_step - racing).max(0.0);
+    let in_step =
+        mean / (1.0 + 2.0 * busy / (1.0 + busy).sqrt() * mean / (mean + 2.0)) * load / busy;
+    let wait =
+        racing + (1.0 - scv.min(1.0)) * (1.0 - 1.0 / servers as f64) * (in_step - racing).max(0.0);
     let (first_ones, in_line) = (cold / all, lines);
     let share = first_ones * in_line / (1.0 - first_ones + first_ones * in_line);
     (share, share * wait * service)

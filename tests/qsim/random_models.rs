@@ -1,6 +1,8 @@
 //! On random models, the exact methods agree with each other and with the simulator, and the simulator
 //! obeys the operational laws. `PROPTEST_CASES=2000 cargo test --test qsim random_models` runs more.
 
+mod features;
+
 use proptest::{
     collection::vec,
     prelude::*,

@@ -94,11 +94,10 @@ fn check_call(call: &Call) -> Result<(), String> {
 fn check_routes(model: &Model) -> Result<(), String> {
     for route in model.routes() {
         let Rule::StalePolicy(_, every) = &route.rule else { continue };
-        let features = model.features();
         if !every.is_exponential() {
             return Err("a policy has a `refresh` that is not exponential".to_owned());
-        } else if features.has(Feature::ScheduledServers) || features.has(Feature::ScheduledSpeed) {
-            return Err("a policy goes by old counts, and servers follow a schedule".to_owned());
+        } else if model.features().has(Feature::ScheduledSpeed) {
+            return Err("a policy goes by old counts, and a speed follows a schedule".to_owned());
         }
     }
     for chain in &model.chains {

@@ -79,9 +79,16 @@ impl Flows {
         Some((at_reference.served + at_reference.failed) / chain.closed?.reference_visits)
     }
 
-    /// Exits, or cycles that do not fail.
-    pub fn throughput(&self, chain: &Chain) -> f64 {
+    /// Exits, or cycles that end and do not fail. One ends as its job comes to a reference that `is_idle`.
+    pub fn throughput(&self, chain: &Chain, is_idle: bool) -> f64 {
         let ends = Fates::total(&self.system, &chain.classes);
-        self.cycles(chain).map_or(ends.served, |cycles| (cycles - ends.failed).max(0.0))
+        let cycles = match chain.closed.filter(|_| is_idle) {
+            Some(closed) => {
+                let back = Fates::total(&self.stations[closed.reference], &chain.classes).entered;
+                Some(back / closed.reference_visits)
+            }
+            None => self.cycles(chain),
+        };
+        cycles.map_or(ends.served, |cycles| (cycles - ends.failed).max(0.0))
     }
 }

@@ -49,6 +49,8 @@ pub(super) struct Site<'m> {
     pub ranks: PerClass<u16>,
     /// How many jobs can be in service at once.
     pub servers: usize,
+    /// The most that it ever has, which is what a policy goes by.
+    pub most_servers: Option<usize>,
     pub supply: Supply,
     /// Whether a job in service may lose its server, or else keeps one that is due to go.
     pub may_interrupt: bool,
@@ -202,6 +204,7 @@ impl<'m> Site<'m> {
             discipline,
             ranks: classes.clone().map(|class| rank(class) as u16).collect(),
             servers,
+            most_servers: whole.stations[index].total_servers().map(|all| all / station.copies),
             supply,
             may_interrupt: queue.is_some_and(can_interrupt),
             finishes: queue.is_some_and(|queue| loses_servers(queue) && !can_interrupt(queue)),

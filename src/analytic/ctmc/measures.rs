@@ -115,8 +115,9 @@ impl Sums {
         for (means, flows) in admission.iter_mut().flatten().zip(flows.regions.iter().flatten()) {
             means.throughput = flows.served;
         }
-        let throughputs: Vec<f64> =
-            model.chains.iter().map(|chain| flows.throughput(chain)).collect();
+        let throughputs: Vec<f64> = (model.chains.iter().enumerate())
+            .map(|(index, chain)| flows.throughput(chain, model.idle_station(index).is_some()))
+            .collect();
         let mut solution = Solution::from_means(model, &means, &admission, &throughputs);
         add_fates(model, &flows, &mut solution);
         correct_system(model, &flows, &means, &mut solution);

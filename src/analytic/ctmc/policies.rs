@@ -33,7 +33,7 @@ impl Layout<'_> {
             |(at, class): (usize, usize)| self.copies[at].clone().map(move |site| (site, class));
         let score = |(site, class): (u16, usize)| {
             let (station, jobs) = (self.site(site).station, state.jobs_at(site));
-            let servers = station.total_servers().map(|servers| (servers / station.copies) as f64);
+            let servers = self.site(site).most_servers.map(|servers| servers as f64);
             let per_server = |jobs: usize| match servers {
                 Some(0.0) => f64::INFINITY,
                 servers => servers.map_or(0.0, |servers| jobs as f64 / servers),

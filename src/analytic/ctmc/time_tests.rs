@@ -30,31 +30,43 @@ fn lone(rate: &str, keys: &str, schedule: &str) -> String {
     )
 }
 
+/// With no arrivals after the spike, the jobs' times add up to the area under their number.
 #[test]
 fn a_spike() {
     let text = lone(
         "load",
-        "servers = 8, service = 0.05",
-        "schedule.load = { at = [0, 10, 20], values = [100, 200, 100] }",
+        "servers = 2, service = 0.5",
+        "schedule.load = { at = [0, 2, 4], values = [2, 6, 0] }",
     );
-    let intervals = over(&text, 40.0, 10.0, None);
-    assert_each(
-        &intervals,
-        Key::system(Metric::Jobs),
-        &["5.247567", "209.02683", "145.56088", "5.285457"],
-    );
-    assert_each(
-        &intervals,
-        Key::system(Metric::JobsAtEnd),
-        &["5.278778", "409.07858", "5.434104", "5.278778"],
-    );
-    // The jobs' times add up to the area under their number, and the area that is left at the end.
-    let area: f64 = intervals.iter().map(|values| 10.0 * values[&Key::system(Metric::Jobs)]).sum();
-    let times = intervals
-        .iter()
-        .zip([1e3, 2e3, 1e3, 1e3])
+    let intervals = over(&text, 40.0, 2.0, None);
+    let area: f64 = intervals.iter().map(|values| 2.0 * values[&Key::system(Metric::Jobs)]).sum();
+    let times = (intervals.iter().zip([4.0, 12.0]))
         .map(|(values, jobs)| jobs * values[&Key::system(Metric::ResponseTime)]);
-    assert!((0.2..0.4).contains(&(times.sum::<f64>() - area)));
+    assert_relative_eq!(times.sum::<f64>(), area, max_relative = 1e-6);
+}
+
+/// Each user is on their own. One who begins by thinking has ended t / 2 − (1 − exp(−2t)) / 4 cycles by t.
+#[test]
+fn users_who_join_later() {
+    let text = "schedule.users = { at = [0, 1], values = [1, 3] }
+        class.a.population = 'users'
+        station.think = { kind = 'delay', service = 1 }
+        station.far = { kind = 'delay', service = 1 }";
+    let cycles = |time: f64| time / 2.0 - (1.0 - (-2.0 * time).exp()) / 4.0;
+    let second = over(text, 2.0, 1.0, None)[1][&Key::system(Metric::Throughput)];
+    assert_relative_eq!(second, cycles(2.0) + cycles(1.0), max_relative = 1e-8);
+}
+
+/// The one server goes at time 1, but only after the job that it has then.
+#[test]
+fn a_server_that_goes_finishes_its_job() {
+    let text = "schedule.staff = { at = [0, 1], values = [1, 0] }
+        class.a.population = 1
+        station.think = { kind = 'delay', service = 1 }
+        station.q = { servers = 'staff', service = 1, interrupted = 'finish' }";
+    let later = &over(text, 30.0, 1.0, None)[1..];
+    let served: f64 = later.iter().map(|values| values[&Key::station(1, Metric::Throughput)]).sum();
+    assert_relative_eq!(served, (1.0 - (-2_f64).exp()) / 2.0, max_relative = 1e-8);
 }
 
 #[test]
@@ -76,13 +88,9 @@ fn users_who_all_start_thinking() {
 
 #[test]
 fn a_backlog_drains() {
-    let intervals = over(
-        &lone("0.2", "servers = 3, service = 10, initial_jobs = 100", ""),
-        1000.0,
-        500.0,
-        None,
-    );
-    assert_each(&intervals, Key::system(Metric::JobsAtEnd), &["50.0056", "10.2772"]);
+    let keys = "servers = 3, service = 10, initial_jobs = 100";
+    let intervals = over(&lone("0.2", keys, ""), 500.0, 500.0, None);
+    assert_each(&intervals, Key::system(Metric::JobsAtEnd), &["50.0056"]);
 }
 
 /// With a rate of t and servers to spare, the mean number at t is t − 1 + exp(−t).
@@ -109,6 +117,14 @@ fn jobs_wait_for_the_next_shift() {
     assert_relative_eq!(first[&Key::station(0, Metric::WaitTime)], 1.0, epsilon = 1e-6);
     assert_relative_eq!(first[&Key::station(0, Metric::WaitWithin)], 0.15, epsilon = 1e-6);
     assert_eq!(first[&Key::station(0, Metric::Servers)], 0.0);
+    let horizon = Some(Horizon { until: 2.0, every: 2.0 });
+    let extras = Extras { horizon, percentiles: vec!["50".parse().unwrap()], ..Extras::default() };
+    let median = Key::station(0, "wait_time_p50".parse().unwrap());
+    assert_relative_eq!(
+        solved_with("ctmc", &text, &extras).intervals[0][&median],
+        1.0,
+        epsilon = 0.03
+    );
 }
 
 #[test]

@@ -129,13 +129,17 @@ fn at_rate(batch: &Batch, rate: f64, spread: f64) -> Outcome {
         // The chance that a start takes the last free server: as in M/M/c, but less for the regular starts
         // of large batches.
         let scv = time(size).variance() / time(size).mean().powi(2);
-        let (all_busy, peakedness) = (erlang_c(batch.servers, busy), 1.0 - peers / (1.0 + peers) / (1.0 + scv));
+        let (all_busy, peakedness) =
+            (erlang_c(batch.servers, busy), 1.0 - peers / (1.0 + peers) / (1.0 + scv));
         let takes_last = (all_busy * servers / busy).min(1.0).powf(1.0 / peakedness);
         let until_free = |own: &Distribution| match batch.servers {
             1 => own.clone(),
             _ => {
                 let scv = own.variance() / own.mean().powi(2);
-                gamma_with(own.mean() / servers, scv + (1.0 - scv) * (servers - 1.0) / (servers + 1.0) / (1.0 + peers))
+                gamma_with(
+                    own.mean() / servers,
+                    scv + (1.0 - scv) * (servers - 1.0) / (servers + 1.0) / (1.0 + peers),
+                )
             }
         };
         let after_full = MixedPoisson::during(&until_free(time(size)), rate, states + 1).exactly;

@@ -60,20 +60,30 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
         let node = estimate.network.steps[step].node;
         let rate = estimate.node_rate(node) / estimate.network.model.stations[node].copies as f64;
         let (attempts, successes) = totals(&rounds, call);
-        let [refused, passed] = cycle(breaker, rate, (attempts, successes), round[0].first + round[1].first);
+        let [refused, passed] =
+            cycle(breaker, rate, (attempts, successes), round[0].first + round[1].first);
         rounds.passed = passed / (passed + refused);
         // A breaker relieves the queues that trip it, and in full steps it would overshoot.
-        if let Some(before) = estimate.steps[step].rounds.as_deref().filter(|_| call.timeout.is_some() && !given) {
+        if let Some(before) =
+            estimate.steps[step].rounds.as_deref().filter(|_| call.timeout.is_some() && !given)
+        {
             rounds.passed = before.passed + (rounds.passed - before.passed) / 5.0;
         }
         let fading = rate / refused + rate / passed;
         // One that timeouts trip cuts the bursts short instead.
-        rounds.bursts[1] = (rate * attempts * (1.0 - rounds.passed) / fading * f64::from(call.timeout.is_none()), fading);
+        rounds.bursts[1] = (
+            rate * attempts * (1.0 - rounds.passed) / fading * f64::from(call.timeout.is_none()),
+            fading,
+        );
     }
     if let Some(timeout) = call.timeout.as_ref().filter(|_| repeats > 0.0) {
-        let pairs: f64 = (0..).zip(rounds.each(call.retries)).map(|(earlier, round)| f64::from(2 * earlier) * round.0).sum();
+        let pairs: f64 = (0..)
+            .zip(rounds.each(call.retries))
+            .map(|(earlier, round)| f64::from(2 * earlier) * round.0)
+            .sum();
         let late = (1.0 - attempt[1].probability / round[1].probability.max(1e-300)).max(0.0);
-        rounds.bursts[0] = (2.0 * late * pairs / totals(&rounds, call).0.max(1e-300), 2.0 / timeout.mean());
+        rounds.bursts[0] =
+            (2.0 * late * pairs / totals(&rounds, call).0.max(1e-300), 2.0 / timeout.mean());
     }
     let mut start = 0.0;
     for (retry, (made, _)) in rounds.clone().each(call.retries).enumerate() {
@@ -98,12 +108,8 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
     // The waits inside a pool show in its throughput, and not a second time in its variability.
     let record = &mut estimate.steps[step];
     let alone = *record.scv_alone.get_or_insert(hold.scv());
-    let scv = if call.pool.is_some() { alone + knob("A", 0.0) * (hold.scv() - alone) } else { hold.scv() };
+    let scv = if call.pool.is_some() { alone } else { hold.scv() };
     record.service = Some(Rc::new(Dispersion::of_times(gamma_with(hold.mean(), scv.min(1e3)))));
-}
-
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
 }
 
 /// The mean rounds that a job makes, and its chance of success.
@@ -120,7 +126,8 @@ fn tabulate(
     step: usize,
     call: &Call,
     mean: f64,
-    futile: f64) -> (Vec<Atoms>, f64) {
+    futile: f64,
+) -> (Vec<Atoms>, f64) {
     // The times of the hedge that no grid has reached yet, and the chance of a hedge at the others.
     let sent = RefCell::new((call.hedge.as_ref().map_or(Vec::new(), atoms::of), 0.0));
     let by = |grid: Grid| {
@@ -134,16 +141,19 @@ fn tabulate(
             all += ends[0][point] + ends[1][point];
             lone.push(Ended { replied, failed: 1.0 - replied - (1.0 - all) * lasts[point] });
         }
-        let (mut round, awaited) = (lone.clone(), Vec::from_iter(lone.iter().map(|at| at.awaited())));
+        let (mut round, awaited) =
+            (lone.clone(), Vec::from_iter(lone.iter().map(|at| at.awaited())));
         let (times, chance) = &mut *sent.borrow_mut();
-        for (time, mass) in times.extract_if(.., |own| own.0 < 0.75 * grid.points as f64 * grid.step) {
+        for (time, mass) in
+            times.extract_if(.., |own| own.0 < 0.75 * grid.points as f64 * grid.step)
+        {
             *chance += mass * between(&awaited, (time / grid.step - 0.5).max(0.0));
         }
         let hedges =
             call.hedge.iter().flat_map(|time| grid.masses(time, 1.0).into_iter().enumerate());
         for (start, mass) in hedges.filter(|hedge| hedge.1 > 1e-9) {
             let around = [lone[start], if start > 0 { lone[start - 1] } else { Ended::default() }];
-            
+
             for point in start..grid.points {
                 let both = lone[point]
                     .hedged(around[0].failed.midpoint(around[1].failed), lone[point - start]);
@@ -177,7 +187,9 @@ fn tabulate(
     } else {
         256.0
     };
-    let table = Table { typical, limit, points: (points as usize).next_power_of_two(), tolerance: 1e-9 }.atoms(&by);
+    let table =
+        Table { typical, limit, points: (points as usize).next_power_of_two(), tolerance: 1e-9 }
+            .atoms(&by);
     (table, f64::clamp(sent.into_inner().1, 0.0, 1.0))
 }
 
@@ -190,7 +202,8 @@ fn patience(call: &Call, replies: &[(f64, f64)], hedges: f64) -> Atoms {
         replies.iter().filter(|reply| reply.0 > hedge).map(|&(time, mass)| (time - hedge, mass));
     // The rare slow twins would make every grid coarse.
     let longest = 4.0 * hedge + 6.0 * atoms::moments(replies).mean();
-    let by_twin = of_first.chain(of_second).map(|(time, mass)| (time.min(longest), mass / (1.0 + hedges)));
+    let by_twin =
+        of_first.chain(of_second).map(|(time, mass)| (time.min(longest), mass / (1.0 + hedges)));
     atoms::earlier(&atoms::fewer(by_twin.collect()), &timeout)
 }
 
@@ -249,5 +262,8 @@ fn cycle(breaker: &Breaker, rate: f64, (attempts, successes): (f64, f64), time: 
     let below = beta_reg(window - needed + 1.0, needed, 1.0 - fails);
     let until_open = window + below * below / (rises * apart).max(1e-300);
     let trials = 1.0 / (1.0 - fails);
-    [(trials * rate * (breaker.open.mean() + time)).max(1e-100), trials + until_open.min(1e100) / attempts]
+    [
+        (trials * rate * (breaker.open.mean() + time)).max(1e-100),
+        trials + until_open.min(1e100) / attempts,
+    ]
 }

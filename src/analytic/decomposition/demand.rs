@@ -54,7 +54,8 @@ impl<'e> Demand<'e> {
             (&network.nodes[node].steps, |step: usize| network.steps[step].chain);
         let nodes = || within.iter().copied().chain([node]);
         let present = || nodes().flat_map(|node| &network.nodes[node].steps).copied();
-        let jobs = |step: usize| estimate.rate(step) * estimate.visits[step].stay().max(1e-100) / units;
+        let jobs =
+            |step: usize| estimate.rate(step) * estimate.visits[step].stay().max(1e-100) / units;
         let all_jobs = present().map(jobs).sum::<f64>().max(f64::MIN_POSITIVE);
         let suppliers = estimate.nodes.iter().enumerate().filter_map(|(index, own)| {
             let pool = own.pool.as_deref()?;
@@ -160,7 +161,9 @@ impl<'e> Demand<'e> {
         } else if self.stream.closed == 0.0 {
             self.stream.closed = rate;
         }
-        self.stream.pace = estimate.node_rate(estimate.network.steps[self.steps[0]].node) / units / self.stream.closed;
+        self.stream.pace = estimate.node_rate(estimate.network.steps[self.steps[0]].node)
+            / units
+            / self.stream.closed;
         for own in &self.pools {
             let share = (jobs(own) / (unpooled + pooled)).max(1e-3) / own.pool.units;
             self.throttles.push(Throttle {

@@ -221,9 +221,7 @@ fn runs_away(estimate: &mut Estimate<'_>) -> bool {
 fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
     let of_step = |(old, new): (&Visit, &Visit)| {
         let scale = (new.queued + new.service).max(f64::MIN_POSITIVE);
-        (new.queued - old.queued).abs() / scale
-            + (new.service - old.service).abs() / scale
-            
+        (new.queued - old.queued).abs() / scale + (new.service - old.service).abs() / scale
     };
     let cycles = after
         .network
@@ -234,12 +232,14 @@ fn change(before: &Estimate<'_>, after: &Estimate<'_>) -> f64 {
     let changes =
         before.visits.iter().zip(&after.visits).zip(cycles).map(|((old, new), weight)| {
             // A step that takes almost none of the time need not be known so well.
-            (new.served() - old.served()).abs() + (new.ending.attempts - old.ending.attempts).abs() + of_step((old, new))
-* if new.service == 0.0 {
-                    (1e3 * weight * new.queued.max(old.queued)).min(1.0)
-                } else {
-                    1.0
-                }
+            (new.served() - old.served()).abs()
+                + (new.ending.attempts - old.ending.attempts).abs()
+                + of_step((old, new))
+                    * if new.service == 0.0 {
+                        (1e3 * weight * new.queued.max(old.queued)).min(1.0)
+                    } else {
+                        1.0
+                    }
         });
     changes.fold(0.0, |most, change| if change.is_nan() { f64::INFINITY } else { change.max(most) })
 }

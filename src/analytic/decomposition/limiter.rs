@@ -34,26 +34,53 @@ pub(super) fn solve(estimate: &Estimate<'_>, node: usize, limiter: &Limiter) -> 
     let mut demand = Demand::new(estimate, node, &[], copies);
     let is_overloaded = demand.limit_open(rate);
     let waiting = |arrivals: f64, waits: f64, wait: f64| {
-        each(Visit { waits, queued: wait, wait, wait_scv: (1.0 + 2.0 * arrivals / rate) / 3.0, ..Visit::default() })
+        each(Visit {
+            waits,
+            queued: wait,
+            wait,
+            wait_scv: (1.0 + 2.0 * arrivals / rate) / 3.0,
+            ..Visit::default()
+        })
     };
     let (visits, arrivals) = if demand.stream.closed == 0.0 {
         let (arrivals, bucket) = (demand.stream.open, bucket(demand.stream.open));
-        (waiting(arrivals, 1.0 - bucket.passed_within(0.0), scv * bucket.mean_wait() / rate), arrivals)
+        (
+            waiting(arrivals, 1.0 - bucket.passed_within(0.0), scv * bucket.mean_wait() / rate),
+            arrivals,
+        )
     } else {
         // Closed jobs need the levels: of the missing tokens first, and then of the jobs that wait.
         let (vacant, phases) = (burst.min(1e5), levels::phases(LEAST_FACTOR, 1.0));
         demand.stream.vacant = vacant;
-        let tokens = Servers { count: 1, rate: &|_| Ok(rate), settled: 1, may_slow: true, joining: &|_| [1.0; 2], phases: &phases };
+        let tokens = Servers {
+            count: 1,
+            rate: &|_| Ok(rate),
+            settled: 1,
+            may_slow: true,
+            joining: &|_| [1.0; 2],
+            phases: &phases,
+        };
         let (levels, visits) = demand.balance(false, |stream| {
             let levels = levels::solve(stream, &tokens)?;
             let arrivals = levels::joining_rate(&levels);
             let waits = levels::mean(&levels, |jobs| (jobs + 1.0 - vacant).clamp(0.0, 1.0));
-            let visits = waiting(arrivals, waits, levels::mean(&levels, |jobs| (jobs - vacant).max(0.0)) / arrivals);
+            let visits = waiting(
+                arrivals,
+                waits,
+                levels::mean(&levels, |jobs| (jobs - vacant).max(0.0)) / arrivals,
+            );
             Ok((levels, visits))
         })?;
         (visits, levels::joining_rate(&levels))
     };
     let load = (arrivals / rate).min(0.999);
-    let congestion = Congestion { load, pressure: load, all_busy: visits[0].waits, dispersion: -1.0, is_overloaded, ..congestion };
+    let congestion = Congestion {
+        load,
+        pressure: load,
+        all_busy: visits[0].waits,
+        dispersion: -1.0,
+        is_overloaded,
+        ..congestion
+    };
     Ok(Solved::new(visits, congestion))
 }

@@ -130,8 +130,13 @@ impl<'m> Network<'m> {
                 self.steps[inner].is_attempt = true;
                 self.steps[inner].is_pooled |= self.queue(node).is_some();
             }
-            let inside: BTreeSet<usize> = self.steps[step].entries().iter().flat_map(|first| self.branch(first.0).0).collect();
-            self.steps[step].repliers = inside.into_iter().filter(|&at| self.steps[at].onward.exit > 0.0).collect();
+            let inside: BTreeSet<usize> = self.steps[step]
+                .entries()
+                .iter()
+                .flat_map(|first| self.branch(first.0).0)
+                .collect();
+            self.steps[step].repliers =
+                inside.into_iter().filter(|&at| self.steps[at].onward.exit > 0.0).collect();
             self.add_composite(step);
         }
         for step in self.composites.clone().into_iter().rev() {
@@ -389,7 +394,9 @@ impl<'m> Builder<'m> {
                 onward,
                 sides: Vec::new(),
                 is_attempt: false,
-                is_pooled: false, repliers: Vec::new(), needs: 0,
+                is_pooled: false,
+                repliers: Vec::new(),
+                needs: 0,
                 alternatives,
                 service,
             });

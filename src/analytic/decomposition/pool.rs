@@ -153,12 +153,22 @@ impl Inside {
         complements.reverse();
         let throughputs = all.windows(2).map(|pair| ((pair[0] - pair[1]) / grain).exp()).collect();
         // Very variable service makes a pool and the nodes inside it overshoot each other.
-        let variability = parts.iter().map(|part| estimate.congestion[part.node].factor).fold(1.0, f64::max);
-        let damping = variability.powf(-super::calls::knob("W", 1.5)) / (1.0 + (estimate.sweeps / 30).min(3) as f64);
-        let record = PoolRecord { places, grain, units, parts, gain: 1.0, slack: last.map_or(f64::NAN, |last| last.slack) };
+        let variability =
+            parts.iter().map(|part| estimate.congestion[part.node].factor).fold(1.0, f64::max);
+        let damping = variability.powf(-1.5) / (1.0 + (estimate.sweeps / 30).min(3) as f64);
+        let record = PoolRecord {
+            places,
+            grain,
+            units,
+            parts,
+            gain: 1.0,
+            slack: last.map_or(f64::NAN, |last| last.slack),
+        };
         let shared = (shared / waiting.max(1e-300)).clamp(0.0, 1.0);
-        let mut inside = Inside { record, complements, throughputs, hold, shared, servers, damping };
-        let gain = places as f64 * (1.0 - inside.throughput(places - 1) / inside.throughput(places));
+        let mut inside =
+            Inside { record, complements, throughputs, hold, shared, servers, damping };
+        let gain =
+            places as f64 * (1.0 - inside.throughput(places - 1) / inside.throughput(places));
         inside.record.gain = last.map_or(gain.clamp(0.0, 1.0), |last| last.gain);
         Some(inside)
     }
@@ -192,7 +202,7 @@ impl Inside {
         Working {
             by_jobs: self.rates().iter().map(|rate| rate * self.hold).collect(),
             servers: self.servers,
-            shown: (1.0 - self.record.gain).powf(super::calls::knob("G", 1.0)) * (1.0 - self.shared) * super::calls::knob("S", 1.0),
+            shown: (1.0 - self.record.gain) * (1.0 - self.shared),
             ..Working::default()
         }
     }
@@ -212,8 +222,13 @@ impl Inside {
         // With a line of jobs, the last place is taken again as soon as it is free.
         let full = most * levels::mean(levels, |jobs| f64::from(jobs >= places as f64));
         let nearly_full = levels::at(levels, places - 1).map_or(0.0, |level| level.births());
-        let (slack, mut record) = (if full > 0.0 { (nearly_full / full).clamp(1e-5, 1.0) } else { 1.0 }, self.record);
-        record.slack = if record.slack.is_nan() { slack } else { record.slack + self.damping * (slack - record.slack) };
+        let (slack, mut record) =
+            (if full > 0.0 { (nearly_full / full).clamp(1e-5, 1.0) } else { 1.0 }, self.record);
+        record.slack = if record.slack.is_nan() {
+            slack
+        } else {
+            record.slack + self.damping * (slack - record.slack)
+        };
         free[steps] -= record.slack.ln();
         for (part, others) in record.parts.iter_mut().zip(&self.complements) {
             part.rest = (0..=steps)

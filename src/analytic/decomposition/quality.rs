@@ -58,8 +58,11 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
     let risk = network.order.iter().find_map(|&node| {
         let waiting =
             network.nodes[node].steps.iter().map(|&step| jobs(step, estimate.visits[step].queued));
-        let of_call = network.nodes[node].steps.iter().find_map(|&step| risk_of_call(estimate, step));
-        of_call.or_else(|| risk(estimate, node, waiting.sum::<f64>() / all)).map(|risk| (network.name(node), risk))
+        let of_call =
+            network.nodes[node].steps.iter().find_map(|&step| risk_of_call(estimate, step));
+        of_call
+            .or_else(|| risk(estimate, node, waiting.sum::<f64>() / all))
+            .map(|risk| (network.name(node), risk))
     });
     solution.doubts.extend(risk.map(|(name, risk)| {
         Doubt::of_all(format!(
@@ -70,7 +73,8 @@ pub(super) fn describe(estimate: &Estimate<'_>, solution: &mut Solution) {
 
 fn beyond_study(estimate: &Estimate<'_>) -> Option<&'static str> {
     let (network, model) = (estimate.network, estimate.network.model);
-    let is_queue = |node: usize| network.station(node).is_some_and(|station| station.queue().is_some());
+    let is_queue =
+        |node: usize| network.station(node).is_some_and(|station| station.queue().is_some());
     let mut studied = vec![Feature::Priority, Feature::ProcessorSharing, Feature::RenewalArrivals];
     studied.extend(model.features().has(Feature::Pool).then_some(Feature::Call));
     let extras = STUDY.map(|group| group.0.unwrap_or(Feature::OpenClass));
@@ -98,7 +102,9 @@ fn risk_of_call(estimate: &Estimate<'_>, step: usize) -> Option<&'static str> {
     let is_by_queues = rounds.chances[1] < 0.95 * rounds.chances[0];
     match call.timeout {
         Some(_) if rounds.passed < 0.98 => Some("trips its breaker by timeouts"),
-        Some(_) if is_by_queues && made > if call.cancel { 1.3 } else { 1.15 } => Some("often retries after waiting too long"),
+        Some(_) if is_by_queues && made > if call.cancel { 1.3 } else { 1.15 } => {
+            Some("often retries after waiting too long")
+        }
         _ => None,
     }
 }
@@ -147,7 +153,10 @@ fn risk(estimate: &Estimate<'_>, node: usize, share: f64) -> Option<&'static str
         ),
         (visits().any(|visit| visit.rerouted > 0.3), "often reroutes its jobs"),
         (
-            is_open && matters && congestion.pressure > 0.9 && network.call(network.nodes[node].steps[0]).is_some(),
+            is_open
+                && matters
+                && congestion.pressure > 0.9
+                && network.call(network.nodes[node].steps[0]).is_some(),
             "is a pool that is nearly always full",
         ),
         (
@@ -155,7 +164,9 @@ fn risk(estimate: &Estimate<'_>, node: usize, share: f64) -> Option<&'static str
             "often waits for its autoscaler",
         ),
         (
-            matters && queue.setup.is_some() && (queue.capacity.is_some() || queue.patience.iter().any(Option::is_some)),
+            matters
+                && queue.setup.is_some()
+                && (queue.capacity.is_some() || queue.patience.iter().any(Option::is_some)),
             "loses jobs while its servers are set up",
         ),
         (

@@ -15,8 +15,8 @@ use super::{
 use crate::{
     analytic::ranks,
     error::Result,
-    numeric::bisect,
     model::{Distribution, Queue, Speed},
+    numeric::bisect,
 };
 
 /// The speed at this length stands for that of an endless queue.
@@ -168,7 +168,11 @@ impl<'a> Unit<'a> {
             let (waits, stretch) = (impatience.waits(lines, index), self.shares[index].wait);
             let total = Some(atoms::total(&waits)).filter(|&total| total > 0.0)?;
             let end = atoms::longest(&waits);
-            let stretched = |by: f64| waits.iter().map(move |at| (stretch * at.0 * by / (1.0 + (by - 1.0) * at.0 / end), at.1 / total));
+            let stretched = |by: f64| {
+                waits.iter().map(move |at| {
+                    (stretch * at.0 * by / (1.0 + (by - 1.0) * at.0 / end), at.1 / total)
+                })
+            };
             let mean = |by: f64| stretched(by).map(|(time, mass)| time * mass).sum::<f64>();
             let by = bisect((0.1, 30.0), 1e-12, |by| visit.waits * mean(by) < visit.wait);
             visit.wait = visit.waits * mean(by);

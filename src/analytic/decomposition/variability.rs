@@ -147,15 +147,18 @@ fn arrivals(
     let mut sums = [0.0; SCALES];
     for (&from, links) in nodes.iter().zip(&links).skip(1) {
         let attempts = through(links, &entering, &|side| side == Some(Side::To));
-            for &call in network.nodes[from].steps.iter().filter(|_| attempts[0] > 0.0) {
-                let Some(rounds) = &estimate.steps[call].rounds else { continue };
-                let per_attempt = estimate.rate(call) / estimate.visits[call].ending.attempts.max(1e-300);
-                for scale in 0..SCALES {
-                    let each = rounds.bursts.map(|(size, fading)| size * fading / (fading + decays[scale]).max(1e-300));
-                    sums[scale] += per_attempt * (each[0] + each[1]) * attempts[scale].powi(2);
-                }
+        for &call in network.nodes[from].steps.iter().filter(|_| attempts[0] > 0.0) {
+            let Some(rounds) = &estimate.steps[call].rounds else { continue };
+            let per_attempt =
+                estimate.rate(call) / estimate.visits[call].ending.attempts.max(1e-300);
+            for scale in 0..SCALES {
+                let each = rounds
+                    .bursts
+                    .map(|(size, fading)| size * fading / (fading + decays[scale]).max(1e-300));
+                sums[scale] += per_attempt * (each[0] + each[1]) * attempts[scale].powi(2);
             }
-            let dropped = through(links, &entering, &|side| side == Some(Side::OnDrop));
+        }
+        let dropped = through(links, &entering, &|side| side == Some(Side::OnDrop));
         for scale in (0..SCALES).filter(|&scale| dropped[scale] > 0.0) {
             sums[scale] += estimate.node_rate(from)
                 * overflow(estimate, from, decays[scale])
@@ -261,9 +264,15 @@ fn upstream(estimate: &Estimate<'_>, node: usize) -> (Vec<usize>, Vec<Vec<Link>>
 
 /// Adds a flow by its node and route. The jobs that leave a call do so as their replies come, so they
 /// count as coming from where those do.
-fn trace_back(estimate: &Estimate<'_>, (step, side): (usize, Option<Side>), flow: f64, feeds: &mut Vec<((usize, Option<Side>), f64)>) {
+fn trace_back(
+    estimate: &Estimate<'_>,
+    (step, side): (usize, Option<Side>),
+    flow: f64,
+    feeds: &mut Vec<((usize, Option<Side>), f64)>,
+) {
     let steps = &estimate.network.steps;
-    let replies = |&at: &usize| estimate.rate(at) * estimate.visits[at].served() * steps[at].onward.exit;
+    let replies =
+        |&at: &usize| estimate.rate(at) * estimate.visits[at].served() * steps[at].onward.exit;
     let all: f64 = steps[step].repliers.iter().map(replies).sum();
     if side.is_some() || all == 0.0 || feeds.len() > 1000 {
         return feeds.push(((steps[step].node, side), flow));

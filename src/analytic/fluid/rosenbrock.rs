@@ -54,7 +54,7 @@ impl Integrator {
         sample: &mut dyn FnMut(&Network<'_>, &[f64]),
     ) -> Result<f64> {
         let slope = network.slope.clone();
-        
+
         network.jacobian(state, &mut self.jacobian);
         let mut drift = vec![0.0; state.len()];
         if network.has_ramps {
@@ -101,7 +101,9 @@ impl Integrator {
                 }
             });
             // In a large network one station may be further off than the others are on average.
-            let typical = (errors.iter().map(|error| error * error).sum::<f64>() / network.cells.len() as f64).sqrt();
+            let typical = (errors.iter().map(|error| error * error).sum::<f64>()
+                / network.cells.len() as f64)
+                .sqrt();
             let error = typical.max(errors.into_iter().fold(0.0, f64::max) / FOR_ONE);
             let fitting = length * (0.85 / error.sqrt()).clamp(0.1, 5.0);
             // Time cannot advance by less, and the method damps whatever is faster than that.

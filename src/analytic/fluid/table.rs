@@ -142,12 +142,21 @@ impl Shape<'_> {
             (vec![std::array::from_fn(|column| f64::from(column == NOISE))], 0.0);
         while let Some((load, row, halvings)) = pending.pop() {
             let (middle, before): (f64, &Row) = (f64::midpoint(last, load), &rows[rows.len() - 1]);
-            if last > 0.0 && halvings < MOST_HALVINGS && rows.len() < MOST_ROWS && row[JOBS] > before[JOBS] {
+            if last > 0.0
+                && halvings < MOST_HALVINGS
+                && rows.len() < MOST_ROWS
+                && row[JOBS] > before[JOBS]
+            {
                 let found = self.row(middle);
                 let guess = between(before, &row, found[JOBS]);
                 let idle = |row: &Row| on_duty - row[JOBS] + row[WAITING];
-                let is_off = |one: f64, other: f64| (one - other).abs() > TOLERANCE * one + if self.queue.failures.is_some() { 1e-4 } else { 1e-6 };
-                if [WAITING, FULL].iter().any(|&at| is_off(found[at], guess[at])) || is_off(idle(&found), idle(&guess)) {
+                let is_off = |one: f64, other: f64| {
+                    (one - other).abs()
+                        > TOLERANCE * one + if self.queue.failures.is_some() { 1e-4 } else { 1e-6 }
+                };
+                if [WAITING, FULL].iter().any(|&at| is_off(found[at], guess[at]))
+                    || is_off(idle(&found), idle(&guess))
+                {
                     pending.extend([(load, row, halvings + 1), (middle, found, halvings + 1)]);
                     continue;
                 }

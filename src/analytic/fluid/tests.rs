@@ -177,3 +177,49 @@ fn servers_speeds_and_routes_follow_their_schedules() {
     let never = over(20.0, 10.0, &text.replace("'2 * on'", "'1 - on'"));
     assert!(never.at(0, WaitTime)[1].is_nan() && never.0.warnings.len() == 1);
 }
+
+#[test]
+fn rare_abandonment_is_not_overcounted() {
+    let text = open("arrivals = '15/s'", "servers = 20, service = 1, patience = 2");
+    let exact = crate::analytic::testing::solve_by(None, &Model::from_text(&text)).unwrap();
+    let found = over(40.0, 20.0, &text).last(Key::station(0, AbandonProbability));
+    assert_near(&found, &[exact.at(0, AbandonProbability)], 0.03);
+}
+
+#[test]
+fn a_capacity_loses_what_it_does_in_the_long_run() {
+    let text = open("arrivals = '1/s'", "service = 1, capacity = 9");
+    assert_near(&over(400.0, 200.0, &text).last(Key::station(0, LossProbability)), &[0.1], 0.03);
+}
+
+#[test]
+fn servers_fail_and_scale() {
+    let failing =
+        open("arrivals = '2/s'", "servers = 4, service = 1, failures = { up = 90, down = 10 }");
+    assert_near(&over(200.0, 100.0, &failing).last(Key::station(0, Servers)), &[3.6], 0.01);
+    let keys =
+        "servers = 8, service = 0.1, autoscale = { min = 2, max = 40, target = 0.5, every = 10 }";
+    let scaled = over(200.0, 100.0, &open("arrivals = '150/s'", keys));
+    assert_near(&scaled.last(Key::station(0, Servers)), &[30.5], 0.05);
+}
+
+/// Bronson and others' database, which is out for ten seconds.
+#[test]
+fn a_storm_outlasts_its_cause_only_above_half_the_capacity() {
+    let after = |rate: u32| {
+        let text = format!(
+            "schedule.up = {{ at = [0, 10, 20], values = [1, 0, 1] }}
+            class.a = {{ arrivals = '{rate}/s', enter = 'call' }}
+            station.call = {{ kind = 'call', to = 'db', timeout = 1, retries = 1, route = 'exit' }}
+            station.db = {{ servers = 'up', service = '1 / 300', route = 'reply' }}"
+        );
+        let curves = over(60.0, 10.0, &text);
+        [
+            curves.at(0, Attempts)[5],
+            1.0 + curves.at(0, FailureProbability)[5],
+            1.0 + curves.at(1, WastedUtilization)[5],
+        ]
+    };
+    assert_near(&after(280), &[2.0; 3], 0.01);
+    assert_near(&after(100), &[1.0; 3], 0.01);
+}

@@ -94,3 +94,21 @@ fn the_wait_of_the_jobs_that_do_not_abandon_by_hand() {
     assert_abs_diff_eq!(get(None, "response_time"), wait + 0.5, epsilon = 1e-12);
     assert_abs_diff_eq!(get(None, "abandon_probability"), 1.0 - served / 4.046875, epsilon = 1e-12);
 }
+
+#[test]
+fn arrivals_in_batches() {
+    let get = solved("class.a = { arrivals = 10, batch_size = 5, enter = 'q' }", "service = 1");
+    assert_abs_diff_eq!(get(None, "response_time"), 6.0, epsilon = 1e-12);
+}
+
+/// With two sizes, an order by size is a priority between them: Cobham's formula.
+#[test]
+fn the_shortest_or_the_longest_first() {
+    let wait = |discipline: &str| {
+        let service = "service = { dist = 'empirical', values = [0.2, 1] }";
+        solved(ONE_A_SECOND, &format!("{service}, discipline = '{discipline}'"))(None, "wait_time")
+    };
+    let cobham = |first: f64| 0.26 / (1.0 - first) * (0.5 + 0.5 / 0.4);
+    assert_abs_diff_eq!(wait("sjf"), cobham(0.1), epsilon = 1e-9);
+    assert_abs_diff_eq!(wait("ljf"), cobham(0.5), epsilon = 1e-9);
+}

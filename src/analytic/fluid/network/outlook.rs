@@ -62,7 +62,11 @@ impl Network<'_> {
             * each
             * each
             + before * squares / jobs;
-        let (wait, rate) = self.time_to_do(own.station, (before * each + self.luck * variance.sqrt()).max(0.0), time);
+        let (wait, rate) = self.time_to_do(
+            own.station,
+            (before * each + self.luck * variance.sqrt()).max(0.0),
+            time,
+        );
         let (wait, variance) = (wait.min(FOR_EVER), variance / (rate * rate).max(1e-100));
         let served = match node.shares_servers && servers > 0.0 {
             true => {
