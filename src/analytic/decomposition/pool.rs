@@ -3,30 +3,30 @@
 //! Each node inside acts as a server whose rate depends on its jobs. Their convolution gives the pool's
 //! throughput with each number of places held. The pool's own queue then says how fast a free place is
 //! taken, and so how the arrivals at each node fall off as the pool's jobs gather there.
-//!
-//! The weights of numbers of places are kept as logarithms.
 
-use std::{collections::BTreeMap, rc::Rc};
+mod logarithms;
+mod parts;
+
+use std::collections::BTreeMap;
 
 use super::{
     balancing,
     discipline::is_insensitive,
     estimate::Estimate,
     levels::{self, Level, between},
-    mixture::Mixture,
-    records::{Part, PoolRecord},
+    records::PoolRecord,
     unit::Working,
 };
 use crate::{
     analytic::assumptions::{Check, require},
-    model::{Model, StationKind},
+    model::Model,
     numeric::bisect,
 };
+use logarithms::{convolve, power, running_sums, sum};
+use parts::{excess_when_full, parts, time_with};
 
 /// A larger pool is followed in steps of several places.
 const MOST_STEPS: usize = 256;
-/// Stands for the logarithm of 0.
-const NEVER: f64 = -1e200;
 
 /// Pools that can wait for each other can deadlock, which only the exact chain would show.
 pub(super) fn check(model: &Model) -> Check {
@@ -74,14 +74,6 @@ pub(super) struct Inside {
     damping: f64,
 }
 
-/// A part, as the pool's jobs meet one unit of it.
-struct Member {
-    units: usize,
-    /// For each job of the pool: the time spent there, and that in service.
-    time: f64,
-    service: f64,
-}
-
 impl Inside {
     /// `None` for a pool that no job holds for any time.
     pub fn of(estimate: &Estimate<'_>, node: usize) -> Option<Self> {
@@ -125,13 +117,15 @@ impl Inside {
             shared += f64::from(is_insensitive(queue.discipline))
                 * member.units as f64
                 * (member.time - member.service);
-            let mut own = weights(&time_with(estimate, part, member, rate / units));
+            let rates = &estimate.nodes[part.node].rates;
+            let mut own = weights(&time_with(estimate, part, member, rate / units, rates));
             let before = last
                 .filter(|last| last.places == places)
                 .and_then(|last| last.parts.iter().find(|at| at.node == part.node));
             if let Some(before) = before {
                 calibrate(&mut own, &before.rest, grain, time);
             }
+            own[steps] -= excess_when_full(estimate, part, member, (rate / units, places));
             let others = power(&own, fitting - 1);
             factors.push(Some((convolve(&own, &others), others)));
         }
@@ -254,89 +248,6 @@ fn most_jobs(estimate: &Estimate<'_>, node: usize) -> usize {
     }
 }
 
-/// The nodes at which a pool's jobs may wait, those with the most time at one unit first.
-fn parts(estimate: &Estimate<'_>, node: usize, rate: f64, hold: f64) -> (Vec<Part>, Vec<Member>) {
-    let (network, mut entries) = (estimate.network, Vec::new());
-    for &step in &network.nodes[node].steps {
-        let visit = &estimate.visits[step];
-        let attempts = estimate.rate(step) * visit.kept() * visit.ending.attempts / rate;
-        entries.extend(
-            network.steps[step].entries().iter().map(|&(first, share)| (first, attempts * share)),
-        );
-    }
-    let counts = estimate.counts_from(&entries, &|call| {
-        f64::from(network.queue(network.steps[call].node).is_none())
-    });
-    let can_wait = |at: usize| {
-        network.queue(at).is_some()
-            || matches!(network.kind(at), Some(StationKind::Limiter(_) | StationKind::Batch(_)))
-    };
-    let part = |&at: &usize| {
-        let steps =
-            network.nodes[at].steps.iter().filter(|&&step| counts[step] > 0.0 && can_wait(at));
-        let passes: Vec<_> =
-            steps.map(|&step| (step, counts[step] * network.steps[step].tasks())).collect();
-        passes.first()?;
-        let units = (balancing::units(estimate, at).1.round() as usize).max(1);
-        let (mut queued, mut service) = (0.0, 0.0);
-        for &(step, passes) in &passes {
-            let visit = &estimate.visits[step];
-            let own = if network.call(step).is_some() {
-                estimate.service(step).mean
-            } else {
-                visit.service
-            };
-            queued += passes * visit.admitted() * visit.queued / units as f64;
-            service += passes * visit.worked() * own / units as f64;
-        }
-        let places_per_job = (1.05 * hold / (queued + service)).min(1.0);
-        let part =
-            Part { node: at, passes, places_per_job, rest: Vec::new(), rates: Rc::default() };
-        Some((part, Member { units, time: queued + service, service }))
-    };
-    let mut parts: Vec<_> = network.order.iter().filter_map(part).collect();
-    parts.sort_by(|one, other| other.1.time.total_cmp(&one.1.time));
-    parts.into_iter().unzip()
-}
-
-/// The time that a job of the pool spends at one unit of a part, by the places that are held there.
-fn time_with<'a>(
-    estimate: &'a Estimate<'_>,
-    part: &'a Part,
-    member: &Member,
-    rate: f64,
-) -> impl Fn(f64) -> f64 + 'a {
-    let (network, node) = (estimate.network, part.node);
-    let jobs = network.nodes[node]
-        .steps
-        .iter()
-        .map(|&step| estimate.rate(step) * estimate.visits[step].stay());
-    let (own, mean) = (rate * member.time, Mixture::at(estimate, node).mean);
-    let others = if estimate.sweeps > 0 {
-        (jobs.sum::<f64>() / member.units as f64 - own).max(0.0)
-    } else {
-        0.0
-    };
-    let work: f64 =
-        part.passes.iter().map(|&(step, passes)| passes * estimate.service(step).mean).sum();
-    let (scale, copies) = (
-        part.places_per_job * work / mean / member.units as f64,
-        balancing::units(estimate, node).0,
-    );
-    move |held| {
-        // The other jobs there are more numerous too when the pool's are.
-        let jobs = held / part.places_per_job + others * (1.0 + held) / (2.0 + own);
-        let rate = match (&estimate.nodes[node].rates[..], network.queue(node)) {
-            ([], Some(queue)) => {
-                let speed = queue.speed.at((jobs / copies as f64).ceil() as usize).unwrap_or(1.0);
-                jobs.min((copies * queue.servers) as f64) * speed / mean
-            }
-            (rates, _) => between(rates, jobs),
-        };
-        scale * jobs / rate.max(1e-300)
-    }
-}
-
 /// Scales a part's times so that their mean is `time`, when all else has the weights `rest`.
 fn calibrate(weights: &mut [f64], rest: &[f64], grain: f64, time: f64) {
     const FARTHEST: f64 = 8.0;
@@ -349,40 +260,4 @@ fn calibrate(weights: &mut [f64], rest: &[f64], grain: f64, time: f64) {
     };
     let scale = bisect((1.0 / FARTHEST, FARTHEST), 1e-12, |scale| mean(scale) < time).ln() * grain;
     weights.iter_mut().enumerate().for_each(|(step, weight)| *weight += step as f64 * scale);
-}
-
-fn running_sums(terms: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut sums = vec![0.0];
-    terms.for_each(|term| sums.push(sums[sums.len() - 1] + term));
-    sums
-}
-
-/// The logarithm of a sum, from those of its terms.
-fn sum(terms: impl Iterator<Item = f64> + Clone) -> f64 {
-    let largest = terms.clone().fold(NEVER, f64::max);
-    largest
-        + terms
-            .filter(|term| *term > largest - 37.0)
-            .map(|term| (term - largest).exp())
-            .sum::<f64>()
-            .max(1.0)
-            .ln()
-}
-
-fn convolve(one: &[f64], other: &[f64]) -> Vec<f64> {
-    match other.get(1) {
-        Some(&weight) if weight <= NEVER => one.to_vec(),
-        _ => (0..one.len())
-            .map(|all| sum((0..=all).map(|own| one[own] + other[all - own])))
-            .collect(),
-    }
-}
-
-fn power(weights: &[f64], count: usize) -> Vec<f64> {
-    if count == 0 {
-        return (0..weights.len()).map(|held| if held == 0 { 0.0 } else { NEVER }).collect();
-    }
-    let half = power(weights, count / 2);
-    let even = convolve(&half, &half);
-    if count % 2 == 1 { convolve(weights, &even) } else { even }
 }

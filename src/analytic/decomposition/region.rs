@@ -3,6 +3,8 @@
 //! The stations inside are solved as if it had no limit. The admission queue adds what the limit
 //! costs: the time at a server with the region's throughputs, less that time with no limit.
 
+mod closed;
+
 use std::collections::BTreeMap;
 
 use super::{
@@ -11,7 +13,7 @@ use super::{
     estimate::Estimate,
     levels::{self, EXPONENTIAL, Level, Servers, Stream},
     mixture::Mixture,
-    network::{Network, shares},
+    network::Network,
     queue::Solved,
     variability::Traffic,
     visit::{Congestion, Visit},
@@ -20,12 +22,11 @@ use crate::{
     analytic::{
         assumptions::{Check, require},
         erlang::erlang_b,
-        linear::{self, Equation},
-        time_grid::gamma_with,
     },
     error::Result,
-    model::{Chain, Closed, Distribution, Model, Origin, Region, Route, StationKind, Target},
+    model::{Distribution, Model, Region},
 };
+use closed::{closed_model, times_alone};
 
 pub(super) fn check(model: &Model, region: &Region) -> Check {
     let (name, classes) = (&region.name, Vec::from_iter(model.classes_in(region)));
@@ -280,88 +281,6 @@ pub(super) fn places(estimate: &Estimate<'_>, index: usize) -> usize {
         region.limit
     };
     ((limit / mean * (1.0 + 1e-9) - if is_even { 0.0 } else { 0.01 }) as usize).max(1)
-}
-
-/// The region's stations by themselves, where a new job takes the place of each one that leaves.
-fn closed_model(
-    estimate: &Estimate<'_>,
-    node: usize,
-    stations: &[usize],
-    population: usize,
-) -> Model {
-    let (network, mut model) = (estimate.network, estimate.network.model.clone());
-    let entry = |&step: &usize| {
-        let first = &network.steps[network.steps[step].onward.steps[0].0];
-        (
-            Target::Station { station: first.node, class: first.class },
-            estimate.rate(step) / estimate.node_rate(node),
-        )
-    };
-    let entries: Vec<(Target, f64)> = network.nodes[node].steps.iter().map(entry).collect();
-    let is_inside =
-        |target: Target| target.station().is_some_and(|station| stations.contains(&station));
-    for (index, station) in model.stations.iter_mut().enumerate() {
-        if let StationKind::Queue(queue) = &mut station.kind {
-            (queue.capacity, queue.patience) = (None, vec![None; queue.patience.len()]);
-        }
-        station.side_routes.clear();
-        for slot in &mut station.routes {
-            *slot = slot.take().filter(|_| stations.contains(&index)).map(|route| {
-                if route.possible_targets().all(is_inside) {
-                    return route;
-                }
-                let mut merged = BTreeMap::new();
-                for (target, share) in shares(network.model, &route) {
-                    let onward = if is_inside(target) { &[(target, 1.0)] } else { &entries[..] };
-                    onward.iter().for_each(|&(next, part)| {
-                        *merged.entry(next).or_insert(0.0) += share * part
-                    });
-                }
-                Route::fixed(route.place, merged)
-            });
-        }
-    }
-    let (Target::Station { station: reference, class: first }, _) = entries[0] else {
-        unreachable!()
-    };
-    model.classes.iter_mut().for_each(|class| class.origin = Origin::SwitchOnly);
-    model.classes[first].origin = Origin::Population(population);
-    let others = (0..model.classes.len()).filter(|&class| class != first);
-    let closed = Some(Closed { population, reference, reference_visits: 1.0 });
-    model.chains = vec![Chain { classes: [first].into_iter().chain(others).collect(), closed }];
-    model.regions.clear();
-    model
-}
-
-/// The services of one stay in the region added up, from their first two moments by first steps.
-fn times_alone(estimate: &Estimate<'_>, node: usize, stations: &[usize]) -> Vec<Dispersion> {
-    let steps = &estimate.network.steps;
-    let onward = |step: usize| {
-        steps[step]
-            .onward
-            .steps
-            .iter()
-            .copied()
-            .filter(|next| stations.contains(&steps[next.0].node))
-    };
-    let solve = |own: &dyn Fn(usize) -> f64| {
-        let equation = |step: usize| match steps[step].node {
-            at if at == node || stations.contains(&at) => {
-                Equation { constant: own(step), terms: onward(step).collect() }
-            }
-            _ => Equation { constant: 0.0, terms: Vec::new() },
-        };
-        linear::solve((0..steps.len()).map(equation).collect())
-    };
-    let service = |step: usize| estimate.visits[step].service;
-    let means = solve(&service);
-    let squares = solve(&|step| {
-        service(step)
-            * (service(step) * (1.0 + steps[step].service.scv())
-                + 2.0 * (means[step] - service(step)))
-    });
-    let time = |&step: &usize| gamma_with(means[step], squares[step] / means[step].powi(2) - 1.0);
-    estimate.network.nodes[node].steps.iter().map(time).map(Dispersion::of_times).collect()
 }
 
 /// Moves the waiting that the limit keeps outside from the stations to the admission queue: of the
