@@ -147,7 +147,8 @@ fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution
 fn follow(model: &Model, horizon: Horizon, luck: f64, progress: &Progress) -> Result<Solution> {
     let mut network = Network::new(model, horizon);
     network.luck = luck;
-    let (integrator, measures) = (Integrator::new(&network)?, Measures::new(&network));
+    let (integrator, measures) =
+        (Integrator::new(&network, horizon.intervals())?, Measures::new(&network));
     let mut run =
         Run { state: network.initial_state(), network, integrator, measures, time: 0.0, steps: 0 };
     for interval in 0..horizon.intervals() {

@@ -66,7 +66,7 @@ mod tests {
             );
             solved("limiter", &text)
         };
-        assert_relative_eq!(with("drop").at(0, LossProbability), 0.8 / 1.8, max_relative = 1e-9);
+        assert_relative_eq!(with("reject").at(0, LossProbability), 0.8 / 1.8, max_relative = 1e-9);
         assert_relative_eq!(with("wait").at(0, ResponseTime), 2.0, max_relative = 1e-9);
     }
 }

@@ -90,7 +90,10 @@ impl<'m> Cohorts<'m> {
         let (mut now, mut length) =
             (start, self.limit.unwrap_or(typical_service(self.timeline.model)));
         for _ in 0..MOST_ROUNDS {
+            let mut events = 0.0;
             weights = self.timeline.advance(weights, (now, now + length), |passed| {
+                events +=
+                    passed.times.iter().zip(passed.leaving).map(|at| at.0 * at.1).sum::<f64>();
                 self.outcome.ends.add(1.0, passed.ends);
                 for mut part in passed.finishes.iter().filter(|part| part.total > 0.0).cloned() {
                     part.start -= start;
@@ -100,6 +103,10 @@ impl<'m> Cohorts<'m> {
             })?;
             if self.limit.is_some() || left(&weights) <= 1e-10 * began {
                 return Ok(());
+            } else if events <= 1e-16 * began
+                && self.timeline.schedules.next_change(now).is_infinite()
+            {
+                break;
             }
             (now, length) =
                 (now + length, (now + length - start).max(typical_service(self.timeline.model)));

@@ -99,10 +99,10 @@ fn a_ramp() {
     let text = lone(
         "load",
         "servers = 99, service = 1",
-        "schedule.load = { at = [0, 9], values = [0, 9], shape = 'linear' }",
+        "schedule.load = { at = [0, 1], values = [0, 1], shape = 'linear' }",
     );
-    let jobs = over(&text, 5.0, 5.0, None)[0][&Key::system(Metric::JobsAtEnd)];
-    assert_relative_eq!(jobs, 4.0 + (-5_f64).exp(), max_relative = 1e-4);
+    let jobs = over(&text, 1.0, 1.0, None)[0][&Key::system(Metric::JobsAtEnd)];
+    assert_relative_eq!(jobs, (-1_f64).exp(), max_relative = 1e-4);
 }
 
 /// No server comes until time 2, and then one for everybody. Arrivals before are uniform.
@@ -117,6 +117,7 @@ fn jobs_wait_for_the_next_shift() {
     assert_relative_eq!(first[&Key::station(0, Metric::WaitTime)], 1.0, epsilon = 1e-6);
     assert_relative_eq!(first[&Key::station(0, Metric::WaitWithin)], 0.15, epsilon = 1e-6);
     assert_eq!(first[&Key::station(0, Metric::Servers)], 0.0);
+    let text = text.replace("service = 1", "service = 1, interrupted = 'finish'");
     let horizon = Some(Horizon { until: 2.0, every: 2.0 });
     let extras = Extras { horizon, percentiles: vec!["50".parse().unwrap()], ..Extras::default() };
     let median = Key::station(0, "wait_time_p50".parse().unwrap());

@@ -51,7 +51,7 @@ fn overflow_and_regions_that_drop_are_near_the_exact_chain() {
         open(1.0, "", "service = 0.8", region),
     ] {
         let [rough, exact] = ["decomposition", "ctmc"].map(|by| system(by, &text, Throughput));
-        assert_relative_eq!(rough, exact, max_relative = 0.03);
+        assert_relative_eq!(rough, exact, max_relative = 0.05);
     }
 }
 

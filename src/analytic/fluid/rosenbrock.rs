@@ -10,16 +10,20 @@ use crate::error::{Error, Result};
 
 const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
 
-/// The relative error that a step may make in a mean.
-const TOLERANCE: f64 = 2e-3;
+/// The relative error that a step may make in a mean: for up to 1,000 means of an interval in all, and at most.
+const TOLERANCE: (f64, f64) = (1e-3, 1e-2);
+/// The first term of the error on a linear equation, over `GAMMA² (1/2 − GAMMA)`.
+const LINEAR_ERROR: f64 = 2.276;
 /// A variance only corrects the means, so it may be this many times less accurate.
 const FOR_VARIANCE: f64 = 10.0;
+/// So may one mean of many.
 const FOR_ONE: f64 = 5.0;
 const MOST_TRIES: usize = 100;
 
 pub(super) struct Integrator {
     matrix: Matrix,
     jacobian: Vec<(usize, usize, f64)>,
+    tolerance: f64,
     /// The length of step to try next.
     length: f64,
     /// That of the first step after the last change of the model, or `None` until it has been taken.
@@ -27,14 +31,22 @@ pub(super) struct Integrator {
 }
 
 impl Integrator {
-    pub fn new(network: &Network<'_>) -> Result<Self> {
+    pub fn new(network: &Network<'_>, intervals: usize) -> Result<Self> {
+        let size = (network.cells.len() * intervals) as f64 / 1000.0;
+        let tolerance = (TOLERANCE.0 * size.sqrt()).clamp(TOLERANCE.0, TOLERANCE.1);
         let matrix =
             Matrix::new(&network.stations_of_state(), &network.pattern()).ok_or_else(|| {
                 Error::Numerical(
                     "the stations and classes are too many and too closely linked".into(),
                 )
             })?;
-        Ok(Integrator { matrix, jacobian: Vec::new(), length: f64::INFINITY, first_length: None })
+        Ok(Integrator {
+            matrix,
+            jacobian: Vec::new(),
+            tolerance,
+            length: f64::INFINITY,
+            first_length: None,
+        })
     }
 
     /// The model has changed, and the next step is likely to be as short as after the last change.
@@ -81,17 +93,20 @@ impl Integrator {
             network.evaluate(time + length / 2.0, &mean)?;
             sample(network, &mean);
             network.evaluate(time + length, &next)?;
-            // The stages foresee the slope at the end. What they miss of it, damped as the step damps,
-            // is the error.
-            let mut missed =
-                each(&|i| network.slope[i] - first[i] - bend[i] * (1.0 - GAMMA) / (0.5 - GAMMA));
+            // The error has a part from the curvature, which is what the stages miss of the slope at the end,
+            // and a part that even a linear equation has. Both are damped as the step damps.
+            let mut damped = bend.clone();
+            self.matrix.solve(&mut damped);
+            let mut missed = each(&|i| {
+                network.slope[i] - first[i] - bend[i] / GAMMA - LINEAR_ERROR * (damped[i] - bend[i])
+            });
             self.matrix.solve(&mut missed);
             // Up to this many jobs, errors are held to an absolute and not a relative limit.
             let few =
                 0.1 * next[..network.cells.len()].iter().copied().fold(1e-6, f64::max).min(1.0);
             let errors = each(&|i| {
                 let error = scale * missed[i].abs()
-                    / (TOLERANCE * (few + state[i].abs().max(next[i].abs())));
+                    / (self.tolerance * (few + state[i].abs().max(next[i].abs())));
                 if error.is_nan() {
                     1e9
                 } else if i < network.cells.len() {

@@ -1,7 +1,10 @@
 //! A collapse in plain words.
 
 use super::Collapse;
-use crate::{metric::Dimension, model::Model};
+use crate::{metric::Dimension, model::Model, unit::TimeUnit};
+
+/// The longest time between collapses by chance that is worth telling, in seconds: ten years.
+const LONGEST_TOLD: f64 = 3.2e8;
 
 /// To three digits.
 fn rounded(value: f64) -> String {
@@ -24,10 +27,16 @@ pub(super) fn sentence(
     repeats: bool,
 ) -> String {
     let [call, station] = [collapse.call, collapse.station].map(|at| &model.stations[at].name);
-    let time_unit = model.time_unit.of(Dimension::Time);
-    let rate = |rate: f64| format!("{}/{time_unit}", rounded(rate));
+    let seconds = model.time_unit.convert(1.0, TimeUnit::SECOND);
+    let (scale, period) = match model.time_unit.of(Dimension::Time).as_str() {
+        "min" => (1.0, "a minute"),
+        "h" => (1.0, "an hour"),
+        "d" => (1.0, "a day"),
+        _ => (1.0 / seconds, "a second"),
+    };
+    let rate = |rate: f64, what: &str| format!("{}{what} {period}", rounded(scale * rate));
     let load = |load: f64| {
-        if collapse.is_closed { format!("{} users", rounded(load)) } else { rate(load) }
+        if collapse.is_closed { format!("{} users", rounded(load)) } else { rate(load, "") }
     };
     let now = match first.filter(|first| (first / collapse.load - 1.0).abs() > 1e-3) {
         _ if repeats => format!("At its peak load of {}", load(collapse.load)),
@@ -37,16 +46,23 @@ pub(super) fn sentence(
         None => format!("At its load of {}", load(collapse.load)),
     };
     let collapsed = format!(
-        "{station} is offered {} attempts and {} calls succeed",
-        rate(collapse.collapsed_attempts),
-        rate(collapse.collapsed_goodput)
+        "{station} gets {}, and {} succeed",
+        rate(collapse.collapsed_attempts, " attempts"),
+        rate(collapse.collapsed_goodput, " calls")
     );
     let verdict = match collapse.time_to_collapse {
         _ if !collapse.is_possible_now() => "it recovers".to_owned(),
         None => format!("it fails: {collapsed}"),
         Some(time) => {
-            let chance = match time * collapse.calls {
-                ..1e15 => format!(". Chance alone does that about once in {time:.0e} {time_unit}"),
+            let chance = match time * seconds {
+                ..LONGEST_TOLD => {
+                    let unit = model.time_unit.suiting(time);
+                    let time = rounded(model.time_unit.convert(time, unit));
+                    format!(
+                        ". Chance alone does that about once in {time} {}",
+                        unit.of(Dimension::Time)
+                    )
+                }
                 _ => String::new(),
             };
             format!(

@@ -123,8 +123,5 @@ pub(super) fn excess_when_full(
     }
     let time = |rates| time_with(estimate, part, member, rate, rates)(places as f64).ln();
     let most = estimate.congestion[part.node].factor.max(0.1).ln();
-    let half: f64 = std::env::var("B").map_or(0.5, |text| text.parse().unwrap());
-    half * (time(&estimate.nodes[part.node].rates) - time(&[]))
-        .max(most.min(0.0))
-        .min(most.max(0.0))
+    0.5 * (time(&estimate.nodes[part.node].rates) - time(&[])).max(most.min(0.0)).min(most.max(0.0))
 }
