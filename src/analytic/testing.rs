@@ -10,8 +10,6 @@ use crate::{
 
 /// One of each kind that a model file can spell, with a mean of 1.
 pub(super) const DISTRIBUTIONS: [&str; 14] = [
-    "{ dist = 'normal', mean = 1, stddev = 0.1 }",
-    "{ dist = 'phase_type', start = [1, 0], rates = [[-3, 1.5], [3, -3]] }",
     "1",
     "{ dist = 'det', mean = 1 }",
     "{ dist = 'erlang', k = 3, mean = 1 }",
@@ -24,6 +22,8 @@ pub(super) const DISTRIBUTIONS: [&str; 14] = [
     "{ dist = 'uniform', min = 0.5, max = 1.5 }",
     "{ dist = 'empirical', values = [0, 0.5, 2.5] }",
     "{ dist = 'sum', of = [0.5, { dist = 'det', mean = 0.5 }] }",
+    "{ dist = 'normal', mean = 1, stddev = 0.1 }",
+    "{ dist = 'phase_type', start = [1, 0], rates = [[-3, 1.5], [3, -3]] }",
 ];
 
 pub(super) fn distribution(text: &str) -> Distribution {

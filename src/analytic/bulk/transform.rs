@@ -113,7 +113,7 @@ mod tests {
         ];
         let times = DISTRIBUTIONS.into_iter().chain(more).map(distribution);
         let times: Vec<_> = times.filter(|time| laplace(time, Complex64::ONE).is_some()).collect();
-        assert_eq!(times.len(), 12);
+        assert_eq!(times.len(), 13);
         for time in times {
             // On the imaginary axis it is 1 − i h E T − h² E T² / 2, and so on.
             for step in [3e-4, 3e-3] {

@@ -13,6 +13,8 @@ use crate::{
 const BATCH: usize = 2048;
 /// A chain whose size cannot be estimated is listed up to here, to see whether it ends.
 const MOST_STATES_PROBED: usize = 20_000;
+/// Of a probe: about a quarter of a second.
+pub(super) const MOST_EXTRA_STEPS: f64 = 2.5e8;
 
 pub(super) type States = IndexSet<State, FxBuildHasher>;
 
@@ -35,8 +37,6 @@ pub(super) struct Size {
 
 /// Lists a chain to see how large it is, unless that would take long.
 pub(super) fn probe(layout: &Layout<'_>) -> Option<Size> {
-    /// About a quarter of a second.
-    const MOST_EXTRA_STEPS: f64 = 2.5e8;
     match explore_within(layout, MOST_STATES_PROBED, MOST_EXTRA_STEPS, &Progress::default()) {
         Ok(found) => found
             .map(|((states, _), extra_steps)| Size { states: states.len() as f64, extra_steps }),

@@ -3,7 +3,7 @@
 
 use super::{
     layout::Layout,
-    space::{Size, States, explore, probe},
+    space::{MOST_EXTRA_STEPS, Size, States, explore, probe},
     stationary,
 };
 use crate::{
@@ -22,7 +22,12 @@ const USUAL_CUT: f64 = 64.0;
 /// The size at the usual cut, from how it grows at small ones. `None` if even those are too large.
 pub(super) fn estimate(model: &Model) -> Option<Size> {
     let at = |cut: usize| probe(&Layout::truncated(model, cut));
-    let (less, more) = (at(FIRST_CUT / 2)?, at(FIRST_CUT)?);
+    let (least, less) = (at(FIRST_CUT / 4)?, at(FIRST_CUT / 2)?);
+    // What grows so fast will be too large at the next, which takes long to find out.
+    if less.extra_steps.powi(2) > MOST_EXTRA_STEPS * least.extra_steps.max(1e4) {
+        return None;
+    }
+    let more = at(FIRST_CUT)?;
     let doublings = ((USUAL_CUT + in_service(model)) / FIRST_CUT as f64).log2();
     let grown = |less: f64, more: f64| more * (more / less.max(1.0)).powf(doublings);
     Some(Size {

@@ -31,7 +31,6 @@ pub(super) fn sentence(
     let (scale, period) = match model.time_unit.of(Dimension::Time).as_str() {
         "min" => (1.0, "a minute"),
         "h" => (1.0, "an hour"),
-        "d" => (1.0, "a day"),
         _ => (1.0 / seconds, "a second"),
     };
     let rate = |rate: f64, what: &str| format!("{}{what} {period}", rounded(scale * rate));

@@ -40,7 +40,17 @@ impl Measures {
             if shown.fates {
                 network.update_routes(start.midpoint(end), &empty)?;
             }
-            Ok(self.interval(network, index, end - start, &shown))
+            let mut values = self.interval(network, index, end - start, &shown);
+            // So small a part of a job is only the error of the integration.
+            for (key, value) in &mut values {
+                let jobs = match key.metric.dimension() {
+                    Dimension::Time => continue,
+                    Dimension::Rate => *value * (end - start),
+                    Dimension::Number | Dimension::Fraction => *value,
+                };
+                *value = if jobs < 1e-9 { 0.0 } else { *value };
+            }
+            Ok(values)
         };
         (0..self.intervals.len()).map(of_interval).collect()
     }
