@@ -33,6 +33,8 @@ impl Network {
 }
 
 pub fn against_line() {
+    fluid();
+    println!();
     let demands = |station: i32| {
         (1..=4).map(|class| 0.01 * f64::from(1 + (class * station + class) % 11)).collect()
     };
@@ -94,7 +96,7 @@ pub fn against_line() {
 }
 
 /// A row of 100 stations over 1,000 intervals, with a load that steps in each. The whole command is timed.
-pub fn fluid() {
+fn fluid() {
     println!("| stations | intervals | each, in service times | qsim, s |\n|---|---|---|---|");
     for every in [1, 10, 100] {
         let at: Vec<u32> = (0..1000).map(|step| step * every).collect();

@@ -21,7 +21,7 @@ fn lone(arrivals: &str, keys: &str) -> String {
 
 #[test]
 fn the_service_levels_of_erlang_c() {
-    for (method, room) in [("single-queue", ""), ("ctmc", ", capacity = 150")] {
+    for (method, room) in [("single-queue", ""), ("ctmc", ", capacity = 80")] {
         for (agents, share) in [(14, "0.888350"), (13, "0.795595")] {
             let found = times(
                 method,
