@@ -132,6 +132,7 @@ fn applies(model: &Model) -> Check<Fit> {
 
 fn solve(model: &Model, extras: &Extras, progress: &Progress) -> Result<Solution> {
     let network = Network::new(model);
+    iteration::check_pools(&network)?;
     let estimate = iteration::solve(&network, progress)?;
     let mut solution = measures::solution(&estimate, extras, progress)?;
     quality::describe(&estimate, &mut solution);

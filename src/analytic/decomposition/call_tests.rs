@@ -45,6 +45,14 @@ fn a_pool_around_one_server_changes_nothing() {
 }
 
 #[test]
+fn a_pool_that_is_too_small_is_unstable() {
+    let text = call(1.5, "servers = 1", "kind = 'delay', service = 1, route = 'reply'");
+    let message =
+        solve_by(Some("decomposition"), &Model::from_text(&text)).unwrap_err().to_string();
+    assert!(message.contains("unstable") && message.contains("1.5000"), "{message}");
+}
+
+#[test]
 fn timeouts_retries_and_budgets_have_their_closed_forms() {
     let flaky = "service = 1, route = { fail = 0.3, reply = 'rest' }";
     for (text, failures) in [

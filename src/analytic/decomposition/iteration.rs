@@ -15,8 +15,9 @@ use super::{
     visit::Visit,
 };
 use crate::{
+    analytic::assumptions::{ARRIVAL_PROCESSES, BLIND_DISCIPLINES},
     error::{Error, Result},
-    model::{Model, StationKind},
+    model::{Feature, Model, StationKind},
     progress::Progress,
 };
 
@@ -52,6 +53,32 @@ pub(super) fn solve_within<'n>(
         sweeper.converge(&mut estimate)?;
     }
     Ok(estimate)
+}
+
+/// Fails if the jobs of an open model would hold more places than a pool has, even if none waited inside.
+/// That is a proof where waiting changes no flow.
+pub(super) fn check_pools(network: &Network<'_>) -> Result<()> {
+    let (model, features) = (network.model, network.model.features());
+    let plain = [Feature::OpenClass, Feature::Call, Feature::Pool, Feature::Fail, Feature::Retries];
+    let others = features.beyond(&[&plain, ARRIVAL_PROCESSES, BLIND_DISCIPLINES]);
+    if others.is_some() || !features.has(Feature::Pool) {
+        return Ok(());
+    }
+    let mut quiet = Estimate::new(network);
+    prepare(&mut quiet);
+    for node in network.composites.iter().map(|&step| network.steps[step].node) {
+        let Some(places) = model.stations[node].total_servers() else { continue };
+        let held = |&step: &usize| quiet.rate(step) * quiet.visits[step].service;
+        let load = network.nodes[node].steps.iter().map(held).sum::<f64>() / places as f64;
+        if load > 1.0 + 1e-9 {
+            let reason = format!(
+                "its load is {load:.4} even if nothing waits inside it, and its queue grows without \
+                 bound unless that is below 1; raise its `servers`"
+            );
+            return Err(Error::unstable_because(&model.stations[node].name, load, reason));
+        }
+    }
+    Ok(())
 }
 
 /// Gives the calls their times, and the pools their throughputs, with no waiting inside.
