@@ -2,7 +2,7 @@
 
 use super::{
     Accuracy, Fit, METHODS, Method, OVER_TIME, Solution, WHEN_NAMED, assumptions::Check, copies,
-    decomposition::collapse::collapse, metastable, regimes,
+    decomposition::collapse::collapse, metastable, method::QUICK, regimes,
 };
 use crate::{
     error::{Error, Result, unknown},
@@ -10,9 +10,6 @@ use crate::{
     model::Model,
     progress::Progress,
 };
-
-/// About a second. The choice rests on estimates and never on the clock, so it is the same anywhere.
-pub(super) const QUICK: f64 = 1e9;
 
 /// A method that applies to a model.
 #[derive(Clone)]

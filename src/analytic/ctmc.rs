@@ -43,7 +43,7 @@ mod waiting_tests;
 use super::{
     Fit, Method, Solution,
     assumptions::{self, Check, require},
-    choice::QUICK,
+    method::QUICK,
 };
 use crate::{
     error::{Error, Result},

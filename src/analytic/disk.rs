@@ -6,7 +6,8 @@
 use super::{
     Accuracy, Fit, Method, Solution,
     assumptions::{self, Check, require},
-    choice::{self, QUICK},
+    choice,
+    method::QUICK,
 };
 use crate::{
     error::Result,

@@ -5,7 +5,8 @@ mod sensitivity;
 use super::{
     Accuracy, Fit, Method, Solution,
     assumptions::{self, Check, require},
-    choice::{self, Choice, QUICK},
+    choice::{self, Choice},
+    method::QUICK,
 };
 use crate::{
     error::{Error, Result},

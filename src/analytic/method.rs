@@ -83,3 +83,7 @@ impl Fit {
 pub(super) fn wants_times(extras: &Extras) -> bool {
     !extras.percentiles.is_empty() || extras.within.is_some()
 }
+
+/// The steps of about a second. The choice of a method rests on estimates and never on the clock, so it is
+/// the same anywhere.
+pub(super) const QUICK: f64 = 1e9;

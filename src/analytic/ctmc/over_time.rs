@@ -18,7 +18,7 @@ use crate::{
     model::{Model, Station},
     progress::Progress,
 };
-use values::{add_times, copy_to_system, counts, waits_once};
+use values::{add_times, copy_to_system, counts, fed_by_changes, waits_once};
 
 /// A ramp is cut so that the horizon or the period has at least so many stretches.
 pub(super) const RAMP_STEPS: f64 = 128.0;
@@ -105,7 +105,12 @@ pub(super) fn solve_periodic(
                 timeline.advance(weights, (0.0, period), |stretch| {
                     add(&mut sums, stretch, period, extras, progress)
                 })?;
-                return Ok(Some(sums.measured(model).solution));
+                let (mut solution, fed) = (sums.measured(model).solution, fed_by_changes(model));
+                let on_arrival = [Metric::WaitProbability, Metric::LossProbability];
+                solution.values.retain(|key, _| {
+                    !fed.contains(&key.scope) || !on_arrival.contains(&key.metric)
+                });
+                return Ok(Some(solution));
             }
             last_change = change;
         }
@@ -182,6 +187,17 @@ fn intervals(
                 add_times(model, own, (&sums, to - from, outside), extras, &mut values);
             }
             own.outcome = Default::default();
+        }
+        if timeline.schedules.next_change(from.next_down().max(0.0)) < to {
+            let fed = fed_by_changes(model);
+            let by_clock = [
+                Metric::Jobs,
+                Metric::Throughput,
+                Metric::Utilization,
+                Metric::WastedUtilization,
+                Metric::Servers,
+            ];
+            values.retain(|key, _| !fed.contains(&key.scope) || by_clock.contains(&key.metric));
         }
         if cohorts::is_lone_line(model) {
             copy_to_system(&mut values);

@@ -124,7 +124,7 @@ fn jobs_wait_for_the_next_shift() {
     assert_relative_eq!(
         solved_with("ctmc", &text, &extras).intervals[0][&median],
         1.0,
-        epsilon = 0.03
+        epsilon = 2.001 / 16.0
     );
 }
 

@@ -10,7 +10,7 @@ use super::{
     queue::{self, Correction, Solved},
 };
 use crate::{
-    analytic::{choice::QUICK, convolution, mva, product_form},
+    analytic::{convolution, method::QUICK, mva, product_form},
     error::{Error, Result},
     metric::{Extras, Key, Metric, Scope},
     model::{Arrivals, Discipline, Distribution, Model, Origin, Route, Rule, StationKind, Target},

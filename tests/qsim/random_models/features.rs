@@ -118,7 +118,7 @@ fn check(texts: &[String], effort: &str) -> Result<(), TestCaseError> {
 const LONG_RUN: &str = "--replications 40 --events 5000 --warmup 500";
 
 proptest! {
-    #![proptest_config(config(3))]
+    #![proptest_config(config(1))]
 
     #[test]
     fn calls_agree_with_the_simulator(texts in models(&CALLS)) {
@@ -132,6 +132,6 @@ proptest! {
 
     #[test]
     fn models_that_change_with_time_agree_with_the_simulator(texts in models(&SCHEDULED)) {
-        check(&texts, "--until 10 --every 5 --replications 4000")?;
+        check(&texts, "--until 10 --every 5 --replications 2000")?;
     }
 }

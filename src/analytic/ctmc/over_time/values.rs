@@ -14,7 +14,7 @@ use crate::{
         },
     },
     metric::{Extras, Key, Metric, Scope, Values},
-    model::{Discipline, Model, Station},
+    model::{Discipline, Feature, Model, Staffing, Station},
 };
 
 /// Whether a job does all its waiting before its service begins.
@@ -134,4 +134,22 @@ pub(super) fn copy_to_system(values: &mut Values) {
     ]) {
         values.extend(get(values, metric).map(|value| (Key::system(metric), factor * value)));
     }
+}
+
+/// Where jobs can come at the very instant of a change, which the flows of the chain do not count: inside a
+/// pool that grows, and at a busy reference that gains jobs.
+pub(super) fn fed_by_changes(model: &Model) -> Vec<Scope> {
+    let inside = call_graph::stations_below(model, |call| {
+        call.pool.as_ref().is_some_and(|pool| pool.staffing != Staffing::Fixed)
+    });
+    let mut scopes: Vec<Scope> =
+        (0..inside.len()).filter(|&at| inside[at]).map(Scope::Station).collect();
+    let grows = model.features().has(Feature::ScheduledPopulation);
+    for (index, chain) in model.chains.iter().enumerate() {
+        if let Some(closed) = chain.closed.filter(|_| grows && model.idle_station(index).is_none())
+        {
+            scopes.extend([Scope::Station(closed.reference), Scope::System]);
+        }
+    }
+    scopes
 }
