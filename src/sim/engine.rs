@@ -4,6 +4,7 @@
 //! [`Network::enter`]. A move that touches a full station, a region's border, a fork or a call takes the same
 //! two steps by way of [`Traffic`], which knows those rules. So only that move pays for them.
 
+mod arrivals;
 #[cfg(debug_assertions)]
 mod audit;
 mod balancer;
@@ -34,22 +35,11 @@ use traffic::Traffic;
 use watchdog::Watchdog;
 pub(super) use window::Window;
 
-use super::{
-    NEVER,
-    calendar::{ANY_SIZE, LARGE},
-    job::JobId,
-    plan::{Origin, Plan},
-    random::Seed,
-    router::Location,
-    state::Role,
-    station::Outcome,
-};
+use super::{NEVER, calendar::LARGE, plan::Plan, random::Seed, state::Role, station::Outcome};
 use crate::{error::Result, metric::Extras};
 
 /// Faults are looked for after this many events.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
-/// Batches of this many arrivals could fill the memory before then.
-const LARGE_BATCH: f64 = 16.0;
 
 pub(super) struct Engine<'p> {
     network: Network<'p>,
@@ -241,7 +231,7 @@ impl<'p> Engine<'p> {
             network.state.now = now;
             events -= 1;
             let Some(node) = network.nodes.get_mut(slot) else {
-                self.arrive_from_outside::<SIZE, CHECKED>(slot)?;
+                self.handle_clock::<SIZE, CHECKED>(slot)?;
                 continue;
             };
             let (is_direct, region) = (node.jobs < node.direct_below, node.region);
@@ -292,78 +282,6 @@ impl<'p> Engine<'p> {
         }
         self.network.state.now = time;
         Ok(())
-    }
-
-    /// Handles any clock that is not a node's.
-    #[inline(always)]
-    fn arrive_from_outside<const SIZE: usize, const CHECKED: bool>(
-        &mut self,
-        slot: usize,
-    ) -> Result<()> {
-        let Engine { network, traffic, .. } = self;
-        let (index, now) = (slot.wrapping_sub(network.first_source), network.state.now);
-        let Some(source) = network.sources.get_mut(index) else {
-            return self.handle_other_clock(slot);
-        };
-        let (chain, (gap, mut destination)) = (source.chain, source.draws.draw());
-        network.calendar.set::<SIZE>(slot, now + gap);
-        if CHECKED && source.batch_size.is_some() {
-            return self.arrive_in_a_batch(index);
-        }
-        source.arrivals += 1;
-        let job = network.state.jobs.create(now);
-        if destination.is_undecided() {
-            destination = traffic.chooser.choose(Origin::Source(index), job, network)?;
-        }
-        self.let_in::<SIZE, CHECKED>(job, index, chain, destination)
-    }
-
-    #[inline(always)]
-    fn let_in<const SIZE: usize, const CHECKED: bool>(
-        &mut self,
-        job: JobId,
-        source: usize,
-        chain: usize,
-        destination: Location,
-    ) -> Result<()> {
-        let Engine { network, traffic, .. } = self;
-        if CHECKED && !network.is_open_to(None, destination) {
-            let class = network.plan.sources[source].class;
-            return traffic.introduce(job, class, destination, Some(source), network);
-        }
-        network.enter::<SIZE, CHECKED>(job, destination, chain);
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn arrive_in_a_batch(&mut self, index: usize) -> Result<()> {
-        let source = &mut self.network.sources[index];
-        let size = source.batch_size.as_mut().map_or(1.0, |(sizes, stream)| sizes.sample(stream));
-        let chain = source.chain;
-        source.arrivals += size as u64;
-        for _ in 0..size as u64 {
-            let Engine { network, traffic, .. } = self;
-            let job = network.state.jobs.create(network.state.now);
-            let destination = traffic.chooser.choose(Origin::Source(index), job, network)?;
-            self.let_in::<ANY_SIZE, true>(job, index, chain, destination)?;
-        }
-        if size < LARGE_BATCH {
-            return Ok(());
-        }
-        self.watchdog.check_jobs(&mut self.network, &mut self.traffic.calls)
-    }
-
-    #[inline(never)]
-    fn handle_other_clock(&mut self, slot: usize) -> Result<()> {
-        let Engine { network, traffic, populations, .. } = self;
-        if Some(slot) == network.plan.clocks.calls {
-            traffic.handle_timer(network)
-        } else if Some(slot) == network.plan.clocks.refresh {
-            traffic.chooser.refresh(network);
-            Ok(())
-        } else {
-            populations.change(network, traffic)
-        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{calls::Calls, network::Network};
 use crate::sim::{
     NEVER,
-    job::{NO_JOB, Stage},
+    job::{Hold, NO_JOB, Stage},
     router::Location,
 };
 
@@ -18,7 +18,8 @@ pub(super) fn check(network: &mut Network<'_>, calls: &mut Calls) {
         in_classes[station_class as usize] += 1;
         if node != Location::ADMISSION_QUEUE {
             at_nodes[node as usize].0 += 1;
-            at_nodes[node as usize].1 += usize::from(stage != Stage::Idle);
+            let is_blocked = state.jobs.details(job).hold != Hold::None;
+            at_nodes[node as usize].1 += usize::from(stage != Stage::Idle || is_blocked);
             let region = network.nodes[node as usize].region.map(|number| number.get() - 1);
             assert_eq!(state.jobs.details(job).region, region, "a job is in its station's region");
         }

@@ -279,7 +279,7 @@ fn check(model: &Model) -> bool {
 /// `CONSERVATION_CASES` sets the number of models.
 #[test]
 fn jobs_attempts_servers_and_memory_are_conserved() {
-    let cases = std::env::var("CONSERVATION_CASES").map_or(150, |cases| cases.parse().unwrap());
+    let cases = std::env::var("CONSERVATION_CASES").map_or(200, |cases| cases.parse().unwrap());
     let checked = (0..cases).filter(|&seed| {
         let text = model_text(seed);
         // Some of the draws break a rule of the model file, such as that regions do not overlap.
