@@ -20,6 +20,7 @@ pub(crate) struct Station {
 
 /// A class that never comes to a station has the service time zero there.
 #[derive(Debug, Clone, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "a model has few stations, and most are queues")]
 pub(crate) enum StationKind {
     Queue(Queue),
     Delay(PerClass<Distribution>),
