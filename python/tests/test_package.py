@@ -3,6 +3,7 @@
 import _thread
 import csv
 import io
+import signal
 import subprocess
 import sys
 import threading
@@ -121,6 +122,8 @@ def test_warnings_are_pythons(model):
 
 
 def test_a_long_call_shows_progress_lets_threads_run_and_stops_on_ctrl_c(model):
+    # A process that was started in the background ignores Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     progressed = threading.Event()
 
     def interrupt():
