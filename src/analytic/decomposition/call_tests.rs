@@ -104,3 +104,24 @@ fn without_retries_or_with_a_budget_the_load_cannot_collapse_it() {
     let keys = "timeout = 1, retries = 1, budget = { tokens = 10, refill = 0.1 }";
     assert!(collapse_of(&call(280.0, keys, DATABASE)).is_none_or(|own| !own.is_possible_now()));
 }
+
+/// The server is M/G/1 whatever the pool, since it is never idle while a job waits. With one place each job
+/// does all its visits in a row, and Pollaczek and Khinchine's formula is exact. With more, Zhang and Zwart's
+/// limit for limited processor sharing weighs that formula by `ρ^K`, against plain sharing.
+#[test]
+fn a_pool_feels_how_the_visits_to_its_bottleneck_vary() {
+    // A job makes 0.5 visits on average, and the scv of their sum is 1 + 2 / 0.5.
+    let response = |places: i32| {
+        let text = format!(
+            "class.a = {{ arrivals = '1.6/s', enter = 'call' }}
+            station.call = {{ kind = 'call', servers = {places}, to = 'choice', route = 'exit' }}
+            station.choice = {{ kind = 'delay', service = 0, route = {{ server = '1 / 3', reply = 'rest' }} }}
+            station.server = {{ service = 1, route = 'choice' }}"
+        );
+        solved("decomposition", &text).values[&Key::system(ResponseTime)]
+    };
+    let (in_turn, shared) = (0.5 + 0.5 * 3.0 * 0.8 / 0.2, 0.5 / 0.2);
+    assert_relative_eq!(response(1), in_turn, max_relative = 0.01);
+    let full = 0.8_f64.powi(6);
+    assert_relative_eq!(response(6), full * in_turn + (1.0 - full) * shared, max_relative = 0.1);
+}

@@ -106,10 +106,11 @@ pub(super) fn update(estimate: &mut Estimate<'_>, step: usize, call: &Call, give
         visit.service = hold.mean();
     }
     // The waits inside a pool show in its throughput, and not a second time in its variability.
-    let record = &mut estimate.steps[step];
-    let alone = *record.scv_alone.get_or_insert(hold.scv());
-    let scv = if call.pool.is_some() { alone } else { hold.scv() };
-    record.service = Some(Rc::new(Dispersion::of_times(gamma_with(hold.mean(), scv.min(1e3)))));
+    let node = estimate.network.steps[step].node;
+    let index = estimate.network.nodes[node].steps.iter().position(|&own| own == step);
+    let when_full = estimate.nodes[node].pool.as_ref().zip(index).map(|(pool, at)| pool.scvs[at]);
+    let time = gamma_with(hold.mean(), when_full.unwrap_or(hold.scv()).min(1e3));
+    estimate.steps[step].service = Some(Rc::new(Dispersion::of_times(time)));
 }
 
 /// The mean rounds that a job makes, and its chance of success.

@@ -23,6 +23,8 @@ use crate::{
 
 const TOLERANCE: f64 = 1e-9;
 pub(super) const MOST_SWEEPS: usize = 2000;
+/// Sweeps that still change a time by half after so many will never settle.
+const MOST_WILD_SWEEPS: usize = 200;
 
 pub(super) fn solve<'n>(network: &'n Network<'n>, progress: &Progress) -> Result<Estimate<'n>> {
     solve_within(network, MOST_SWEEPS, progress)
@@ -137,7 +139,10 @@ impl Sweeper<'_> {
             };
             if change < TOLERANCE * slack {
                 return check_loads(estimate);
-            } else if !change.is_finite() || runs_away(estimate) {
+            } else if !change.is_finite()
+                || sweep >= MOST_WILD_SWEEPS && change > 0.5
+                || runs_away(estimate)
+            {
                 break;
             }
             // Sweeps that still have not settled by now are going round in circles.

@@ -22,6 +22,8 @@ use crate::{
 /// A way to describe times.
 pub(super) trait Scale: Copy {
     type Time: Weight;
+    /// Otherwise a call with a pool is one step, as a queue is.
+    const ENTERS_POOLS: bool = true;
     fn instant(self, probability: f64) -> Self::Time;
     fn atoms(self, atoms: &[(f64, f64)]) -> Self::Time;
     fn wait(self, estimate: &Estimate<'_>, step: usize) -> Self::Time;
@@ -161,12 +163,12 @@ impl<'e, S: Scale> Clock<'e, S> {
             return [(scale.atoms(&times[0]), onward)].into_iter().chain(failing).collect();
         }
         let mut ways = match network.call(step) {
-            Some(_) => {
+            Some(call) if S::ENTERS_POOLS || call.pool.is_none() => {
                 let waiting = scale.wait(self.estimate, step).scaled(visit.kept());
                 let [replied, failed] = self.call(step).map(|time| time.times(&waiting));
                 vec![(replied, Some(&own.onward)), (failed, own.route(Some(Side::OnFailure)))]
             }
-            None => {
+            _ => {
                 vec![(scale.response(self.estimate, step).scaled(visit.kept()), Some(&own.onward))]
             }
         };

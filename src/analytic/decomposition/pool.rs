@@ -6,12 +6,13 @@
 
 mod logarithms;
 mod parts;
+mod product;
+mod variability;
 
 use std::collections::BTreeMap;
 
 use super::{
     balancing,
-    discipline::is_insensitive,
     estimate::Estimate,
     levels::{self, Level, between},
     records::PoolRecord,
@@ -22,8 +23,9 @@ use crate::{
     model::Model,
     numeric::bisect,
 };
-use logarithms::{convolve, power, running_sums, sum};
+use logarithms::{running_sums, sum};
 use parts::{excess_when_full, parts, time_with};
+use product::Factor;
 
 /// A larger pool is followed in steps of several places.
 const MOST_STEPS: usize = 256;
@@ -66,9 +68,10 @@ pub(super) struct Inside {
     complements: Vec<Vec<f64>>,
     /// By the steps of places held.
     throughputs: Vec<f64>,
-    /// The mean time for which a place is held, and the share of the waiting in it that is under sharing.
+    /// The mean time for which a place is held.
     hold: f64,
-    shared: f64,
+    /// As in [`Working`].
+    shown: f64,
     servers: usize,
     /// The share of a change in the slack that is taken at once.
     damping: f64,
@@ -86,7 +89,7 @@ impl Inside {
         if hold.is_nan() || hold <= 0.0 {
             return None;
         }
-        let (mut parts, members) = parts(estimate, node, rate, hold);
+        let (parts, members) = parts(estimate, node, rate, hold);
         let (copies, units) = balancing::units(estimate, node);
         let servers = copies * network.queue(node)?.servers;
         let waiting: f64 =
@@ -104,19 +107,16 @@ impl Inside {
             running_sums(middles.map(|held| grain * (time(held) / held).max(1e-300).ln()))
         };
         // The times at the parts overlap where there are tasks or hedges. The longest then come first.
-        let (mut left, mut shared, mut factors) = (hold, 0.0, Vec::new());
-        for (part, member) in parts.iter_mut().zip(&members) {
+        let (mut left, mut factors, mut excesses) = (hold, Vec::new(), vec![0.0; parts.len()]);
+        for ((part, member), excess) in parts.iter().zip(&members).zip(&mut excesses) {
             let time = member.time * part.places_per_job;
             let fitting = ((left / time).round() as usize).min(member.units);
-            let Some(queue) = network.queue(part.node).filter(|_| fitting > 0) else {
+            if network.queue(part.node).is_none() || fitting == 0 {
                 factors.push(None);
                 continue;
-            };
+            }
             let time = time.min(left / fitting as f64);
             left -= time * fitting as f64;
-            shared += f64::from(is_insensitive(queue.discipline))
-                * member.units as f64
-                * (member.time - member.service);
             let rates = &estimate.nodes[part.node].rates;
             let mut own = weights(&time_with(estimate, part, member, rate / units, rates));
             let before = last
@@ -125,46 +125,29 @@ impl Inside {
             if let Some(before) = before {
                 calibrate(&mut own, &before.rest, grain, time);
             }
-            own[steps] -= excess_when_full(estimate, part, member, (rate / units, places));
-            let others = power(&own, fitting - 1);
-            factors.push(Some((convolve(&own, &others), others)));
+            *excess = excess_when_full(estimate, part, member, (rate / units, places));
+            own[steps] -= *excess;
+            factors.push(Some(Factor::new(own, fitting)));
         }
-        // For each part: the weights of the time at delays and at the parts before it, and of those after it.
-        let mut before = vec![weights(&|_| left.max(1e-9 * hold))];
-        for factor in &factors {
-            let last = &before[before.len() - 1];
-            before.push(factor.as_ref().map_or(last.clone(), |own| convolve(last, &own.0)));
-        }
-        let all = before.pop()?;
-        let (mut after, mut complements) = (power(&all, 0), Vec::new());
-        for (factor, before) in factors.iter().zip(before).rev() {
-            complements.push(match factor {
-                Some((_, others)) => convolve(&convolve(&before, others), &after),
-                None => all.clone(),
-            });
-            after = factor.as_ref().map_or(after.clone(), |own| convolve(&after, &own.0));
-        }
-        complements.reverse();
-        let throughputs = all.windows(2).map(|pair| ((pair[0] - pair[1]) / grain).exp()).collect();
+        let (all, complements) = product::combine(weights(&|_| left.max(1e-9 * hold)), &factors);
+        let throughputs: Vec<f64> =
+            all.windows(2).map(|pair| ((pair[0] - pair[1]) / grain).exp()).collect();
+        let elasticities = factors.iter().zip(&complements).map(|(factor, complement)| {
+            factor.as_ref().map_or(0.0, |factor| factor.elasticity(complement))
+        });
+        let elastic: Vec<_> = parts.iter().zip(elasticities).collect();
+        let excess = elastic.iter().zip(excesses).map(|(part, excess)| part.1 * excess).sum();
+        let scvs = variability::scvs(estimate, node, &elastic, (left, hold));
+        let throughput = throughputs[steps - 1];
+        let gain = (throughput - steps.checked_sub(2).map_or(0.0, |at| throughputs[at])) / grain;
+        let shown = variability::shown(estimate, &elastic, &members, gain);
         // Very variable service makes a pool and the nodes inside it overshoot each other.
         let variability =
             parts.iter().map(|part| estimate.congestion[part.node].factor).fold(1.0, f64::max);
         let damping = variability.powf(-1.5) / (1.0 + (estimate.sweeps / 30).min(3) as f64);
-        let record = PoolRecord {
-            places,
-            grain,
-            units,
-            parts,
-            gain: 1.0,
-            slack: last.map_or(f64::NAN, |last| last.slack),
-        };
-        let shared = (shared / waiting.max(1e-300)).clamp(0.0, 1.0);
-        let mut inside =
-            Inside { record, complements, throughputs, hold, shared, servers, damping };
-        let gain =
-            places as f64 * (1.0 - inside.throughput(places - 1) / inside.throughput(places));
-        inside.record.gain = last.map_or(gain.clamp(0.0, 1.0), |last| last.gain);
-        Some(inside)
+        let slack = last.map_or(f64::NAN, |last| last.slack);
+        let record = PoolRecord { places, grain, units, parts, scvs, throughput, excess, slack };
+        Some(Inside { record, complements, throughputs, hold, shown, servers, damping })
     }
 
     /// With so many places held.
@@ -196,7 +179,7 @@ impl Inside {
         Working {
             by_jobs: self.rates().iter().map(|rate| rate * self.hold).collect(),
             servers: self.servers,
-            shown: (1.0 - self.record.gain) * (1.0 - self.shared),
+            shown: Some(self.shown),
             ..Working::default()
         }
     }

@@ -96,7 +96,7 @@ pub(super) fn solve(
     let mut factor = backpressure.factor(time, sensitivity * factors.with_arrivals * factors.peak);
     let plain = Working::default();
     let extra = working.unwrap_or(&plain);
-    factor += extra.factor - extra.shown * (factor - 1.0);
+    factor = factor / extra.shown.unwrap_or(1.0) + extra.factor;
     let memory = memory.max(extra.outage - factor);
     let (pooling, unevenness) = cost_of_policy(&unit, queue, pressure, factor, || {
         let interval = unit.interval * unit.copies as f64;

@@ -9,8 +9,6 @@ use crate::model::Distribution;
 pub(super) struct StepRecord {
     /// The times of a call or a batch, which the model does not give.
     pub service: Option<Rc<Dispersion>>,
-    /// The scv of a call's time if nothing inside it waits.
-    pub scv_alone: Option<f64>,
     /// Where attempts are withdrawn: the waits other than 0 that they would have otherwise.
     pub waits: Option<Rc<Distribution>>,
     /// The times to succeed and to fail: of a fork, or of a round of a call that gives attempts up.
@@ -60,9 +58,12 @@ pub(super) struct PoolRecord {
     /// The places that are ever held, and how many make one step of the tables.
     pub places: usize,
     pub grain: f64,
-    /// How much the last place adds to the throughput, if all times are exponential: 1 if the places work
-    /// apart, and 0 if it adds nothing.
-    pub gain: f64,
+    /// For each step of the node, the scv of the times between its departures while the pool is full.
+    pub scvs: Vec<f64>,
+    /// While it is full: its throughput, and by how much the logarithm of that was raised for the reason
+    /// that `excess_when_full` gives.
+    pub throughput: f64,
+    pub excess: f64,
     /// The chance that no job is waiting to take the last place as it comes free.
     pub slack: f64,
     /// How many such pools the node has.

@@ -82,7 +82,7 @@ pub(super) fn working(
         by_jobs: paces,
         redone: slowdown - 1.0,
         servers,
-        shown: 0.0,
+        shown: None,
         factor,
         outage: outage * on_duty / servers as f64,
         wait: (more - factor * in_line) / load * service + setting_up,

@@ -30,8 +30,8 @@ pub(super) struct Working {
     pub by_jobs: Vec<f64>,
     /// Those of a unit that count as all.
     pub servers: usize,
-    /// The share of the variability of the times that the pace already shows.
-    pub shown: f64,
+    /// For a pool, the variability factor that the pace already shows.
+    pub shown: Option<f64>,
     /// What outages add to the variability factor, and how long they last in departures.
     pub factor: f64,
     pub outage: f64,

@@ -117,11 +117,17 @@ pub(super) fn excess_when_full(
     member: &Member,
     (rate, places): (f64, usize),
 ) -> f64 {
-    let queue = estimate.network.station(part.node).and_then(Station::queue);
-    if !queue.is_some_and(Queue::has_steady_servers) {
-        return 0.0;
-    }
+    let (station, pool) = (estimate.network.station(part.node), &estimate.nodes[part.node].pool);
+    let plain = match pool.as_deref() {
+        // An inner pool that is not full then passes on what the nodes inside it show.
+        Some(inner) if places < inner.places => return inner.excess,
+        Some(inner) => std::slice::from_ref(&inner.throughput),
+        None if station.and_then(Station::queue).is_some_and(Queue::has_steady_servers) => &[],
+        None => return 0.0,
+    };
     let time = |rates| time_with(estimate, part, member, rate, rates)(places as f64).ln();
     let most = estimate.congestion[part.node].factor.max(0.1).ln();
-    0.5 * (time(&estimate.nodes[part.node].rates) - time(&[])).max(most.min(0.0)).min(most.max(0.0))
+    0.5 * (time(&estimate.nodes[part.node].rates) - time(plain))
+        .max(most.min(0.0))
+        .min(most.max(0.0))
 }
