@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::{Call, Capacity, Distribution, Limiter, PerClass, Queue, Route, Side, WhenFull};
+use super::{
+    Call, Capacity, Distribution, Interrupted, Limiter, PerClass, Queue, Route, Side, Staffing,
+    WhenFull,
+};
 use crate::error::Place;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -179,6 +182,16 @@ impl Station {
             | StationKind::Limiter(_) => return None,
         };
         Some(servers * self.copies)
+    }
+
+    /// Whether the number of servers on duty can differ from one run to another.
+    pub fn has_random_servers(&self) -> bool {
+        self.queue_or_pool().is_some_and(|queue| match queue.staffing {
+            _ if queue.failures.is_some() => true,
+            Staffing::Fixed => false,
+            Staffing::Scheduled(_) => queue.interrupted == Interrupted::Finish,
+            Staffing::Autoscaled(_) => true,
+        })
     }
 
     /// Whether time at the station divides into waiting and being served.

@@ -89,6 +89,11 @@ impl Confidence {
         let student = StudentsT::new(0.0, 1.0, degrees_of_freedom as f64).ok()?;
         Some(Confidence { level, critical: -student.inverse_cdf((1.0 - level) / 2.0) })
     }
+
+    /// How often an event may be expected to happen that never has: the rule of three, at 95%.
+    pub fn unseen(self) -> f64 {
+        -(1.0 - self.level).ln()
+    }
 }
 
 /// The ratio of the sums, and what each replication adds to its error, by the delta method. A mean of
@@ -146,7 +151,7 @@ impl Estimate {
         // Near a bound, the value rests on rare events: its distribution has a long tail away from the
         // bound, and the replications may show no variance at all. That side is widened by as many
         // clusters as could have gone unseen.
-        let unseen = -self.cluster * (1.0 - confidence.level).ln();
+        let unseen = self.cluster * confidence.unseen();
         let reach = |to_bound: f64, touches: bool| {
             if touches || half_width > to_bound / 2.0 {
                 2.0 * half_width + unseen

@@ -217,3 +217,18 @@ fn results_over_time_are_the_same_for_any_number_of_threads() {
         .map(|threads| qsim_on(model, &format!("{flags} --threads {threads}")).exits(0).stdout);
     assert_eq!(one, five);
 }
+
+#[test]
+fn a_count_that_every_run_shares_by_chance_is_not_taken_for_certain() {
+    // The server is down for a share of 1e-6 of the time, once that has settled. No run sees it.
+    let model = "class.jobs = { arrivals = 1, enter = 'q' }
+        station.q = { service = 0.5, failures = { up = 1e4, down = 0.01 }, route = 'r' }
+        station.r = { service = 0.5, route = 'exit' }";
+    let outcome = over_time(model, "--until 1 --replications 200");
+    let interval = |station: &str| {
+        let row = outcome.record(&format!("station={station} metric=servers"));
+        [row.number("ci_low"), row.number("ci_high")]
+    };
+    assert!((0.9..1.0 - 1e-6).contains(&interval("q")[0]), "{:?}", interval("q"));
+    assert!(interval("r").iter().all(|end| (end - 1.0).abs() < 1e-6));
+}

@@ -19,7 +19,7 @@ use crate::{
         settings::Settings,
         stopping,
     },
-    stats::Confidence,
+    stats::{Confidence, Interval},
 };
 
 /// The precision does not apply to an interval that has less than this share of the mean number of
@@ -40,6 +40,8 @@ pub(super) struct Sample<'a> {
     shortfalls: Vec<Shortfall>,
     rare_runs: RareRuns,
     collapse: Option<Collapse>,
+    /// Whether the replications differed in anything, by the end of the last stage.
+    is_random: bool,
 }
 
 impl<'a> Sample<'a> {
@@ -57,6 +59,7 @@ impl<'a> Sample<'a> {
             shortfalls,
             rare_runs,
             collapse,
+            is_random: false,
         }
     }
 
@@ -74,13 +77,38 @@ impl<'a> Sample<'a> {
 
     pub fn end_stage(&mut self) {
         self.shortfalls = self.rare_draws.shortfalls(&self.plan, &self.totals);
+        self.is_random = self.is_random || self.tables.iter().any(Table::is_random);
     }
 
-    /// A row of an interval, widened by what the draws lack.
+    /// A row of an interval, widened by what the draws and the runs so far may lack.
     fn get(&self, table: &Table, key: Key, confidence: Option<Confidence>) -> Option<Estimated> {
         let found = table.get(key, confidence)?;
         let widen = |interval| rare_draws::widen(interval, key, found.value, &self.shortfalls);
-        Some(Estimated { interval: found.interval.map(widen), ..found })
+        let mut interval = found.interval.map(widen);
+        if let (Some(Interval { low, high }), Some(confidence)) = (&mut interval, confidence)
+            && table.is_nearly_constant(key)
+            && self.counts_at_random(key)
+        {
+            // A few runs that are yet to be seen may have a job or a server more, or fewer.
+            let unseen = confidence.unseen() / self.replications as f64;
+            (*low, *high) = ((*low - unseen).max(0.0), *high + unseen);
+        }
+        Some(Estimated { interval, ..found })
+    }
+
+    /// Whether a row is a number of jobs or servers that the model leaves to chance.
+    fn counts_at_random(&self, key: Key) -> bool {
+        let model = self.plan.model;
+        let is_free = match (key.metric, key.scope) {
+            (Metric::Servers, Scope::Station(station)) => {
+                model.stations[station].has_random_servers()
+            }
+            (Metric::Jobs | Metric::JobsAtEnd, Scope::System) => (0..model.chains.len())
+                .filter(|&chain| key.class.is_none_or(|class| model.chain_of(class) == chain))
+                .any(|at| model.chains[at].closed.is_none() || model.idle_station(at).is_some()),
+            (metric, _) => matches!(metric, Metric::Jobs | Metric::JobsAtEnd),
+        };
+        is_free && self.is_random
     }
 
     /// The relative error that does not matter.

@@ -42,6 +42,9 @@ struct Row {
     /// The replications in which it was above 0, and those in which it was below 1.
     above_zero: f64,
     below_one: f64,
+    /// Its value in the latest replication, and how often that differed from the one before.
+    latest: Option<f64>,
+    changes: f64,
 }
 
 /// What one model differs by from another, in replications that go in pairs.
@@ -56,6 +59,10 @@ impl Table {
             row.sums.add([ratio.numerator, ratio.denominator], 1.0);
             row.above_zero += f64::from(ratio.numerator > 0.0);
             row.below_one += f64::from(ratio.numerator < ratio.denominator * (1.0 - 1e-9));
+            if let Some(value) = ratio.value() {
+                let differs = |before: f64| (value - before).abs() > ROUNDING * before;
+                row.changes += f64::from(row.latest.replace(value).is_some_and(differs));
+            }
         }
         for (subject, count) in measures.counts {
             *self.counts.entry(subject).or_default() += count;
@@ -73,6 +80,17 @@ impl Table {
 
     pub fn keys(&self) -> impl Iterator<Item = Key> + '_ {
         self.rows.keys().copied()
+    }
+
+    /// Whether the replications differ in anything.
+    pub fn is_random(&self) -> bool {
+        self.rows.values().any(|row| row.changes > 0.0)
+    }
+
+    /// Whether all but a few replications gave a row the same value, which is not 0.
+    pub fn is_nearly_constant(&self, key: Key) -> bool {
+        let few = FEW.min(self.replications / 2.0);
+        self.rows.get(&key).is_some_and(|row| row.changes < few && row.above_zero >= few)
     }
 
     /// The jobs that came to a key's station, or to the system, and finished.
