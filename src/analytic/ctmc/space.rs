@@ -12,7 +12,7 @@ use crate::{
 /// Progress is reported after so many states.
 const BATCH: usize = 2048;
 /// A chain whose size cannot be estimated is listed up to here, to see whether it ends.
-const MOST_STATES_PROBED: usize = 20_000;
+pub(super) const MOST_STATES_PROBED: usize = 20_000;
 /// Of a probe: about a quarter of a second.
 pub(super) const MOST_EXTRA_STEPS: f64 = 2.5e8;
 

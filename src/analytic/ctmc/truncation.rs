@@ -3,7 +3,7 @@
 
 use super::{
     layout::Layout,
-    space::{MOST_EXTRA_STEPS, Size, States, explore, probe},
+    space::{MOST_EXTRA_STEPS, MOST_STATES_PROBED, Size, States, explore, probe},
     stationary,
 };
 use crate::{
@@ -22,12 +22,20 @@ const USUAL_CUT: f64 = 64.0;
 /// The size at the usual cut, from how it grows at small ones. `None` if even those are too large.
 pub(super) fn estimate(model: &Model) -> Option<Size> {
     let at = |cut: usize| probe(&Layout::truncated(model, cut));
-    let (least, less) = (at(FIRST_CUT / 4)?, at(FIRST_CUT / 2)?);
-    // What grows so fast will be too large at the next, which takes long to find out.
-    if less.extra_steps.powi(2) > MOST_EXTRA_STEPS * least.extra_steps.max(1e4) {
-        return None;
+    let (mut cut, mut less, mut more) = (2, at(1)?, at(2)?);
+    while cut < FIRST_CUT {
+        // What grows fast will be too large to list, which takes long to find out. Growth may slow down,
+        // so a forecast over two doublings gets a margin.
+        let (doublings, margin) = if 2 * cut < FIRST_CUT { (2, 4.0) } else { (1, 1.0) };
+        let forecast = |less: f64, more: f64| more * (more / less).powi(doublings) / margin;
+        if forecast(less.extra_steps.max(1e4), more.extra_steps) > MOST_EXTRA_STEPS
+            || forecast(less.states.max(16.0), more.states) > 2.0 * MOST_STATES_PROBED as f64
+        {
+            return None;
+        }
+        cut *= 2;
+        (less, more) = (more, at(cut)?);
     }
-    let more = at(FIRST_CUT)?;
     let doublings = ((USUAL_CUT + in_service(model)) / FIRST_CUT as f64).log2();
     let grown = |less: f64, more: f64| more * (more / less.max(1.0)).powf(doublings);
     Some(Size {
