@@ -161,12 +161,8 @@ pub(super) fn records(case: &str, answer: &Answer) -> impl Iterator<Item = Vec<C
     answer.rows.iter().map(move |row| {
         let names = [case, &answer.method, &row.station, &row.class, &row.metric].map(Cell::from);
         let (low, high) = row.interval.unzip();
-        [
-            &names[..],
-            &[row.value.into(), low.into(), high.into(), row.unit.as_str().into()],
-            &Cell::span(row.span),
-        ]
-        .concat()
+        let figures = [row.value.into(), low.into(), high.into(), row.unit.as_str().into()];
+        names.into_iter().chain(figures).chain(Cell::span(row.span)).collect()
     })
 }
 

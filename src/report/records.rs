@@ -1,6 +1,10 @@
 //! Rows of named cells, as CSV or JSON.
 
+use std::fmt::Write;
+
 use serde_json::{Map, Value};
+
+const IN_MEMORY: &str = "rows of equal length are written to memory";
 
 #[derive(Debug, Clone)]
 pub(crate) struct Records {
@@ -53,22 +57,26 @@ impl Cell {
         span.map(|(start, end)| vec![start.into(), end.into()]).unwrap_or_default()
     }
 
-    fn csv(&self, dialect: Dialect) -> String {
-        match self {
-            Cell::Number(_) if dialect == Dialect::DecimalComma => {
-                self.csv(Dialect::DecimalPoint).replace('.', ",")
-            }
+    /// Uses `buffer` unless the cell's own text will do.
+    fn csv<'a>(&'a self, dialect: Dialect, buffer: &'a mut String) -> &'a str {
+        buffer.clear();
+        let written = match self {
             // A spreadsheet would run such a name as a formula.
             Cell::Text(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
-                format!("'{text}")
+                write!(buffer, "'{text}")
             }
-            Cell::Text(text) => text.clone(),
+            Cell::Text(text) => return text,
             Cell::Number(number) if *number != 0.0 && !(1e-7..1e16).contains(&number.abs()) => {
-                format!("{number:e}")
+                write!(buffer, "{number:e}")
             }
-            Cell::Number(number) => number.to_string(),
-            Cell::Empty => String::new(),
+            Cell::Number(number) => write!(buffer, "{number}"),
+            Cell::Empty => Ok(()),
+        };
+        written.expect(IN_MEMORY);
+        if let (Cell::Number(_), Dialect::DecimalComma) = (self, dialect) {
+            *buffer = buffer.replace('.', ",");
         }
+        buffer
     }
 
     fn json(self) -> Value {
@@ -99,14 +107,16 @@ impl Records {
     }
 
     pub fn csv(&self, dialect: Dialect) -> String {
-        const IN_MEMORY: &str = "rows of equal length are written to memory";
         let delimiter = if dialect == Dialect::DecimalComma { b';' } else { b',' };
         let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
         // A wide sweep's columns begin with the names of stations.
-        let header = self.columns.iter().map(|name| Cell::from(name.as_str()).csv(dialect));
-        writer.write_record(header).expect(IN_MEMORY);
-        for row in &self.rows {
-            writer.write_record(row.iter().map(|cell| cell.csv(dialect))).expect(IN_MEMORY);
+        let header: Vec<Cell> = self.columns.iter().map(|name| name.as_str().into()).collect();
+        let mut buffer = String::new();
+        for row in [&header].into_iter().chain(&self.rows) {
+            for cell in row {
+                writer.write_field(cell.csv(dialect, &mut buffer)).expect(IN_MEMORY);
+            }
+            writer.write_record(None::<&[u8]>).expect(IN_MEMORY);
         }
         String::from_utf8(writer.into_inner().expect(IN_MEMORY)).expect("the cells are text")
     }

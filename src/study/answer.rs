@@ -133,10 +133,11 @@ impl Answer {
             values.iter().map(move |(&key, &value)| Row { span, ..Row::of_key(model, key, value) })
         });
         let details = solution.details.iter().map(|detail| {
-            Row::new(model, detail.scope, None, &detail.name, detail.value, detail.dimension)
+            Row::new(model, detail.scope, None, detail.name.clone(), detail.value, detail.dimension)
         });
         let is_exact = f64::from(accuracy == Accuracy::Exact);
-        let exact = Row::new(model, Scope::System, None, Self::EXACT, is_exact, Dimension::Number);
+        let exact =
+            Row::new(model, Scope::System, None, Self::EXACT.into(), is_exact, Dimension::Number);
         // A method's own quantities are as they stand at the end.
         let span = tables.last().and_then(|table| table.0);
         let own = details.chain([exact]).map(|row| Row { span, ..row });
@@ -203,7 +204,7 @@ pub(super) fn with_reasons<'a>(
 impl Row {
     pub(super) fn of_key(model: &Model, key: Key, value: f64) -> Self {
         let Key { scope, class, metric } = key;
-        let row = Row::new(model, scope, class, &metric.to_string(), value, metric.dimension());
+        let row = Row::new(model, scope, class, metric.to_string(), value, metric.dimension());
         Row { key: Some(key), ..row }
     }
 
@@ -226,14 +227,14 @@ impl Row {
         model: &Model,
         scope: Scope,
         class: Option<usize>,
-        metric: &str,
+        metric: String,
         value: f64,
         dimension: Dimension,
     ) -> Self {
         Row {
             station: model.scope_name(scope).to_owned(),
             class: model.class_name(class).to_owned(),
-            metric: metric.to_owned(),
+            metric,
             value,
             interval: None,
             unit: model.time_unit.of(dimension),
