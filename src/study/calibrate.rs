@@ -77,6 +77,8 @@ pub struct Calibration {
     /// Why the values cannot be vouched for.
     pub(crate) doubts: Vec<String>,
     pub(crate) notes: Vec<String>,
+    /// What was passed over in the table, which may be the cause of all else.
+    of_table: Vec<String>,
 }
 
 /// The value that a parameter was given.
@@ -133,7 +135,7 @@ impl Calibrate {
                 other => other,
             },
         }?;
-        calibration.notes.extend(notes);
+        calibration.of_table = notes;
         Ok(calibration)
     }
 
@@ -171,6 +173,7 @@ impl Calibrate {
             confidence,
             doubts,
             notes: spread.notes,
+            of_table: Vec::new(),
             answers: Answers::new(file, cases, simulation, false),
         })
     }
@@ -184,7 +187,13 @@ impl Outcome for Calibration {
     fn warnings(&self) -> Vec<String> {
         const MOST_OF_RUNS: usize = 10;
         let of_runs = self.answers.warnings().into_iter().take(MOST_OF_RUNS);
-        self.doubts.iter().chain(&self.notes).cloned().chain(of_runs).collect()
+        self.of_table
+            .iter()
+            .chain(&self.doubts)
+            .chain(&self.notes)
+            .cloned()
+            .chain(of_runs)
+            .collect()
     }
 
     fn add_distributions(&mut self, progress: &Progress) {

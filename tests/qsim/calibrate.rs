@@ -151,7 +151,8 @@ fn the_demands_of_classes_come_from_a_series_of_utilizations() {
         class = { a.service = 'a', b.service = 'b' }
         route = 'exit'";
     let rows = (0..24).map(|row| {
-        let (a, b) = (1 + row % 5, 1 + row * 7 % 4);
+        // In some intervals the first class has no arrivals.
+        let (a, b) = (row % 5, 1 + row * 7 % 4);
         format!("{row};{a};{b};{},5\n", 2 * a + 11 * b - 1 + row % 2)
     });
     let runs = "minute;ra;rb;cpu.utilization (%)\n".to_owned() + &rows.collect::<String>();
@@ -159,6 +160,14 @@ fn the_demands_of_classes_come_from_a_series_of_utilizations() {
     outcome.record("parameter=a").covers(0.02, 0.0);
     outcome.record("parameter=b").covers(0.11, 0.0);
     assert!(outcome.stderr.contains("ignored: minute"));
+}
+
+#[test]
+fn a_misspelt_column_of_loads_is_the_first_warning() {
+    let runs = runs([1.0; 5]).replace("rate,", "load,");
+    let outcome = calibrate(MODEL, &runs, "--free work").0.exits(3);
+    let first = outcome.stderr.lines().next().unwrap();
+    assert!(first.contains("ignored: load. No column sets a parameter"), "{first}");
 }
 
 #[test]

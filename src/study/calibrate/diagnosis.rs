@@ -27,8 +27,10 @@ pub(super) fn misfits(cases: &[CaseAnswer], figures: &[Figure], tolerance: f64) 
         let (case, percent) = (&cases[run].case, |share: f64| 100.0 * share);
         (weight(key) * typical > tolerance).then(|| {
             format!(
-                "{}.{} is typically {:.0}% off, and {:+.0}% in {}",
+                "{}{}.{} is typically {:.0}% off, and {:+.0}% in {}",
                 case.model.scope_name(key.scope),
+                key.class
+                    .map_or(String::new(), |_| format!(":{}", case.model.class_name(key.class))),
                 key.metric,
                 percent(typical),
                 percent(worst),

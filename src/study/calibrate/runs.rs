@@ -47,6 +47,7 @@ pub(super) fn add(
     let specimen = file.case(file.case_names().next().expect("there is always a case"))?;
     let columns = data::read_columns(path, specimen.model.time_unit)?;
     let (runs, ignored) = runs(file, &specimen, columns, free).map_err(fault)?;
+    let is_one_load = runs.len() > 1 && runs.values().all(|run| run.parameters.is_empty());
     let names = (1..).map(|number| format!("run{number}"));
     let names = names.filter(|name| file.case_names().all(|taken| taken != name));
     let (lines, cases): (Vec<u32>, Vec<NewCase>) = runs
@@ -62,9 +63,14 @@ pub(super) fn add(
     let cases = built.collect::<Result<_>>()?;
     let note = (!ignored.is_empty()).then(|| {
         format!(
-            "{}: these columns name no parameter and no metric, and are ignored: {}",
+            "{}: these columns name no parameter and no metric, and are ignored: {}{}",
             path.display(),
-            ignored.join(", ")
+            ignored.join(", "),
+            if is_one_load {
+                ". No column sets a parameter, so all the runs are alike"
+            } else {
+                ""
+            }
         )
     });
     Ok((file, cases, Vec::from_iter(note)))
@@ -124,7 +130,12 @@ fn runs(
         let unit =
             unit.transpose().map_err(in_column)?.unwrap_or(Quantity { value: 1.0, dimension });
         wanted.map_or(Ok(0.0), |wanted| unit.as_a(wanted)).map_err(in_column)?;
+        let zero = match &role {
+            Role::Parameter(name) => stand_in_for_zero(file, specimen, name, &values),
+            Role::Metric(_) => 0.0,
+        };
         for (line, value) in values {
+            let value = if value == 0.0 { zero } else { value };
             let quantity =
                 Quantity { value: value * unit.value, dimension: unit.dimension.or(wanted) };
             let run = runs.entry(line).or_default();
@@ -164,6 +175,16 @@ fn runs(
         }
         None => Ok((runs, ignored)),
     }
+}
+
+/// A class may have no arrivals in some runs, though a model's rates are above 0. A tiny one does as well.
+fn stand_in_for_zero(file: &ModelFile, specimen: &Case, name: &str, values: &[(u32, f64)]) -> f64 {
+    let takes = |value: f64| {
+        let mut file = file.clone();
+        file.set(name, &format!("{value:e}")).is_ok() && file.case(&specimen.name).is_ok()
+    };
+    let tiny = 1e-9 * values.iter().map(|value| value.1).fold(1.0, f64::max);
+    if values.iter().any(|value| value.1 == 0.0) && !takes(0.0) && takes(tiny) { tiny } else { 0.0 }
 }
 
 /// More than any measurement has, and few enough to hide the rounding of a change of unit.
