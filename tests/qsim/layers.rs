@@ -196,6 +196,18 @@ fn the_command_line_and_the_reports_compute_nothing_themselves() {
     assert_eq!(uses, BTreeSet::from(["report uses analytic::Accuracy".to_owned()]));
 }
 
+/// So that the library builds without the `cli` feature.
+#[test]
+fn only_the_command_line_uses_the_optional_crates() {
+    let manifest = fs::read_to_string("Cargo.toml").unwrap().replace('-', "_");
+    let is_optional = |path: &&Names| manifest.contains(&format!("\"dep:{}\"", path[0]));
+    let users = source().0.iter().filter(|(_, module)| {
+        module.paths.iter().filter(|path| path.len() > 1).any(|path| is_optional(&path))
+    });
+    let layers: BTreeSet<&str> = users.map(|(name, _)| name[0].as_str()).collect();
+    assert_eq!(layers, BTreeSet::from(["cli"]));
+}
+
 #[test]
 fn no_modules_import_each_other() {
     assert_eq!(source().cycles(), [] as [&str; 0]);
