@@ -13,5 +13,5 @@ pub(crate) use estimate::{Confidence, Estimate, Interval, Ratio, paired_differen
 pub(crate) use moments::Moments;
 pub(crate) use percentiles::Percentiles;
 pub(crate) use running::Sums;
-pub(crate) use series::{lag_one_autocorrelation, truncation_point};
+pub(crate) use series::{lag_one_autocorrelation, shift, truncation_point};
 pub(crate) use sketch::Sketch;

@@ -7,12 +7,13 @@ use super::{controls::ControlPlan, engine::Window, plan::Plan};
 use crate::{
     error::Result,
     model::{Arrivals, Map, Model, Station},
-    stats::{Controls, Estimate, Ratio, lag_one_autocorrelation, truncation_point},
+    stats::{Controls, Estimate, Ratio, lag_one_autocorrelation, shift, truncation_point},
 };
 
 const BATCHES: usize = 128;
-/// The lag-one autocorrelation of independent batches has a standard error of about 0.1. Stations get
-/// more slack than the system, because there may be thousands and one would fail by chance.
+/// The standard error of the lag-one autocorrelation of independent batches.
+const CORRELATION_ERROR: f64 = 0.1;
+/// Stations get more slack than the system, because there may be thousands and one would fail by chance.
 const SYSTEM_CORRELATION: f64 = 0.2;
 const STATION_CORRELATION: f64 = 0.4;
 /// A queue this long that has grown steadily from the start is suspected of being unstable.
@@ -131,8 +132,12 @@ fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
     jobs.retain(|series| {
         series.iter().filter(|ratio| ratio.numerator <= 0.0).count() < BATCHES / 4
     });
-    let transient =
-        system.iter().map(|series| truncation_point(&values(series))).max().unwrap_or(0);
+    // Of many chains, one is about so many standard errors off by chance alone.
+    let by_chance = (2.0 * (model.chains.len() as f64).ln()).sqrt();
+    let transients = system.iter().map(|series| values(series)).filter_map(|series| {
+        Some(truncation_point(&series)).filter(|&point| shift(&series, point) >= by_chance)
+    });
+    let transient = transients.max().unwrap_or(0);
     let independent = |all: &[Vec<Ratio>], limit| {
         all.iter().all(|series| {
             lag_one_autocorrelation(&values(&series[transient.min(BATCHES / 4)..])) < limit
@@ -156,7 +161,7 @@ fn assess(model: &Model, batches: &[Batch], size: u64) -> Findings {
         settled: enough_cycles
             && spans_arrivals
             && transient <= BATCHES / 4
-            && independent(&system, SYSTEM_CORRELATION)
+            && independent(&system, SYSTEM_CORRELATION.hypot(CORRELATION_ERROR * by_chance))
             && independent(&jobs, STATION_CORRELATION),
         events,
         warmup,

@@ -14,6 +14,17 @@ pub(crate) fn truncation_point(series: &[f64]) -> usize {
     statistics.iter().position(|&statistic| statistic <= 1.1 * least).unwrap_or(0)
 }
 
+/// How far the mean of the first values is from that of the rest, in standard errors.
+pub(crate) fn shift(series: &[f64], first: usize) -> f64 {
+    let (count, squares) = (series.len() as f64, sum_of_squares(series));
+    if first == 0 || squares == 0.0 {
+        return 0.0;
+    }
+    let (before, after) = series.split_at(first);
+    let variance = squares / count * (1.0 / first as f64 + 1.0 / after.len() as f64);
+    (mean(before) - mean(after)).abs() / variance.sqrt()
+}
+
 /// 0 for a series that does not vary.
 pub(crate) fn lag_one_autocorrelation(series: &[f64]) -> f64 {
     let (mean, squares) = (mean(series), sum_of_squares(series));

@@ -119,3 +119,19 @@ fn a_run_that_does_not_settle_doubles_for_as_long_as_its_budget_allows() {
         assert_eq!((found.settled, found.events), (false, events));
     }
 }
+
+/// Their times are independent, so there is nothing to wait for.
+#[test]
+fn many_chains_at_a_delay_settle_at_once() {
+    let classes =
+        (0..60).map(|index| format!("class.c{index} = {{ arrivals = 1, enter = 'd' }}\n"));
+    let delay = "station.d = { kind = 'delay', route = 'exit', service = { dist = 'lognormal', mean = 0.01, scv = 4 } }";
+    let model = Model::from_text(&(classes.collect::<String>() + delay));
+    let plan = Plan::new(&model);
+    let mut engine = Engine::new(&plan, Seed::new(1)).unwrap();
+    let advance = |events| engine.run(Until::completions(events)).map(|_| engine.take_window());
+    let lengths = Lengths { batch: 1000, budget: 512_000 };
+    assert!(
+        run(&plan, &ControlPlan::default(), lengths, advance, |_, _| Ok(false)).unwrap().settled
+    );
+}
