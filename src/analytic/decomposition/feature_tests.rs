@@ -67,6 +67,19 @@ fn a_limiter_in_a_network_drops_what_it_would_alone() {
     );
 }
 
+/// The times are simulated, to 1%.
+#[test]
+fn a_large_bucket_lets_bursts_through_to_the_queue_behind_it() {
+    for (rate, burst, simulated) in [(90.0, 10, 0.0385), (90.0, 100, 0.0511), (100.0, 100, 0.0442)]
+    {
+        let limiter = format!("kind = 'limiter', rate = '90/s', burst = {burst}");
+        let text = open(rate, "", &limiter, "").replace("'exit'", "'next'")
+            + "station.next = { servers = 2, service = '18ms', route = 'exit' }";
+        let found = system("decomposition", &text, ResponseTime);
+        assert_relative_eq!(found, simulated, max_relative = 0.1);
+    }
+}
+
 #[test]
 fn an_autoscaler_holds_its_target() {
     let keys =

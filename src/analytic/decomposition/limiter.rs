@@ -28,7 +28,9 @@ pub(super) fn solve(estimate: &Estimate<'_>, node: usize, limiter: &Limiter) -> 
         // With a burst of 1, the gaps that it leaves are a constant and an exponential time.
         let (load, lost) = (offered * accepted / rate, 1.0 - accepted);
         let all_busy = 1.0 - ((1.0 - load).max(0.0) / (1.0 - load + lost).max(1e-300)).powi(2);
-        let congestion = Congestion { load, all_busy, dispersion: -1.0, ..congestion };
+        // The tokens are a reflected Brownian motion, whose density at 0 follows from the losses.
+        let draining = if lost > 0.0 { (all_busy / lost).powi(2) / (2.0 * offered) } else { 0.0 };
+        let congestion = Congestion { load, all_busy, dispersion: -1.0, draining, ..congestion };
         return Ok(Solved::new(each(Visit { lost, ..Visit::default() }), congestion));
     }
     let mut demand = Demand::new(estimate, node, &[], copies);

@@ -101,7 +101,7 @@ fn risk_of_call(estimate: &Estimate<'_>, step: usize) -> Option<&'static str> {
     let made: f64 = rounds.starts.iter().map(|start| start.1).sum();
     let is_by_queues = rounds.chances[1] < 0.95 * rounds.chances[0];
     match call.timeout {
-        Some(_) if rounds.passed < 0.98 => Some("trips its breaker by timeouts"),
+        Some(_) if rounds.passed < 0.98 => Some("often trips its breaker"),
         Some(_) if is_by_queues && made > if call.cancel { 1.3 } else { 1.15 } => {
             Some("often retries after waiting too long")
         }

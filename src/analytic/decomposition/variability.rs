@@ -308,10 +308,12 @@ fn response(estimate: &Estimate<'_>, node: usize, decays: ByScale) -> Response {
     // While its servers are all busy, they set the pace of the departures.
     let kind = estimate.network.kind(node);
     let paced = decays.map(|decay| {
+        // Abate and Whitt's transform of the time that reflected Brownian motion takes to settle.
+        let settled = |time: f64| 2.0 / (1.0 + (1.0 + 4.0 * decay * time).sqrt());
         if matches!(kind, Some(StationKind::Limiter(limiter)) if !limiter.waits) {
-            return congestion.all_busy;
+            return congestion.all_busy * settled(congestion.draining);
         }
-        congestion.all_busy * (1.0 - 2.0 / (1.0 + (1.0 + 4.0 * decay * emptying).sqrt()))
+        congestion.all_busy * (1.0 - settled(emptying))
     });
     // Kelly's symmetric queues turn Poisson arrivals into Poisson departures.
     let has_own = queue.is_some_and(|queue| !is_insensitive(queue.discipline));

@@ -66,6 +66,8 @@ pub(super) struct Congestion {
     pub displaced: f64,
     /// The dispersion that a limiter or a batch server gives its departures.
     pub dispersion: f64,
+    /// For a limiter that drops: over times much shorter than this, its bucket lets bursts through.
+    pub draining: f64,
     /// Where servers come and go: the usual number, and the mean number on duty at all the copies.
     pub servers: usize,
     pub on_duty: f64,
@@ -119,6 +121,7 @@ impl Congestion {
         crowding: 0.0,
         displaced: 0.0,
         dispersion: 0.0,
+        draining: 0.0,
         servers: 0,
         on_duty: 0.0,
         is_overloaded: false,

@@ -159,7 +159,7 @@ impl<'a> Tables<'a> {
         let columns = name_columns()
             .into_iter()
             .chain(self.given_columns())
-            .chain(methods.into_iter().map(|method| figures(textwrap::fill(method, 12))));
+            .chain(methods.into_iter().map(|method| figures(textwrap::fill(method, 13))));
         laid_out(columns.chain([figures("simulated"), words("verdict")]), rows, 1)
     }
 
