@@ -14,7 +14,7 @@ use crate::{
 /// The error in the system's response time, in per cent, that half and that nine in ten of the models
 /// stayed within. From `cargo bench --bench accuracy`; the least accurate first.
 const STUDY: [(Option<Feature>, &str, f64, f64); 7] = [
-    (Some(Feature::Pool), "with layers of pools", 1.5, 11.5),
+    (Some(Feature::Pool), "with layers of pools", 1.0, 8.2),
     (Some(Feature::Patience), "with patience", 0.4, 3.6),
     (Some(Feature::Region), "with a pool", 0.4, 2.0),
     (Some(Feature::Fork), "with a fork", 0.3, 1.4),
