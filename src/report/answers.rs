@@ -5,8 +5,9 @@ mod page;
 use serde_json::json;
 
 use super::{
-    Cell, Page, Records, Report,
+    Cell, Page, Records, Report, Style,
     layout::{self, Table, figures, words},
+    records::{SPAN_COLUMNS, csv},
     timeline::{self, Timeline},
     units,
 };
@@ -70,6 +71,13 @@ impl Report for Answers {
     fn records(&self, _wide: bool) -> Records {
         Records::new(HEADER, self.iter().flat_map(|(case, answer)| records(case, answer)))
             .with_spans()
+    }
+
+    /// Over time there can be millions of rows.
+    fn csv(&self, style: &Style) -> String {
+        let is_over_time = self.iter().any(|(_, answer)| answer.is_over_time());
+        let columns = HEADER.split(',').chain(SPAN_COLUMNS.into_iter().filter(|_| is_over_time));
+        csv(columns, self.iter().flat_map(|(case, answer)| records(case, answer)), style.dialect())
     }
 
     fn circumstances(&self) -> serde_json::Value {
@@ -162,7 +170,9 @@ pub(super) fn records(case: &str, answer: &Answer) -> impl Iterator<Item = Vec<C
         let names = [case, &answer.method, &row.station, &row.class, &row.metric].map(Cell::from);
         let (low, high) = row.interval.unzip();
         let figures = [row.value.into(), low.into(), high.into(), row.unit.as_str().into()];
-        names.into_iter().chain(figures).chain(Cell::span(row.span)).collect()
+        let mut cells = Vec::with_capacity(names.len() + figures.len() + SPAN_COLUMNS.len());
+        cells.extend(names.into_iter().chain(figures).chain(Cell::span(row.span)));
+        cells
     })
 }
 

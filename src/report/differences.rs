@@ -64,7 +64,7 @@ impl Report for Differences {
                         high.into(),
                         row.unit.as_str().into(),
                     ],
-                    &Cell::span(row.span),
+                    &Vec::from_iter(Cell::span(row.span)),
                 ]
                 .concat()
             })

@@ -1,9 +1,10 @@
 //! Rows of named cells, as CSV or JSON.
 
-use std::fmt::Write;
+use std::{fmt::Write, iter::repeat};
 
 use serde_json::{Map, Value};
 
+pub(super) const SPAN_COLUMNS: [&str; 2] = ["start", "end"];
 const IN_MEMORY: &str = "rows of equal length are written to memory";
 
 #[derive(Debug, Clone)]
@@ -53,30 +54,8 @@ impl From<Option<f64>> for Cell {
 
 impl Cell {
     /// The start and the end of an interval of time; none in the steady state.
-    pub fn span(span: Option<(f64, f64)>) -> Vec<Cell> {
-        span.map(|(start, end)| vec![start.into(), end.into()]).unwrap_or_default()
-    }
-
-    /// Uses `buffer` unless the cell's own text will do.
-    fn csv<'a>(&'a self, dialect: Dialect, buffer: &'a mut String) -> &'a str {
-        buffer.clear();
-        let written = match self {
-            // A spreadsheet would run such a name as a formula.
-            Cell::Text(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
-                write!(buffer, "'{text}")
-            }
-            Cell::Text(text) => return text,
-            Cell::Number(number) if *number != 0.0 && !(1e-7..1e16).contains(&number.abs()) => {
-                write!(buffer, "{number:e}")
-            }
-            Cell::Number(number) => write!(buffer, "{number}"),
-            Cell::Empty => Ok(()),
-        };
-        written.expect(IN_MEMORY);
-        if let (Cell::Number(_), Dialect::DecimalComma) = (self, dialect) {
-            *buffer = buffer.replace('.', ",");
-        }
-        buffer
+    pub fn span(span: Option<(f64, f64)>) -> impl Iterator<Item = Cell> {
+        span.into_iter().flat_map(|(start, end)| [start.into(), end.into()])
     }
 
     fn json(self) -> Value {
@@ -85,6 +64,62 @@ impl Cell {
             Cell::Number(number) => number.into(),
             Cell::Empty => Value::Null,
         }
+    }
+}
+
+/// Writes each row as it comes, so that they need not all be held. A short one is filled with empty cells.
+pub(super) fn csv<'a>(
+    columns: impl Iterator<Item = &'a str>,
+    rows: impl IntoIterator<Item = impl AsRef<[Cell]>>,
+    dialect: Dialect,
+) -> String {
+    let delimiter = if dialect == Dialect::DecimalComma { b';' } else { b',' };
+    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
+    // A wide sweep's columns begin with the names of stations.
+    let header: Vec<Cell> = columns.map(Cell::from).collect();
+    let mut spellings = vec![Spelling::default(); header.len()];
+    let mut write = |row: &[Cell]| {
+        for (cell, last) in row.iter().chain(repeat(&Cell::Empty)).zip(&mut spellings) {
+            writer.write_field(last.of(cell, dialect)).expect(IN_MEMORY);
+        }
+        writer.write_record(None::<&[u8]>).expect(IN_MEMORY);
+    };
+    write(&header);
+    rows.into_iter().for_each(|row| write(row.as_ref()));
+    String::from_utf8(writer.into_inner().expect(IN_MEMORY)).expect("the cells are text")
+}
+
+/// The text of a column's last cell, with its bits if it was a number. Times repeat for many rows.
+#[derive(Clone, Default)]
+struct Spelling {
+    bits: Option<u64>,
+    text: String,
+}
+
+impl Spelling {
+    fn of<'a>(&'a mut self, cell: &'a Cell, dialect: Dialect) -> &'a str {
+        match *cell {
+            Cell::Empty => return "",
+            // A spreadsheet would run such a name as a formula.
+            Cell::Text(ref text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+                *self = Spelling { bits: None, text: format!("'{text}") };
+            }
+            Cell::Text(ref text) => return text,
+            Cell::Number(number) if self.bits == Some(number.to_bits()) => {}
+            Cell::Number(number) => {
+                self.bits = Some(number.to_bits());
+                self.text.clear();
+                let written = match number == 0.0 || (1e-7..1e16).contains(&number.abs()) {
+                    true => write!(self.text, "{number}"),
+                    false => write!(self.text, "{number:e}"),
+                };
+                written.expect(IN_MEMORY);
+                if dialect == Dialect::DecimalComma {
+                    self.text = self.text.replace('.', ",");
+                }
+            }
+        }
+        &self.text
     }
 }
 
@@ -100,25 +135,14 @@ impl Records {
     /// For rows that end with the cells of [`Cell::span`]: names those columns, if any row has them.
     pub fn with_spans(mut self) -> Self {
         if self.rows.iter().any(|row| row.len() > self.columns.len()) {
-            self.columns.extend(["start", "end"].map(str::to_owned));
+            self.columns.extend(SPAN_COLUMNS.map(str::to_owned));
             self.rows.iter_mut().for_each(|row| row.resize(self.columns.len(), Cell::Empty));
         }
         self
     }
 
     pub fn csv(&self, dialect: Dialect) -> String {
-        let delimiter = if dialect == Dialect::DecimalComma { b';' } else { b',' };
-        let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
-        // A wide sweep's columns begin with the names of stations.
-        let header: Vec<Cell> = self.columns.iter().map(|name| name.as_str().into()).collect();
-        let mut buffer = String::new();
-        for row in [&header].into_iter().chain(&self.rows) {
-            for cell in row {
-                writer.write_field(cell.csv(dialect, &mut buffer)).expect(IN_MEMORY);
-            }
-            writer.write_record(None::<&[u8]>).expect(IN_MEMORY);
-        }
-        String::from_utf8(writer.into_inner().expect(IN_MEMORY)).expect("the cells are text")
+        csv(self.columns.iter().map(String::as_str), &self.rows, dialect)
     }
 
     /// The `circumstances`, an object, with these as its `rows`.

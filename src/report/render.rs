@@ -90,6 +90,10 @@ pub(crate) trait Report {
         Vec::new()
     }
 
+    fn csv(&self, style: &Style) -> String {
+        self.records(style.wide).csv(style.dialect())
+    }
+
     fn json(&self, wide: bool) -> Value {
         self.records(wide).json(self.circumstances())
     }
@@ -99,7 +103,7 @@ pub(crate) trait Report {
         let page = || self.page(style.verbose, chart).ok_or_else(no_pictures);
         match style.format {
             Format::Table => Ok(self.table(style.verbose)),
-            Format::Csv => Ok(self.records(style.wide).csv(style.dialect())),
+            Format::Csv => Ok(self.csv(style)),
             Format::Json => Ok(format!("{:#}\n", self.json(style.wide))),
             Format::Html => Ok(page()?.html()),
             Format::Svg => page()?.svg(chart),

@@ -84,5 +84,5 @@ pub(super) fn record(file: &str, case: &str, finding: &Finding) -> Vec<Cell> {
         finding.published.into(),
         finding.unit.as_str().into(),
     ];
-    [cells, Cell::span(finding.span)].concat()
+    cells.into_iter().chain(Cell::span(finding.span)).collect()
 }

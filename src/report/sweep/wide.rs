@@ -36,7 +36,7 @@ pub(super) fn records(sweep: &Points) -> Records {
     let width = columns.len();
     let rows = rows.into_iter().map(|(values, mut row, span)| {
         row.resize(width, Cell::Empty);
-        (values, [row, Cell::span(span)].concat())
+        (values, row.into_iter().chain(Cell::span(span)).collect::<Vec<_>>())
     });
     led_by(&sweep.parameters, columns, rows).with_spans()
 }
