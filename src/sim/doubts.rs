@@ -189,8 +189,9 @@ fn describe(plan: &Plan<'_>, purpose: Purpose) -> String {
             format!("the time between arrivals of class `{}`", plan.model.classes[class].name)
         }
         Purpose::Servers { station } => {
-            format!("a time of failure, repair or setup at `{}`", plan.name_of(station))
+            format!("a time of failure or setup at `{}`", plan.name_of(station))
         }
+        Purpose::Repair { station } => format!("the time that `{}` is down", plan.name_of(station)),
         Purpose::Size => "the size of a job".to_owned(),
     }
 }

@@ -243,8 +243,12 @@ impl<'m> Plan<'m> {
             let (service, nesting) = (Purpose::Service { station: index }, self.nesting_at(index));
             // A queue's service times are drawn by the engine.
             let own = station.queue().map_or(service, |_| Purpose::Servers { station: index });
-            let prototype =
-                station::prototype(index, model, |times| self.sampler(own, times, nesting));
+            let down = station.queue().and_then(|queue| Some(&queue.failures.as_ref()?.down));
+            let prototype = station::prototype(index, model, |times| {
+                let is_repair = down.is_some_and(|down| std::ptr::eq(down, times));
+                let purpose = if is_repair { Purpose::Repair { station: index } } else { own };
+                self.sampler(purpose, times, nesting)
+            });
             self.prototypes.push(prototype);
             let call = station.call().map(|call| {
                 let first = call.backoff.as_ref().map(|backoff| &backoff.first);

@@ -9,8 +9,8 @@ mod tails;
 
 use std::collections::BTreeMap;
 
-use missing::{missing_time, missing_wait};
-use tails::{mean_error, norm};
+use missing::{missing_in_outages, missing_time, missing_wait};
+use tails::{mean_error, norm, share_below};
 
 use super::{
     engine::Window,
@@ -142,7 +142,13 @@ impl RareDraws {
 
     /// What the draws so far lack.
     pub fn shortfalls(&self, plan: &Plan<'_>, totals: &Totals) -> Vec<Shortfall> {
-        let expected = totals.expected_draws(plan);
+        let mut expected = totals.expected_draws(plan);
+        for (draws, time) in expected.iter_mut().zip(&plan.random_times) {
+            let outages = self.first_outages(plan, totals, time.purpose);
+            *draws = outages
+                .filter(|&count| count < FEW_VISITS)
+                .map_or(*draws, |count| count.max(*draws));
+        }
         self.effects(plan, totals, |index| {
             let (used, draws) = (totals.used[index], expected[index]);
             let [first, second] = self.known[index];
@@ -154,6 +160,14 @@ impl RareDraws {
                 && lack[1] < 0.5 * used.squares;
             (draws > used.count || (first.1 || second.1) && !is_noise).then_some(lack)
         })
+    }
+
+    /// How many servers should have failed at all, in the runs over time so far.
+    fn first_outages(&self, plan: &Plan<'_>, totals: &Totals, purpose: Purpose) -> Option<f64> {
+        let (Purpose::Repair { station }, Some(until)) = (purpose, self.until) else { return None };
+        let station = &plan.model.stations[station];
+        let servers = station.total_servers()? as f64 * totals.elapsed / until;
+        Some(servers * share_below(&station.queue()?.failures.as_ref()?.up, until))
     }
 
     /// What a run that is `longer` times as long as this one could still lack.
@@ -198,16 +212,20 @@ impl RareDraws {
             let (sum, squares) = (sum.max(0.0), squares.max(0.0));
             let station = match purpose {
                 Purpose::Service { station } | Purpose::Patience { station } => station,
+                Purpose::Repair { station } if self.until.is_some() => station,
                 Purpose::Gap { .. } => {
                     return Some(Shortfall { throughput: sum / (totals.elapsed + sum), ..none });
                 }
                 // A size is never above its region's limit, and the pilot spans many failures.
-                Purpose::Size | Purpose::Servers { .. } => return None,
+                Purpose::Size | Purpose::Servers { .. } | Purpose::Repair { .. } => return None,
             };
             let tally = totals.at(plan, station);
             let time = match purpose {
                 Purpose::Service { .. } => {
                     missing_time(plan, totals, self.until, station, [sum, squares])
+                }
+                Purpose::Repair { .. } => {
+                    missing_in_outages(plan, totals, self.until, station, [sum, squares])
                 }
                 _ => missing_wait(&plan.model.stations[station], tally, sum),
             };
@@ -234,7 +252,7 @@ impl Shortfall {
 
     /// What is to be added to a result to make up for it.
     fn correction(&self, key: Key, value: f64) -> f64 {
-        let is_own = matches!(self.purpose, Purpose::Service { station } | Purpose::Patience { station }
+        let is_own = matches!(self.purpose, Purpose::Service { station } | Purpose::Patience { station } | Purpose::Repair { station }
             if key.scope == Scope::Station(station));
         match key.metric {
             Metric::ResponseTime | Metric::WaitTime if is_own => self.per_visit,

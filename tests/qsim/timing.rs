@@ -205,6 +205,28 @@ fn jobs_that_can_never_finish_are_reported_and_the_run_ends() {
     let outcome =
         qsim_on(model, "simulate --until 10 --every 5 --replications 20 --format csv").exits(3);
     assert!(outcome.stderr.contains("some jobs at `q` were never served"), "{}", outcome.stderr);
+    let solved = qsim_on(model, "solve --until 10 --every 5").exits(0);
+    assert!(solved.stderr.contains("some jobs are never served"), "{}", solved.stderr);
+}
+
+#[test]
+fn an_outage_that_no_run_has_had_is_a_doubt_unless_other_servers_take_the_load() {
+    let simulated = |servers: u32| {
+        let model = format!(
+            "class.jobs = {{ arrivals = '5/s', enter = 'q' }}
+            [station.q]
+            servers = {servers}
+            service = 0.1
+            failures = {{ up = 1e6, down = '1h' }}
+            route = 'exit'"
+        );
+        qsim_on(&model, "simulate --until 100 --replications 50 --format csv")
+    };
+    // One job in 20,000 finds the server down, and waits for an hour.
+    let alone = simulated(1).exits(3);
+    assert!(alone.stderr.contains("the time that `q` is down"), "{}", alone.stderr);
+    alone.record("station=system metric=response_time").covers(0.2 + 3600.0 / 20_000.0, 0.01);
+    simulated(2).exits(0);
 }
 
 #[test]

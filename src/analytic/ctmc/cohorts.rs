@@ -4,7 +4,7 @@
 //! nothing that they depend on changes, and otherwise good to the square of the stretch.
 
 use super::{
-    timeline::{Finishes, Stretch, Timeline, Weights},
+    timeline::{Finishes, Stretch, Timeline, Weights, greatest_change},
     transitions::{Ends, Stepper, Timing},
 };
 use crate::{
@@ -89,11 +89,12 @@ impl<'m> Cohorts<'m> {
         self.outcome.finishes.push(Finishes::at_once(0.0, at_once.finished));
         let (mut now, mut length) =
             (start, self.limit.unwrap_or(typical_service(self.timeline.model)));
+        let mut is_stalled = false;
         for _ in 0..MOST_ROUNDS {
-            let mut events = 0.0;
+            let is_last_change = self.timeline.schedules.next_change(now).is_infinite();
+            let before = (is_last_change && is_stalled).then(|| weights.clone());
+            let had = left(&weights);
             weights = self.timeline.advance(weights, (now, now + length), |passed| {
-                events +=
-                    passed.times.iter().zip(passed.leaving).map(|at| at.0 * at.1).sum::<f64>();
                 self.outcome.ends.add(1.0, passed.ends);
                 for mut part in passed.finishes.iter().filter(|part| part.total > 0.0).cloned() {
                     part.start -= start;
@@ -103,11 +104,10 @@ impl<'m> Cohorts<'m> {
             })?;
             if self.limit.is_some() || left(&weights) <= 1e-10 * began {
                 return Ok(());
-            } else if events <= 1e-16 * began
-                && self.timeline.schedules.next_change(now).is_infinite()
-            {
+            } else if before.is_some_and(|old| greatest_change(old, &weights) <= 1e-10 * had) {
                 break;
             }
+            is_stalled = had - left(&weights) <= 1e-9 * had;
             (now, length) =
                 (now + length, (now + length - start).max(typical_service(self.timeline.model)));
         }

@@ -7,7 +7,7 @@ use super::{
     coverage,
     layout::Layout,
     measures::Sums,
-    timeline::{Stretch, Timeline, Weights},
+    timeline::{Stretch, Timeline, Weights, greatest_change},
     times::{has_plain_cycles, is_spoilt},
     transitions::Stepper,
 };
@@ -85,7 +85,7 @@ pub(super) fn solve_periodic(
         let (mut weights, mut last_change) = (start(model, progress)?, f64::NAN);
         for _ in 0..MOST_PERIODS {
             let mut lost = 0.0;
-            let mut changes: std::collections::HashMap<_, _> = weights.iter().cloned().collect();
+            let before = weights.clone();
             weights = timeline.advance(weights, (0.0, period), |stretch| {
                 lost += turned_away(stretch);
                 Ok(())
@@ -93,10 +93,7 @@ pub(super) fn solve_periodic(
             if lost > NEGLIGIBLE {
                 return Ok(None);
             }
-            weights
-                .iter()
-                .for_each(|(state, weight)| *changes.entry(state.clone()).or_default() -= weight);
-            let change = changes.into_values().map(f64::abs).fold(0.0, f64::max);
+            let change = greatest_change(before, &weights);
             // The changes shrink geometrically, so this is about what is still to come.
             if change < 1e-14
                 || change < last_change && change / (1.0 - change / last_change) < 1e-10

@@ -19,6 +19,12 @@ use crate::{
 /// States with their probabilities, or with any weights.
 pub(super) type Weights = Vec<(State, f64)>;
 
+pub(super) fn greatest_change(before: Weights, after: &Weights) -> f64 {
+    let mut changes: std::collections::HashMap<_, _> = before.into_iter().collect();
+    after.iter().for_each(|(state, weight)| *changes.entry(state.clone()).or_default() -= weight);
+    changes.into_values().map(f64::abs).fold(0.0, f64::max)
+}
+
 pub(super) const MOST_STATES: usize = 200_000;
 /// Of the moves followed: some tens of seconds.
 const MOST_WORK: f64 = 1e10;

@@ -22,8 +22,11 @@ pub(in crate::sim) enum Purpose {
     Patience {
         station: usize,
     },
-    /// Their failures, repairs and setups.
+    /// Their times to fail, and their setups.
     Servers {
+        station: usize,
+    },
+    Repair {
         station: usize,
     },
     Gap {

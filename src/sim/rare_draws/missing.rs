@@ -19,22 +19,12 @@ pub(super) fn missing_time(
     [sum, squares]: [f64; 2],
 ) -> f64 {
     let tally = totals.at(plan, index);
-    let (model, station) = (plan.model, &plan.model.stations[index]);
+    let station = &plan.model.stations[index];
     let Some(servers) = station.total_servers() else { return sum };
     let queue = station.queue_or_pool();
     let speed = queue.and_then(|queue| queue.speed.at(1).ok()).unwrap_or(1.0);
     let rate = tally.served as f64 / totals.elapsed / station.copies as f64;
-    // The jobs that one long service can hold up.
-    let population = (!plan.has_unbounded_jobs()).then(|| model.population() as f64);
-    let room = station.capacity().map(|capacity| capacity.jobs as f64);
-    let patient = queue.filter(|_| station.has_patience()).map(|queue| {
-        let means = queue.patience.iter().flatten().map(Distribution::mean);
-        rate * means.fold(0.0, f64::max)
-    });
-    let held_up = [population, room, patient, until.map(|until| rate * until)]
-        .into_iter()
-        .flatten()
-        .reduce(f64::min);
+    let held_up = held_up(plan, station, rate, until);
     let passes_long_jobs = queue.is_some_and(|queue| {
         queue.discipline != Discipline::PreemptivePriority
             && (interrupts(queue.discipline) || queue.discipline.shares())
@@ -52,6 +42,36 @@ pub(super) fn missing_time(
         squares * alone.max(tally.wait / drawn)
     };
     sum / speed + held_up.map_or(behind, |jobs| behind.min(jobs * sum / speed))
+}
+
+/// The same for times of repair. Only the jobs that the other servers cannot take count.
+pub(super) fn missing_in_outages(
+    plan: &Plan<'_>,
+    totals: &Totals,
+    until: Option<f64>,
+    index: usize,
+    [sum, squares]: [f64; 2],
+) -> f64 {
+    let (tally, station) = (totals.at(plan, index), &plan.model.stations[index]);
+    let per_copy = |total: f64| total / totals.elapsed / station.copies as f64;
+    let others = (station.total_servers().unwrap_or(1) / station.copies) as f64 - 1.0;
+    let surplus = per_copy(tally.served as f64) * (1.0 - others / per_copy(tally.busy)).max(0.0);
+    let held_up = held_up(plan, station, surplus, until.map(|until| until / 2.0));
+    (surplus * squares / 2.0).min(held_up.map_or(f64::INFINITY, |jobs| jobs * sum))
+}
+
+/// The most jobs that one long time can hold up, if they come at this rate.
+fn held_up(plan: &Plan<'_>, station: &Station, rate: f64, until: Option<f64>) -> Option<f64> {
+    let population = (!plan.has_unbounded_jobs()).then(|| plan.model.population() as f64);
+    let room = station.capacity().map(|capacity| capacity.jobs as f64);
+    let patient = station.queue_or_pool().filter(|_| station.has_patience()).map(|queue| {
+        let means = queue.patience.iter().flatten().map(Distribution::mean);
+        rate * means.fold(0.0, f64::max)
+    });
+    [population, room, patient, until.map(|until| rate * until)]
+        .into_iter()
+        .flatten()
+        .reduce(f64::min)
 }
 
 /// The wait that very patient jobs would have added. In FCFS order they are soon served.

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use nalgebra::DVector;
-use statrs::function::gamma::ln_gamma;
+use statrs::function::gamma::{checked_gamma_lr, ln_gamma};
 
 use crate::model::{Distribution, PhaseType};
 
@@ -74,6 +74,16 @@ fn of_phases(phases: &PhaseType, mean: f64, order: f64) -> f64 {
     }
     let logarithm = logarithms[1] - (order.ceil() - order) * (logarithms[1] - logarithms[0]);
     mean * (logarithm / order).exp()
+}
+
+/// About the share of the draws that are below a time: that of a gamma with the same two moments.
+pub(super) fn share_below(distribution: &Distribution, time: f64) -> f64 {
+    let (mean, variance) = (distribution.mean(), distribution.variance());
+    match time {
+        _ if time <= distribution.minimum() || variance.is_infinite() => 0.0,
+        _ if time >= distribution.maximum() => 1.0,
+        _ => checked_gamma_lr(mean * mean / variance, time * mean / variance).unwrap_or(0.0),
+    }
 }
 
 #[cfg(test)]
