@@ -20,9 +20,15 @@ const MOST_COLUMNS: usize = 500;
 const K6_NAMES: [(&str, &str); 3] =
     [("metric", "metric_name"), ("data.time", "timestamp"), ("data.value", "metric_value")];
 
+/// The end of a log may begin in the middle of a line.
 pub(super) fn starts(head: &str) -> bool {
-    let first = head.lines().find(|line| !is_blank(line) && !is_comment(line)).unwrap_or("").trim();
-    first.starts_with('{') && first.ends_with('}')
+    let lines = head.lines().filter(|line| !is_blank(line) && !is_comment(line)).take(3);
+    let are_objects: Vec<bool> = lines.map(|line| is_object(line.trim())).collect();
+    matches!(are_objects[..], [true, ..] | [false, true, true])
+}
+
+fn is_object(line: &str) -> bool {
+    line.starts_with('{') && line.ends_with('}')
 }
 
 fn is_comment(line: &str) -> bool {
@@ -31,7 +37,7 @@ fn is_comment(line: &str) -> bool {
 
 pub(super) fn open<'a>(head: &str, text: impl BufRead + 'a) -> Result<Table<'a>, String> {
     let mut keys = IndexSet::<String, FxBuildHasher>::default();
-    for line in head.lines().take(LINES_EXAMINED) {
+    for line in head.lines().take(LINES_EXAMINED).filter(|line| is_object(line.trim())) {
         // A line that is wrong is reported when it is read.
         drop(flatten(line, &mut |key, _| {
             if keys.len() < MOST_COLUMNS && !keys.contains(key) {
@@ -66,6 +72,7 @@ pub(super) fn open<'a>(head: &str, text: impl BufRead + 'a) -> Result<Table<'a>,
             Err(error) if error.is_eof() && lines.peek().is_none() && line > 1 => {
                 Ok(Row::new([""], line))
             }
+            Err(_) if line == 1 && !text.starts_with('{') => Ok(Row::new([""], line)),
             Err(error) => {
                 Err(format!("line {line} is not valid JSON, at character {}", error.column()))
             }

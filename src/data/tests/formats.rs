@@ -172,6 +172,15 @@ fn gzip_is_read_unless_it_is_a_bomb() {
     assert!(of_bytes(bomb, &asking("")).unwrap_err().contains("limit"));
 }
 
+#[test]
+fn json_lines_may_begin_and_end_in_the_middle_of_one() {
+    let line = |time: u32| format!("{{\"path\": \"/\", \"latency_ms\": {time}}}\n");
+    let whole = [7, 2, 3, 9].map(line).concat();
+    assert_reads(&whole[5..whole.len() - 4], &Request::default(), &[2.0, 3.0], "ms");
+    let broken = whole.replacen("}", "} x", 1);
+    assert!(parse(&broken, &Request::default()).unwrap_err().contains("line 1 is not valid JSON"));
+}
+
 fn workbook(rows: &str) -> Vec<u8> {
     let relation = |id, kind, target| {
         format!(

@@ -44,20 +44,29 @@ pub(super) fn of(validation: &Validation, verbose: bool, chart: Option<&str>) ->
         }
         pictures::overview(&mut page, &results, Some(validation.tolerance), chart);
         pictures::measured::add(&mut page, &results, validation.curve.as_ref());
-        let tables = Tables::new(cases);
-        tables.main().for_each(|(title, table)| page.table(title, table));
-        let (title, listing) = tables.checks(validation, verbose);
-        listing
-            .into_iter()
-            .for_each(|(trial, table)| page.table(format!("{title}. {trial}"), table));
+        // Over time the tables are long, and the curves say more.
+        let is_over_time = results.iter().any(|(_, results)| results.is_over_time());
+        if !is_over_time {
+            add_tables(&mut page, &Tables::new(cases), validation, verbose);
+        }
         for ((case, results), _) in results.iter().zip(&mut portraits) {
             match (files.len(), cases.len()) {
+                (1, 1) if is_over_time => {}
                 (1, 1) => page.heading("Stations"),
                 (1, _) => page.heading(format!("Case {}", case.name)),
                 _ => {}
             }
             pictures::portrait(&mut page, case, results, &pictures::case_suffix(case), chart);
         }
+        if is_over_time {
+            add_tables(&mut page, &Tables::new(cases), validation, verbose);
+        }
     }
     page
+}
+
+fn add_tables(page: &mut Page, tables: &Tables<'_>, validation: &Validation, verbose: bool) {
+    tables.main().for_each(|(title, table)| page.table(title, table));
+    let (title, listing) = tables.checks(validation, verbose);
+    listing.into_iter().for_each(|(trial, table)| page.table(format!("{title}. {trial}"), table));
 }
