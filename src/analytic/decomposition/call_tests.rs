@@ -98,6 +98,15 @@ fn only_an_answer_that_may_not_last_is_doubted() {
     assert_eq!([100.0, 160.0, 280.0].map(doubts), [0, 0, 1]);
 }
 
+/// By simulation, 3.7% of these calls fail. The fixed point has 0.5%.
+#[test]
+fn retries_at_a_queue_that_drops_are_doubted() {
+    let server =
+        "service = { dist = 'lognormal', mean = 0.042, scv = 2 }, capacity = 5, route = 'reply'";
+    let doubts = |keys| solved("decomposition", &call(10.0, keys, server)).doubts.len();
+    assert_eq!(["", "timeout = 0.33, retries = 1, backoff = 0.02"].map(doubts), [0, 1]);
+}
+
 #[test]
 fn without_retries_or_with_a_budget_the_load_cannot_collapse_it() {
     assert_eq!(collapse_of(&call(280.0, "timeout = 1", DATABASE)), None);

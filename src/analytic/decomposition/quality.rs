@@ -95,18 +95,24 @@ fn beyond_study(estimate: &Estimate<'_>) -> Option<&'static str> {
     }
 }
 
-/// Timeouts come in runs, while a queue is long, and the fixed point has only their mean.
+/// Timeouts and drops come in runs, while a queue is long, and the fixed point has only their mean.
 fn risk_of_call(estimate: &Estimate<'_>, step: usize) -> Option<&'static str> {
-    let (call, rounds) = (estimate.network.call(step)?, estimate.steps[step].rounds.as_deref()?);
+    let network = estimate.network;
+    let calls = || network.model.stations.iter().filter_map(Station::call);
+    if network.steps[step].is_attempt
+        && estimate.visits[step].lost > 0.01
+        && calls().any(|call| call.retries > 0)
+    {
+        return Some("drops attempts whose retries may find it still full");
+    }
+    let (call, rounds) = (network.call(step)?, estimate.steps[step].rounds.as_deref()?);
+    if rounds.passed < 0.999 && calls().any(|call| call.timeout.is_some()) {
+        return Some("has a breaker that runs of timeouts may trip");
+    }
     let made: f64 = rounds.starts.iter().map(|start| start.1).sum();
     let is_by_queues = rounds.chances[1] < 0.95 * rounds.chances[0];
-    match call.timeout {
-        Some(_) if rounds.passed < 0.98 => Some("often trips its breaker"),
-        Some(_) if is_by_queues && made > if call.cancel { 1.3 } else { 1.15 } => {
-            Some("often retries after waiting too long")
-        }
-        _ => None,
-    }
+    (call.timeout.is_some() && is_by_queues && made > if call.cancel { 1.3 } else { 1.15 })
+        .then_some("often retries after waiting too long")
 }
 
 /// Why the model of a node may fail, given the `share` of the response time that is its wait.
