@@ -23,10 +23,14 @@ const USUAL_CUT: f64 = 64.0;
 pub(super) fn estimate(model: &Model) -> Option<Size> {
     let at = |cut: usize| probe(&Layout::truncated(model, cut));
     let (mut cut, mut less, mut more) = (2, at(1)?, at(2)?);
+    // It is a full pool that slows the growth.
+    let has_wide_call = (model.stations.iter().filter(|station| station.call().is_some()))
+        .any(|call| call.total_servers().is_none_or(|servers| servers >= 2 * FIRST_CUT));
     while cut < FIRST_CUT {
         // What grows fast will be too large to list, which takes long to find out. Growth may slow down,
         // so a forecast over two doublings gets a margin.
-        let (doublings, margin) = if 2 * cut < FIRST_CUT { (2, 4.0) } else { (1, 1.0) };
+        let (doublings, margin) =
+            if 2 * cut < FIRST_CUT || has_wide_call { (2, 4.0) } else { (1, 1.0) };
         let forecast = |less: f64, more: f64| more * (more / less).powi(doublings) / margin;
         if forecast(less.extra_steps.max(1e4), more.extra_steps) > MOST_EXTRA_STEPS
             || forecast(less.states.max(16.0), more.states) > 2.0 * MOST_STATES_PROBED as f64
