@@ -8,10 +8,12 @@ from pathlib import Path
 
 from processes import LOAD_CORE, USER, pinned, server
 
-# As many as database.toml has.
 CONNECTIONS = 16
-# It only computes, for a time that varies with n.
-QUERY = "\\set n random(5000, 25000)\nSELECT sum(g) FROM generate_series(1, :n) g;\n"
+# By the name of its model. One only computes, and one sleeps while it holds a lock.
+QUERIES = {
+    "database": "\\set n random(5000, 25000)\nSELECT sum(g) FROM generate_series(1, :n) g;\n",
+    "lock": "\\set n random(1, 6)\nSELECT pg_sleep(:n / 1000.0) FROM pg_advisory_xact_lock(1);\n",
+}
 
 
 class Database:
@@ -44,9 +46,9 @@ class Database:
 
 
 @contextmanager
-def started(folder: Path) -> Iterator[Database]:
+def started(folder: Path, query: str) -> Iterator[Database]:
     programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb")).parent
-    (folder / "query.sql").write_text(QUERY)
+    (folder / "query.sql").write_text(query)
     initdb = [str(programs / "initdb"), "-D", "data", "-U", "study", "--no-sync", "--no-locale"]
     subprocess.run(initdb, cwd=folder, user=USER, check=True, capture_output=True)
 

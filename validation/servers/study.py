@@ -109,9 +109,12 @@ def predict(name: str, server: database.Database | web.Web, page: list[str]) -> 
             answer = {"rows": []}
         for figure, metric in [(mean, "response_time"), (p99, "response_time_p99")]:
             measured, each = figure(pooled[load]), [figure(run) for run in own]
-            [predicted] = system(answer, metric) or [math.inf]
             cells += [f"{1e3 * measured:.1f}", f"{1e3 * min(each):.1f} to {1e3 * max(each):.1f}"]
-            cells += [f"{1e3 * predicted:.1f}", f"{predicted / measured - 1:+.0%}"]
+            match system(answer, metric):
+                case [predicted]:
+                    cells += [f"{1e3 * predicted:.1f}", f"{predicted / measured - 1:+.0%}"]
+                case _:
+                    cells += ["no answer", "missed"]
         page.append(f"| {' | '.join(cells)} |")
     page.append("")
     return Fit(capacity, values)
@@ -143,8 +146,9 @@ def main() -> None:
         "`validation/servers/run` writes this page. The [method](README.md).",
         "",
     ]
-    with scratch() as folder, database.started(folder) as postgres:
-        predict("database", postgres, page)
+    for name, query in database.QUERIES.items():
+        with scratch() as folder, database.started(folder, query) as postgres:
+            predict(name, postgres, page)
     with scratch() as folder, web.started(folder) as service:
         fit = predict("web", service, page)
     storms(fit, page)
